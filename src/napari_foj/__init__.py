@@ -1,0 +1,49 @@
+"""The Field of Junctions (Verbin and Zickler, ICCV 2021): boundary structure from very noisy images.
+
+The names in `__all__` are the public API. Every submodule is private and may change.
+"""
+
+from importlib import import_module
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .api import analyze, analyze_steps, suggest_parameters
+    from .io.foj import load, save
+    from .model.parameters import Parameters
+    from .model.result import Result
+    from .scale.to_zarr import analyze_to_zarr
+
+__version__ = version("napari-foj")
+__all__ = [
+    "Parameters",
+    "Result",
+    "analyze",
+    "analyze_steps",
+    "analyze_to_zarr",
+    "load",
+    "save",
+    "suggest_parameters",
+]
+
+# napari imports this package on its GUI thread, so everything heavy waits until it is used.
+_HOMES = {
+    "Parameters": ".model.parameters",
+    "Result": ".model.result",
+    "analyze": ".api",
+    "analyze_steps": ".api",
+    "analyze_to_zarr": ".scale.to_zarr",
+    "load": ".io.foj",
+    "save": ".io.foj",
+    "suggest_parameters": ".api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

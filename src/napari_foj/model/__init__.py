@@ -1,0 +1,1 @@
+"""The data that the solver takes and gives. Imports neither Torch nor Numba."""

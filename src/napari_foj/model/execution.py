@@ -1,0 +1,26 @@
+"""Where and how a run executes. Nothing here changes what is being solved."""
+
+import threading
+from dataclasses import dataclass, field
+from typing import Any
+
+ENGINES = ("auto", "torch", "numba")
+
+
+class Cancelled(Exception):
+    """Raised inside a run soon after its `Execution.cancel` is set."""
+
+
+@dataclass(frozen=True)
+class Execution:
+    engine: str = "auto"
+    device: Any = None  # a `torch.device` or its name; None is the CPU
+    threads: int | None = None  # for the Numba engine; None is as many as Torch is set to use
+    cancel: threading.Event = field(default_factory=threading.Event)
+    # Pass one dictionary to successive runs, and one that differs from the last only in λ reuses its search.
+    # It holds one plane's search at a time, and recognises the pixels by their digest.
+    cache: dict[Any, Any] | None = None
+
+    def check(self) -> None:
+        if self.cancel.is_set():
+            raise Cancelled

@@ -1,0 +1,96 @@
+"""The settings of an analysis: the only place where their defaults and limits live."""
+
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+LIMITS: dict[str, tuple[float, float]] = {
+    "patch_size": (5, 127),
+    "boundary_weight": (0.0, 100.0),
+    "color_weight": (0.0, 100.0),
+    "wedges": (3, 4),
+    "line_width": (1.0, 30.0),
+}
+CHOICES: dict[str, tuple[str, ...]] = {
+    "color_model": ("constant", "linear"),
+    "quality": ("draft", "balanced", "best", "paper"),
+    "structure": ("edges", "bright_lines", "dark_lines"),
+}
+MAX_CHANNELS = 128
+
+# Patches that overlap along one side of a patch. The cost grows with its square, whatever the patch size.
+_OVERLAP = {"draft": 3.5, "balanced": 5.25, "best": 8.0}
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """How to analyse an image.
+
+    Parameters
+    ----------
+    patch_size : int
+        R, the side of a patch in pixels. Raise it against noise; lower it to keep vertices that lie close together.
+    boundary_weight : float
+        λ_B, how strongly overlapping patches must agree on boundaries. Raise it for straighter, fewer contours.
+    color_weight : float
+        λ_C, how strongly they must agree on colours. Raise it in heavy noise.
+    wedges : int
+        M, the most wedges around a vertex: 3, or 4 for X-junctions.
+    color_model : {"constant", "linear"}
+        The colour inside a wedge. "linear" suits shading and uneven illumination.
+    quality : {"draft", "balanced", "best", "paper"}
+        Time against accuracy. "paper" is the published schedule and objective, and is far slower.
+    stride : int, optional
+        Pixels between patches, from 1 to `patch_size`. By default it follows `patch_size` and `quality`.
+    refine : bool
+        False stops after the search, in which neither λ plays a part.
+    structure : {"edges", "bright_lines", "dark_lines"}
+        What a boundary looks like: a step, or a thin line such as a stained membrane or an etched grain boundary.
+    line_width : float
+        The full width of those lines at half their height, in pixels. Unused for edges.
+    """
+
+    patch_size: int = 21
+    boundary_weight: float = 0.2
+    color_weight: float = 0.5
+    wedges: int = 3
+    color_model: str = "constant"
+    quality: str = "balanced"
+    stride: int | None = None
+    refine: bool = True
+    structure: str = "edges"
+    line_width: float = 3.0
+
+    def __post_init__(self) -> None:
+        for name, (low, high) in LIMITS.items():
+            self._check_number(name, low, high)
+        for name, choices in CHOICES.items():
+            if not isinstance(value := getattr(self, name), str) or value not in choices:
+                raise ValueError(f"{name} is {value!r}; choose one of {', '.join(map(repr, choices))}.")
+        if self.stride is not None:
+            self._check_number("stride", 1, self.patch_size, " (the patch size), or None")
+        if self.refine not in (True, False):
+            raise TypeError(f"refine is {self.refine!r}; give True or False.")
+        object.__setattr__(self, "refine", bool(self.refine))
+        if self.structure != "edges" and self.quality == "paper":
+            raise ValueError("The paper has no model of thin lines; choose structure='edges' or another quality.")
+        if self.structure != "edges" and self.color_model == "linear":
+            raise ValueError("Thin lines have constant colour; choose color_model='constant' or structure='edges'.")
+
+    def _check_number(self, name: str, low: float, high: float, note: str = "") -> None:
+        """Check one number, and store it as a plain `int` or `float` as its limits are."""
+        value, whole = getattr(self, name), isinstance(low, int)
+        remedy = f"give a {'whole ' * whole}number from {low:g} to {high:g}{note}"
+        if isinstance(value, bool) or not isinstance(value, Integral if whole else Real):
+            raise TypeError(f"{name} is {value!r}; {remedy}.")
+        if not low <= float(value) <= high:
+            raise ValueError(f"{name} is {value}, which is out of range; {remedy}.")
+        object.__setattr__(self, name, int(float(value)) if whole else float(value))
+
+
+def effective_stride(parameters: Parameters) -> int:
+    """The pixels between patches that these parameters ask for or imply."""
+    if parameters.stride is not None:
+        return parameters.stride
+    if parameters.quality == "paper":
+        return 1
+    return max(1 if parameters.quality == "best" else 2, round(parameters.patch_size / _OVERLAP[parameters.quality]))

@@ -1,0 +1,31 @@
+"""Corners and junctions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+# Vertices that score at least this are rarely noise, at any noise level.
+DEFAULT_THRESHOLD = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Vertices:
+    """n vertices, the strongest first. `vertices[selection]` gives some of them."""
+
+    positions: np.ndarray  # (n, ndim) float64, (..., row, column), pixel centres on integers
+    scores: np.ndarray  # (n,) float32 in [0, 1], comparable between images and strides
+    directions: np.ndarray  # (n, M) float32, radians in [0, 2π) from +column towards +row, ascending, then NaN
+    contrasts: np.ndarray  # (n,) float32, the largest step across a ray, in the image's units
+
+    def __len__(self) -> int:
+        return len(self.scores)
+
+    def __getitem__(self, selection: slice | np.ndarray) -> "Vertices":
+        return Vertices(
+            self.positions[selection], self.scores[selection], self.directions[selection], self.contrasts[selection]
+        )
+
+    @classmethod
+    def empty(cls, ndim: int, wedges: int) -> "Vertices":
+        none = np.empty(0, np.float32)
+        return cls(np.empty((0, ndim)), none, np.empty((0, wedges), np.float32), none)

@@ -1,0 +1,1 @@
+"""Maps, vertices and geometry read from a fitted field."""

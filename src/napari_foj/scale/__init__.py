@@ -1,0 +1,1 @@
+"""From any array to the planes and tiles that the solver takes, and back."""
