@@ -1,0 +1,128 @@
+"""Any array that a lab has, checked and cut without reading more of it than is asked for."""
+
+import itertools
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+
+def as_array(data: Any, name: str = "image") -> Any:
+    """Something with a `shape`, a real NumPy `dtype` and slicing. Lazy data stays lazy."""
+    if isinstance(data, str | bytes | os.PathLike):
+        raise TypeError(f"The {name} is a file name or text; read the file first, as with skimage.io.imread.")
+    if _is_pyramid(data):
+        data = data[0]
+    if hasattr(data, "detach") and hasattr(data, "cpu"):  # a Torch tensor
+        data = data.detach().cpu()
+        data = (data.double() if data.is_floating_point() and data.element_size() < 4 else data).numpy()
+    if hasattr(data, "dims") and getattr(data, "chunks", None):  # xarray over Dask
+        data = data.data
+    if hasattr(data, "toarray"):
+        raise TypeError(f"The {name} is a sparse matrix; pass {name}.toarray().")
+    if not (isinstance(getattr(data, "dtype", None), np.dtype) and hasattr(data, "shape")):
+        data = _convert(data, name)
+    if data.dtype.kind == "c":
+        raise TypeError(f"The {name} is complex; pass its magnitude, np.abs({name}), or its real part.")
+    if data.dtype.kind not in "biuf":
+        raise TypeError(f"The {name} is not numeric: its dtype is {data.dtype}. Pass integers, floats or booleans.")
+    if any(length != length for length in data.shape):
+        raise ValueError(f"The {name}'s shape is unknown; call compute_chunk_sizes() on the Dask array first.")
+    return data
+
+
+def _is_pyramid(data: Any) -> bool:
+    """Whether this is multiscale data, of which `np.asarray` would give the coarsest level, or fail."""
+    if not isinstance(data, Sequence) or not len(data):
+        return False
+    if hasattr(data, "shapes"):  # napari's MultiScaleData
+        return True
+    shapes = [tuple(getattr(level, "shape", ())) for level in data]
+    return len(shapes) > 1 and all(
+        len(fine) == len(coarse) >= 2 and fine != coarse and all(a >= b for a, b in zip(fine, coarse, strict=True))
+        and any(a >= 1.25 * b for a, b in zip(fine, coarse, strict=True))
+        for fine, coarse in itertools.pairwise(shapes)
+    )  # fmt: skip
+
+
+def _convert(data: Any, name: str) -> np.ndarray:
+    if hasattr(data, "data_to_world"):
+        raise TypeError(f"The {name} is a napari layer; pass layer.data.")
+    try:
+        array = np.asarray(data)
+    except ValueError as error:
+        raise ValueError(f"The {name}'s rows or planes differ in size; pass one rectangular array.") from error
+    if array.dtype == object and array.ndim == 0:
+        raise TypeError(f"The {name} is {type(data).__name__}, not an array; pass a NumPy, Dask or Zarr array.")
+    return array
+
+
+def check_channel_axis(channel_axis: Any, shape: tuple[int, ...]) -> int | None:
+    """The non-negative channel axis, if any."""
+    if channel_axis is None:
+        # A last axis of length 1 cannot be the columns, and means the same as a channel or as a plane.
+        return len(shape) - 1 if len(shape) > 2 and shape[-1] == 1 else None
+    if isinstance(channel_axis, bool) or not isinstance(channel_axis, Integral):
+        raise TypeError(f"channel_axis is {channel_axis!r}; give the number of an axis, such as -1 or 0, or None.")
+    if len(shape) < 3:
+        raise ValueError(f"An image of shape {shape} has no axis to spare for channels; leave channel_axis as None.")
+    if not -len(shape) <= int(channel_axis) < len(shape):
+        raise ValueError(
+            f"channel_axis is {channel_axis}, but the image has shape {shape}; "
+            f"give a number from {-len(shape)} to {len(shape) - 1}."
+        )
+    return int(channel_axis) % len(shape)
+
+
+@dataclass(frozen=True)
+class Part:
+    """An image, or its mask, and where its channels lie. A mask may lack leading axes, and have axes of length 1."""
+
+    array: Any
+    channel_axis: int | None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Without the channels."""
+        return tuple(int(length) for axis, length in enumerate(self.array.shape) if axis != self.channel_axis)
+
+    @property
+    def channels(self) -> int:
+        return 1 if self.channel_axis is None else int(self.array.shape[self.channel_axis])
+
+    def cut(self, plane: tuple[int, ...], rows: slice, columns: slice) -> "Part":
+        """One region of one plane. That of a Dask array is still lazy."""
+        leading = self.shape[:-2]
+        own = plane[len(plane) - len(leading) :]
+        index: list[Any] = [*(at if length > 1 else 0 for at, length in zip(own, leading, strict=True)), rows, columns]
+        if self.channel_axis is None:
+            return Part(self.array[tuple(index)], None)
+        index.insert(self.channel_axis, slice(None))
+        return Part(self.array[tuple(index)], max(0, self.channel_axis - len(leading)))
+
+    def load(self) -> np.ndarray:
+        """A cut's values as (K, h, w), in their own dtype. Do not write to them."""
+        array = self.array.compute() if hasattr(self.array, "compute") else self.array
+        array = array if np.ma.isMaskedArray(array) else np.asarray(array)
+        return array[None] if self.channel_axis is None else np.moveaxis(array, self.channel_axis, 0)
+
+
+def mask_part(mask: Any, shape: tuple[int, ...], channels: int, channel_axis: int | None) -> Part:
+    """Match a mask to an image whose shape without channels is `shape`."""
+    mask = as_array(mask, "mask")
+    given, whole = tuple(mask.shape), shape
+    if channel_axis is not None:
+        whole = (*shape[:channel_axis], channels, *shape[channel_axis:])
+    part = Part(mask, channel_axis if len(given) == len(whole) else None)
+    if (
+        2 <= len(part.shape) <= len(shape)
+        and part.shape[-2:] == shape[-2:]
+        and part.channels in (1, channels)
+        and all(own in (1, full) for own, full in zip(part.shape[::-1], shape[::-1], strict=False))
+    ):
+        return part
+    options = " or ".join(map(str, dict.fromkeys([whole, shape, shape[-2:]])))
+    raise ValueError(f"The mask has shape {given}; give one of shape {options}, true where a value is known.")

@@ -1,0 +1,115 @@
+"""How planes are cut into overlapping tiles. The cuts depend on the image and the parameters, never on the machine."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise, product
+
+import numpy as np
+
+from .. import pipeline
+from ..model.calibration import Calibration, calibrate
+from ..model.defects import REACH, remove_defects
+from ..model.execution import Execution
+from ..model.parameters import Parameters
+from .stack import Region
+
+
+@dataclass(frozen=True)
+class Span:
+    """A tile along one axis, in the image's coordinates."""
+
+    core: range  # what the tile contributes
+    solved: range  # the core and its halo
+    read: range  # and what is needed to find the defects in those
+
+    @classmethod
+    def around(cls, core: range, length: int, parameters: Parameters) -> "Span":
+        margin, alignment = pipeline.tile_margin(parameters), pipeline.tile_alignment(parameters)
+        stop = min(length, max(core.stop + margin, parameters.patch_size))
+        start = max(0, min(core.start - margin, stop - parameters.patch_size)) // alignment * alignment
+        return cls(core, range(start, stop), range(max(0, start - REACH), min(length, stop + REACH)))
+
+
+@dataclass(frozen=True)
+class Tile:
+    plane: tuple[int, ...]
+    rows: Span
+    columns: Span
+
+    @property
+    def area(self) -> int:
+        return len(self.rows.core) * len(self.columns.core)
+
+    @property
+    def region(self) -> Region:
+        """What to read."""
+        return self.plane, within(self.rows.read), within(self.columns.read)
+
+    def crop(self, array: np.ndarray) -> np.ndarray:
+        """The core of an array that covers what was solved."""
+        return array[..., within(self.rows.core, self.rows.solved), within(self.columns.core, self.columns.solved)]
+
+
+def within(inner: range, outer: range = range(0)) -> slice:
+    """The slice that takes `inner` from an array that starts where `outer` does."""
+    return slice(inner.start - outer.start, inner.stop - outer.start)
+
+
+def tile_side(side: int, channels: int, parameters: Parameters) -> int:
+    """`side`, made smaller to bound memory where there are many channels, and larger where the halo is wide."""
+    side //= 1 if channels <= 4 else 2 if channels <= 24 else 4
+    while side < 4 * pipeline.tile_margin(parameters):
+        side *= 2
+    return side
+
+
+def even_cuts(extent: range, side: int) -> list[range]:
+    """The fewest equal pieces that are no longer than `side`."""
+    count = math.ceil(len(extent) / side)
+    return [range(*ends) for ends in pairwise(extent.start + len(extent) * at // count for at in range(count + 1))]
+
+
+def lay_tiles(
+    shape: tuple[int, ...], planes: list[range], rows: list[range], columns: list[range], parameters: Parameters
+) -> list[Tile]:
+    """A tile for each plane and pair of cuts, in reading order."""
+    row_spans = [Span.around(core, shape[-2], parameters) for core in rows]
+    column_spans = [Span.around(core, shape[-1], parameters) for core in columns]
+    return [Tile(*spans) for spans in product(product(*planes), row_spans, column_spans)]
+
+
+def solve_tile(
+    tile: Tile,
+    pixels: np.ndarray,
+    thresholds: np.ndarray,
+    parameters: Parameters,
+    calibration: Calibration,
+    execution: Execution,
+) -> Iterator["pipeline.Step"]:
+    """Solve a tile from the pixels of its `region`, which are changed."""
+    execution.check()
+    if parameters.quality != "paper":
+        remove_defects(pixels, thresholds)
+    pixels = pixels[:, within(tile.rows.solved, tile.rows.read), within(tile.columns.solved, tile.columns.read)]
+    execution.check()
+    return pipeline.solve_plane(np.ascontiguousarray(pixels), parameters, _completed(calibration, pixels), execution)
+
+
+def _completed(calibration: Calibration, pixels: np.ndarray) -> Calibration:
+    """Measure on the tile itself any channel that was blank in the image's samples, which may miss a small object."""
+    missed = [
+        span == 0 and np.fmax.reduce(abs(channel - low), axis=None) > 0
+        for low, span, channel in zip(calibration.low, calibration.span, pixels, strict=True)
+    ]
+    if not any(missed):
+        return calibration
+    own = vars(calibrate([pixels]))
+    return replace(
+        calibration,
+        **{
+            name: tuple(mine if miss else shared for miss, mine, shared in zip(missed, own[name], values, strict=True))
+            for name, values in vars(calibration).items()
+            if isinstance(values, tuple)
+        },
+    )
