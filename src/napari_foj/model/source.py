@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 
 @dataclass(frozen=True)
 class Source:
@@ -20,3 +22,24 @@ class Source:
     channel_names: tuple[str, ...] = ()
     # For a result that covers only a view or one plane: (start, stop) along each non-channel axis of the full image.
     region: tuple[tuple[int, int], ...] = ()
+    # What the user did with the vertices: the score below which they hid them, and whether they changed any.
+    vertex_threshold: float | None = None
+    vertices_edited: bool = False
+
+    def origin(self, ndim: int) -> np.ndarray:
+        """The index in the full image of the result's first pixel."""
+        return np.array([start for start, _ in self.region] or [0] * ndim)
+
+    def matrix(self, ndim: int) -> np.ndarray:
+        """The (ndim + 1) square map from the full image's pixels to the world."""
+        if self.affine:
+            return np.array(self.affine, float)
+        matrix = np.diag([*(self.scale or [1.0] * ndim), 1.0])
+        matrix[:-1, -1] = self.translate or 0.0
+        return matrix
+
+    def to_world(self, positions: np.ndarray) -> np.ndarray:
+        """World coordinates of (n, ndim) positions in the result's own pixels."""
+        ndim = positions.shape[1]
+        matrix = self.matrix(ndim)
+        return (positions + self.origin(ndim)) @ matrix[:-1, :-1].T + matrix[:-1, -1]

@@ -1,0 +1,71 @@
+"""Checks that the parts of a result fit one another, so that a bad file fails when opened and not when used."""
+
+import numpy as np
+
+from ..model.result import Result
+from ..model.source import Source
+
+
+def check_result(result: Result) -> None:
+    """Raise `ValueError`, naming the part, unless every shape and range is one that an analysis could give."""
+    shape, axis = result.boundaries.shape, result.channel_axis
+    _require(len(shape) >= 2 and 0 not in shape, f"boundaries has the shape {shape}")
+    _require(0 <= result.progress <= 1, f"progress is {result.progress}")
+    channels, full_shape = 1, shape
+    if axis is not None:
+        _require(0 <= axis < result.image.ndim, f"channel_axis is {axis}")
+        channels = result.image.shape[axis]
+        full_shape = (*shape[:axis], channels, *shape[axis:])
+    for name in ("boundaries", "boundary_votes", "vertex_votes"):
+        _check_array(name, getattr(result, name), shape, finite=True)
+    for name in ("image", "smoothed"):
+        _check_array(name, getattr(result, name), full_shape)
+    for name in ("low", "span", "noise", "gain", "dark"):
+        _require(len(getattr(result.calibration, name)) == channels, f"calibration.{name} does not fit the channels")
+    _check_vertices(result)
+    _check_field(result, channels)
+    check_source(result.source, len(shape))
+
+
+def check_source(source: Source, ndim: int) -> None:
+    for name in ("scale", "translate", "units", "axis_labels", "region"):
+        _require(len(getattr(source, name)) in (0, ndim), f"source.{name} does not have {ndim} entries")
+    square = [len(row) for row in source.affine] in ([], [ndim + 1] * (ndim + 1))
+    _require(square, f"source.affine is not {ndim + 1} × {ndim + 1}")
+    matrix = source.matrix(ndim)
+    _require(np.isfinite(matrix).all() and matrix[:, :-1].any(axis=0).all(), "the pixel size is zero or not finite")
+    _require(all(0 <= start < stop < 2**53 for start, stop in source.region), f"source.region is {source.region}")
+    threshold = source.vertex_threshold
+    _require(threshold is None or 0 <= threshold <= 1, f"source.vertex_threshold is {threshold}")
+
+
+def _check_vertices(result: Result) -> None:
+    vertices, count = result.vertices, result.vertices.scores.size
+    _check_array("vertices.positions", vertices.positions, (count, result.boundaries.ndim), finite=True)
+    _check_array("vertices.scores", vertices.scores, (count,), finite=True)
+    _check_array("vertices.directions", vertices.directions, (count, result.parameters.wedges))
+    _check_array("vertices.contrasts", vertices.contrasts, (count,))
+
+
+def _check_field(result: Result, channels: int) -> None:
+    field, wedges = result.field, result.parameters.wedges
+    _require(0 < field.patch_size <= 4 * result.parameters.patch_size, f"field.patch_size is {field.patch_size}")
+    for name, starts in (("rows", field.rows), ("columns", field.columns)):
+        _require(starts.ndim == 1 and starts.dtype.kind == "i", f"field.{name} is not a list of whole numbers")
+    grid = (*result.boundaries.shape[:-2], len(field.rows), len(field.columns))
+    _check_array("field.offsets", field.offsets, (*grid, 2))
+    _check_array("field.angles", field.angles, (*grid, wedges))
+    terms = 3 if field.colors.shape[-1:] == (3,) else 1
+    _check_array("field.colors", field.colors, (*grid, wedges, channels, terms))
+
+
+def _check_array(name: str, array: np.ndarray, shape: tuple[int, ...], finite: bool = False) -> None:
+    _require(array.shape == shape, f"{name} has the shape {array.shape}, not {shape}")
+    _require(array.dtype.kind == "f", f"{name} holds {array.dtype}, not floats")
+    if finite and array.size:
+        _require(np.isfinite([array.min(), array.max()]).all(), f"{name} holds NaN or infinity")
+
+
+def _require(holds: bool | np.bool_, fault: str) -> None:
+    if not holds:
+        raise ValueError(fault)

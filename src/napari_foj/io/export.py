@@ -1,0 +1,97 @@
+"""A result as a folder of files that other programs read."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..model.result import Result
+from ..model.vertices import DEFAULT_THRESHOLD
+from ..readout.measurements import vertex_table
+from .atomic import StrPath, atomic_folder
+from .ome_tiff import write_ome_tiff
+from .provenance import status
+from .records import to_record
+from .settings import write_parameters
+from .tables import labelled, write_csv
+
+# The record comes last, so a folder that has it is whole.
+RECORD = "parameters.json"
+FILES = (
+    "boundaries.ome.tif",
+    "smoothed.ome.tif",
+    "vertices.csv",
+    "regions.ome.tif",
+    "edges.csv",
+    "graph.svg",
+    "graph.geojson",
+    RECORD,
+)
+
+
+def existing_files(folder: StrPath) -> list[Path]:
+    """The files that an export to `folder` would replace or remove."""
+    return [path for name in FILES if (path := Path(folder).expanduser() / name).exists()]
+
+
+def export(
+    result: Result,
+    folder: StrPath,
+    *,
+    overwrite: bool = False,
+    threshold: float | None = None,
+    table: pd.DataFrame | None = None,
+    geometry: bool = True,
+    notes: dict[str, Any] | None = None,
+) -> None:
+    """Write `FILES` into a folder, all of them or none.
+
+    Parameters
+    ----------
+    overwrite : bool
+        Whether to replace an earlier export. If not, it raises `FileExistsError`.
+    threshold : float, optional
+        The lowest score of a vertex in the table. By default it is the one saved with the result, or the usual one.
+    table : DataFrame, optional
+        The user's own vertex table, which is written whole in place of the result's.
+    geometry : bool
+        Whether to write the regions and the graph too.
+    notes : dict, optional
+        Further JSON values for the "result" section of the record.
+    """
+    source = result.source
+    if threshold is None:
+        threshold = DEFAULT_THRESHOLD if source.vertex_threshold is None else source.vertex_threshold
+    if not 0 <= threshold <= 1:
+        raise ValueError(f"threshold is {threshold}; give a score from 0 to 1.")
+    edited = source.vertices_edited or table is not None
+    if table is None:
+        table = vertex_table(result.vertices[result.vertices.scores >= threshold], source)
+    summary = {
+        "status": status(result),
+        "finished": bool(result.progress >= 1),
+        "view_only": bool(source.region),
+        "progress": float(result.progress),
+        "shape": result.smoothed.shape,
+        "channel_axis": result.channel_axis,
+        "vertex_threshold": float(threshold),
+        "vertices_edited": edited,
+        "geometry": geometry,
+    }
+    with atomic_folder(folder, FILES, overwrite=overwrite) as staging:
+        _write_image(result, "boundaries", result.boundaries, staging)
+        _write_image(result, "smoothed", result.smoothed, staging, result.channel_axis)
+        write_csv(labelled(table, result), staging / "vertices.csv")
+        write_parameters(
+            result.parameters,
+            staging / RECORD,
+            result=summary | (notes or {}),
+            source=to_record(source, {}),
+            calibration=to_record(result.calibration, {}),
+        )
+
+
+def _write_image(result: Result, name: str, array: np.ndarray, folder: Path, channel_axis: int | None = None) -> None:
+    description = f"Field of Junctions {name}: {status(result)}"
+    write_ome_tiff(array, folder / f"{name}.ome.tif", result.source, channel_axis=channel_axis, description=description)

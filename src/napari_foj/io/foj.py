@@ -1,0 +1,172 @@
+"""The .foj file: a ZIP archive of one JSON header and NumPy arrays. docs/files.md specifies it."""
+
+import json
+import math
+import zipfile
+import zlib
+from functools import partial
+from pathlib import Path
+from tokenize import TokenError
+from typing import Any, BinaryIO
+
+import numpy as np
+import psutil
+
+from ..model.result import Result
+from .atomic import StrPath, atomic_file
+from .consistency import check_result
+from .provenance import status, versions
+from .records import UnknownField, from_record, to_record
+
+FORMAT = "napari-foj"
+VERSION = 1
+# The header is the first member, so its name at byte 30 marks even a file that has lost its end.
+_HEADER = "napari-foj.json"
+_ZIP_MAGIC = b"PK\x03\x04"
+_MAX_HEADER_BYTES = 1 << 20
+# What zipfile, json and NumPy raise on bytes that are not what they should be.
+_DAMAGE = (
+    ValueError,
+    TypeError,
+    KeyError,
+    EOFError,
+    OverflowError,
+    RuntimeError,
+    SyntaxError,
+    TokenError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
+
+
+class _Refused(Exception):
+    """Says what a file is, to follow its name."""
+
+
+def save(result: Result, path: StrPath, *, overwrite: bool = False) -> None:
+    """Write a whole result to a `.foj` file, which `load` and napari reopen without solving.
+
+    The write is atomic: if it fails or is killed, a file that was at `path` is left whole.
+
+    Parameters
+    ----------
+    result : Result
+        From `analyze`, `analyze_steps` or `load`. An unfinished one stays marked as such.
+    path : str or path
+        Used as given; napari recognises the suffix `.foj`.
+    overwrite : bool
+        Whether to replace an existing file. If not, it raises `FileExistsError`.
+    """
+    if not isinstance(result, Result):
+        raise TypeError(f"result is a {type(result).__name__}; call save(result, path) with what analyze returned.")
+    arrays: dict[str, np.ndarray] = {}
+    record = to_record(result, arrays)
+    try:
+        check_result(from_record(Result, record, arrays.__getitem__))
+    except ValueError as error:
+        raise ValueError(f"This result could not be opened again, so it is not saved: {error}.") from error
+    header = {"format": FORMAT, "version": VERSION, "status": status(result), "versions": versions(), "result": record}
+    with atomic_file(path, overwrite=overwrite) as temporary, zipfile.ZipFile(temporary, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header, indent=1))
+        for name, array in arrays.items():
+            with archive.open(name, "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, array, version=(1, 0), allow_pickle=False)
+
+
+def load(path: StrPath) -> Result:
+    """Read a result that `save` wrote. Nothing in the file is executed.
+
+    Raises
+    ------
+    ValueError
+        If the file is foreign, truncated, damaged, too large for the free memory, or newer. The message says which.
+    """
+    path = Path(path).expanduser()
+    with path.open("rb") as file:
+        try:
+            with _open_archive(file) as archive:
+                record = _read_header(archive)["result"]
+                _check_memory(sum(member.file_size for member in archive.infolist()))
+                result = from_record(Result, record, partial(_read_array, archive, set()))
+            check_result(result)
+        except _Refused as error:
+            raise ValueError(f"{path} is {error}") from None
+        except UnknownField as error:
+            raise ValueError(f"{path} is {_newer(f'it has the field {str(error)[:60]!r}')}") from None
+        except MemoryError:
+            raise ValueError(f"{path} is oversized: it does not fit in memory. Close other images.") from None
+        except _DAMAGE as error:
+            reason = str(error.args[0] if error.args else "it ends early").rstrip(".")
+            raise ValueError(f"{path} is damaged: {reason}. Copy it again, or analyse the image again.") from error
+    return result
+
+
+def _open_archive(file: BinaryIO) -> zipfile.ZipFile:
+    start = file.read(30 + len(_HEADER))
+    looks_ours = _ZIP_MAGIC.startswith(start[:4]) and _HEADER.encode().startswith(start[30:])
+    foreign = _Refused("not a .foj file: its content is foreign. Choose a file that napari-foj saved.")
+    if not zipfile.is_zipfile(file):
+        if looks_ours:
+            raise _Refused(f"truncated: {'its end is missing' if start else 'it is empty'}. Copy or save it again.")
+        raise foreign
+    archive = zipfile.ZipFile(file)
+    if _HEADER not in archive.namelist() and not looks_ours:
+        raise foreign
+    size = file.seek(0, 2)
+    for member in archive.infolist():
+        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise ValueError(f"{member.filename!r} is compressed by an unsupported method")
+        if not 0 <= member.header_offset < size:
+            raise ValueError("part of it is missing")
+    return archive
+
+
+def _read_header(archive: zipfile.ZipFile) -> dict[str, Any]:
+    with archive.open(_HEADER) as member:
+        content = member.read(_MAX_HEADER_BYTES + 1)
+    if len(content) > _MAX_HEADER_BYTES:
+        raise _Refused("oversized: its header is larger than any that napari-foj writes. Save the result again.")
+    header = json.loads(content)
+    if not isinstance(header, dict) or header.get("format") != FORMAT:
+        raise _Refused("not a .foj file: its header is foreign. Choose a file that napari-foj saved.")
+    version = header.get("version")
+    if type(version) is not int or version < 1:
+        raise ValueError("it has no valid version")
+    if version > VERSION:
+        raise _newer(f"its format is version {version}, and this one reads up to {VERSION}")
+    if "result" not in header:
+        raise ValueError("its header holds no result")
+    return header
+
+
+def _newer(reason: str) -> _Refused:
+    return _Refused(f"from a newer napari-foj: {reason}. Upgrade napari-foj to open it.")
+
+
+def _check_memory(size: int) -> None:
+    free = psutil.virtual_memory().available
+    if size > free:
+        raise _Refused(
+            f"oversized: it needs {size / 1e9:.3g} GB of memory, and {free / 1e9:.3g} GB is free. "
+            "Close other images, or open it on a larger machine."
+        )
+
+
+def _read_array(archive: zipfile.ZipFile, seen: set[str], name: str) -> np.ndarray:
+    """Believe an array's own header only once it agrees with the archive's, which has been checked against memory."""
+    if name in seen:
+        raise ValueError(f"{name!r} is used twice")
+    seen.add(name)
+    with archive.open(name) as member:
+        if np.lib.format.read_magic(member) != (1, 0):
+            raise ValueError(f"{name!r} is not in version 1.0 of the NPY format")
+        shape, _, dtype = np.lib.format.read_array_header_1_0(member)
+        if dtype.kind not in "fiub":
+            raise ValueError(f"{name!r} holds {dtype}, not numbers")
+        size = math.prod(shape) * dtype.itemsize
+        _check_memory(size)
+        if size != archive.getinfo(name).file_size - member.tell():
+            raise ValueError(f"{name!r} does not hold the {shape} values that it declares")
+        member.seek(0)
+        array = np.lib.format.read_array(member, allow_pickle=False)
+    return array.astype(dtype.newbyteorder("="), copy=False)

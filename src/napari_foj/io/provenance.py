@@ -1,0 +1,34 @@
+"""What every written file says about how it was made."""
+
+import platform
+from importlib import metadata
+
+from ..model.result import Result
+from ..model.source import Source
+
+_PACKAGES = ("napari-foj", "numpy", "numba", "torch", "scipy", "scikit-image", "napari")
+
+
+def versions() -> dict[str, str]:
+    """Of Python and of the packages that a result depends on, found without importing them."""
+    found = {}
+    for package in _PACKAGES:
+        try:
+            found[package] = metadata.version(package)
+        except metadata.PackageNotFoundError:
+            continue
+    return found | {"python": platform.python_version()}
+
+
+def status(result: Result) -> str:
+    """The word "complete", or the ways in which the result is less than a finished analysis of the whole image."""
+    marks = []
+    if result.progress < 1:
+        marks.append(f"unfinished ({int(100 * result.progress)}% done)")
+    if result.source.region:
+        marks.append(f"view only ({_ranges(result.source)})")
+    return " and ".join(marks) or "complete"
+
+
+def _ranges(source: Source) -> str:
+    return " x ".join(f"{start}:{stop}" for start, stop in source.region)

@@ -1,0 +1,21 @@
+"""The paper's line drawing."""
+
+import numpy as np
+
+from ..model.result import Result
+from .planes import channels_of
+
+# Ink is darker than the darkest region by this share of the range, so that it shows there too.
+_INK_DEPTH = 0.25
+
+
+def sketch(result: Result) -> np.ndarray:
+    """The smoothed image, in its own shape and units, with its boundaries drawn in dark ink."""
+    drawing = result.smoothed.copy()
+    for channel in channels_of(drawing, result, ()):
+        darkest, brightest = np.fmin.reduce(channel, axis=None), np.fmax.reduce(channel, axis=None)
+        ink = darkest - _INK_DEPTH * (brightest - darkest)
+        if darkest >= 0:
+            ink = max(ink, 0)
+        channel += result.boundaries * (ink - channel)
+    return drawing
