@@ -1,0 +1,278 @@
+"""The threshold, table, patch inspector and angle histogram, for whichever vertices layer is chosen."""
+
+import weakref
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from napari.layers import Points
+from qtpy.QtCore import QSignalBlocker, Qt, QTimer
+from qtpy.QtWidgets import QCheckBox, QComboBox, QHBoxLayout, QLabel, QVBoxLayout, QWidget
+from superqt import QLabeledDoubleSlider
+
+from ...model.vertices import DEFAULT_THRESHOLD
+from ...readout.patch import patch_at
+from .histogram import AngleHistogram
+from .navigation import centre_on, point_near
+from .patch_view import PatchView
+from .style import KIND_COLORS
+from .table import VertexTable
+from .vertex_layers import VertexLayers, unwrapped
+from .view import KEY, VertexView, is_vertices, view_of
+
+if TYPE_CHECKING:
+    from napari import Viewer
+
+# napari redraws this many points within a frame or two. With more, a drag of the slider acts when it rests.
+_INSTANT_VERTICES = 3000
+_REST_MS = 200
+_ANGLE_GROUPS = {
+    "all vertices": tuple(KIND_COLORS),
+    "junctions (T, Y, X)": ("T", "Y", "X"),
+    **{f"{kind}s" if kind == "corner" else f"{kind}-junctions": (kind,) for kind in KIND_COLORS},
+}
+
+
+class VertexPanel(QWidget):
+    """Follows a widget's own vertices, or any vertices layer that the user selects or opens."""
+
+    def __init__(self, viewer: "Viewer", vertex_layers: VertexLayers | None = None) -> None:
+        super().__init__()
+        self._viewer = viewer = unwrapped(viewer)
+        self._vertex_layers = vertex_layers
+        self.points: Points | None = None
+        self._view: VertexView | None = None
+        self._picking = False
+        self._rest = QTimer(self)
+        self._rest.setSingleShot(True)
+        self._build()
+
+        self._rest.timeout.connect(self._apply_threshold)
+        self.threshold.valueChanged.connect(self._threshold_moved)
+        self.chooser.activated.connect(self._chosen)
+        self.table.picked.connect(self._picked)
+        self.table.delete_requested.connect(self._delete_selected)
+        self.follow_cursor.toggled.connect(self._show_patch)
+        self.channel.activated.connect(self._show_patch)
+        self.angle_group.currentIndexChanged.connect(self._show_angles)
+        viewer.layers.events.inserted.connect(self._layers_changed)
+        viewer.layers.events.removed.connect(self._layers_changed)
+        viewer.layers.events.renamed.connect(self._layers_changed)
+        viewer.layers.selection.events.active.connect(self._follow_active)
+        viewer.cursor.events.position.connect(self._cursor_moved)
+        if vertex_layers is not None:
+            vertex_layers.shown.connect(self._follow_run)
+        # napari holds event callbacks weakly but mouse callbacks strongly, and tells no widget that its dock closed.
+        on_press = partial(_pick_on_click, weakref.ref(self))
+        viewer.mouse_drag_callbacks.append(on_press)
+        self.destroyed.connect(partial(_discard, viewer.mouse_drag_callbacks, on_press))
+        self._layers_changed()
+        self._refresh()
+
+    def _build(self) -> None:
+        self.chooser, self.channel, self.angle_group = QComboBox(), QComboBox(), QComboBox()
+        for box in (self.chooser, self.channel, self.angle_group):
+            box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.chooser.setToolTip("The vertices layer to inspect.")
+        self.channel.setToolTip("The channel that the patch shows.")
+        self.angle_group.addItems(_ANGLE_GROUPS)
+        self.threshold = QLabeledDoubleSlider(Qt.Orientation.Horizontal)
+        self.threshold.setRange(0, 1)
+        self.threshold.setSingleStep(0.01)
+        self.threshold.setPageStep(0.1)
+        self.threshold.setValue(DEFAULT_THRESHOLD)
+        self.threshold.setToolTip(
+            f"The lowest score that is shown and exported; {DEFAULT_THRESHOLD:g} suits most images.\n"
+            "Raise it to drop doubtful vertices, lower it to find faint ones. Nothing is solved again."
+        )
+        self.legend = QLabel()
+        self.legend.setWordWrap(True)
+        self.follow_cursor = QCheckBox("Patch under cursor")
+        self.follow_cursor.setToolTip("Show the patch under the cursor even while a vertex is selected.")
+        self.table, self.patch_view, self.histogram = VertexTable(), PatchView(), AngleHistogram()
+
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(4, 4, 4, 0)
+        layout.setSpacing(3)
+        layout.addWidget(self.chooser)
+        layout.addLayout(_row(QLabel("Threshold"), self.threshold))
+        layout.addWidget(self.legend)
+        layout.addWidget(self.table, 1)
+        layout.addLayout(_row(self.follow_cursor, self.channel))
+        layout.addWidget(self.patch_view)
+        layout.addLayout(_row(QLabel("Wedge angles of"), self.angle_group))
+        layout.addWidget(self.histogram)
+
+    def inspect(self, points: Points | None) -> None:
+        """Link the panel to this vertices layer."""
+        if points is self.points:
+            return
+        if self.points is not None and self._view is not None:
+            self._view.changed.disconnect(self._refresh)
+            self._view.selected.disconnect(self._selection_changed)
+        self._rest.stop()
+        self.points = points
+        self._view = None if points is None else view_of(points, self._viewer.layers)
+        if self._view is not None:
+            self._view.changed.connect(self._refresh)
+            self._view.selected.connect(self._selection_changed)
+        self._layers_changed()
+        self._refresh()
+
+    def select_near(self, position: tuple[float, ...]) -> None:
+        """Select the vertex at a world position, or none if there is none."""
+        if self.points is not None and self.points.visible and self._viewer.dims.ndisplay == 2:
+            row = point_near(self._viewer, self.points, position)
+            self.points.selected_data = set() if row is None else {row}
+
+    def _candidates(self) -> list[Points]:
+        return [layer for layer in self._viewer.layers if is_vertices(layer)]
+
+    def _layers_changed(self) -> None:
+        candidates = self._candidates()
+        for points in candidates:
+            view_of(points, self._viewer.layers)
+        if self.points not in candidates:
+            self.inspect(candidates[-1] if candidates else None)
+        self.chooser.clear()
+        self.chooser.addItems([points.name for points in candidates])
+        self.chooser.setCurrentIndex(candidates.index(self.points) if self.points is not None else -1)
+        self.chooser.setVisible(len(candidates) > 1)
+
+    def _chosen(self, index: int) -> None:
+        self.inspect(self._candidates()[index])
+
+    def _follow_active(self) -> None:
+        if (active := self._viewer.layers.selection.active) in self._candidates():
+            self.inspect(active)
+
+    def _follow_run(self) -> None:
+        if self._vertex_layers is not None:
+            self.inspect(self._vertex_layers.points)
+
+    def _threshold_moved(self) -> None:
+        if self._view is not None and len(self._view.vertex_set.vertices) > _INSTANT_VERTICES:
+            self._rest.start(_REST_MS)
+        else:
+            self._apply_threshold()
+
+    def _apply_threshold(self) -> None:
+        if self._view is not None:
+            self._view.set_threshold(round(self.threshold.value(), 2))
+
+    def _refresh(self) -> None:
+        self.threshold.setEnabled(self._view is not None)
+        if self._view is None or self.points is None:
+            self.legend.setText("Run an analysis, or open a .foj file.")
+            self.table.set_frame(pd.DataFrame())
+            self.channel.hide()
+        else:
+            vertex_set = self._view.vertex_set
+            if not self._rest.isActive():
+                with QSignalBlocker(self.threshold):
+                    self.threshold.setValue(vertex_set.threshold)
+            self.legend.setText(_legend(vertex_set.measurements["kind"], vertex_set.edited))
+            self.table.set_frame(_reading_order(vertex_set.table(), self.points.ndim), self.points.selected_data)
+            self._list_channels(self._view)
+        self._show_angles()
+        self._show_patch()
+
+    def _list_channels(self, view: VertexView) -> None:
+        result = view.vertex_set.result
+        count = 1 if result.channel_axis is None else result.image.shape[result.channel_axis]
+        names = result.source.channel_names or [f"channel {index}" for index in range(count)]
+        entries = [("colour", None)] * (count == 3) + [(name, index) for index, name in enumerate(names)]
+        if [name for name, _ in entries] != [self.channel.itemText(index) for index in range(self.channel.count())]:
+            self.channel.clear()
+            for entry in entries:
+                self.channel.addItem(*entry)
+        self.channel.setVisible(count > 1)
+
+    def _show_angles(self) -> None:
+        angles = {}
+        if self._view is not None:
+            table = self._view.vertex_set.measurements
+            values = table.filter(regex="^angle_").to_numpy()
+            angles = {kind: values[table["kind"] == kind] for kind in _ANGLE_GROUPS[self.angle_group.currentText()]}
+        self.histogram.set_angles(angles)
+
+    def _show_patch(self) -> None:
+        patch = None
+        if (points := self.points) is not None:
+            if not self._cursor_leads():
+                active = points.selected_data.active
+                position = points.data[min(points.selected_data) if active is None else active]
+                patch = patch_at(points.metadata[KEY]["result"], position)
+            elif self._viewer.dims.ndisplay == 2:
+                patch = patch_at(points.metadata[KEY]["result"], points.world_to_data(self._viewer.cursor.position))
+        self.patch_view.set_patch(patch, self.channel.currentData())
+
+    def _cursor_leads(self) -> bool:
+        return self.follow_cursor.isChecked() or self.points is None or not self.points.selected_data
+
+    def _cursor_moved(self) -> None:
+        if self.isVisibleTo(self.window()) and self._cursor_leads():
+            self._show_patch()
+
+    def _selection_changed(self) -> None:
+        if self.points is not None and not self._picking:
+            self.table.select(self.points.selected_data)
+        self._show_patch()
+
+    def _picked(self, rows: np.ndarray, current: int) -> None:
+        if self.points is None:
+            return
+        self._picking = True
+        try:
+            if current >= 0:
+                self._viewer.layers.selection.active = self.points  # napari rings points only in the active layer
+                centre_on(self._viewer, self.points, current)
+            self.points.selected_data = set(rows.tolist())
+        finally:
+            self._picking = False
+
+    def _delete_selected(self) -> None:
+        if self.points is not None:
+            self.points.remove_selected()
+
+
+def _pick_on_click(reference: "weakref.ref[VertexPanel]", viewer: "Viewer", event: Any) -> Iterator[None]:
+    """A plain click picks a vertex, unless the active layer has a tool of its own in hand."""
+    start = np.array(event.pos)
+    yield
+    while event.type == "mouse_move":
+        yield
+    panel, active = reference(), viewer.layers.selection.active
+    is_click = event.button == 1 and np.abs(event.pos - start).max() < 3
+    if panel is not None and panel.isVisible() and is_click and (active is None or active.mode == "pan_zoom"):
+        panel.select_near(event.position)
+
+
+def _discard(callbacks: list, callback: Any, *_: Any) -> None:
+    with suppress(ValueError):
+        callbacks.remove(callback)
+
+
+def _row(label: QWidget, control: QWidget) -> QHBoxLayout:
+    row = QHBoxLayout()
+    row.addWidget(label)
+    row.addWidget(control, 1)
+    return row
+
+
+def _legend(kinds: pd.Series, edited: bool) -> str:
+    counts = kinds.value_counts()
+    entries = [
+        f'<span style="color:{color}">●</span>&nbsp;{kind}&nbsp;{counts[kind]:,}' for kind, color in KIND_COLORS.items()
+    ]
+    return "&nbsp; ".join([f"<b>{len(kinds):,}{' (edited)' * edited}</b>", *entries])
+
+
+def _reading_order(table: pd.DataFrame, ndim: int) -> pd.DataFrame:
+    """What is most wanted comes first, since a dock shows only a few columns."""
+    first = ["kind", "score", *table.columns[ndim : 2 * ndim], *table.filter(regex=r"^angle_\d$"), "contrast"]
+    last = list(table.columns[:ndim])
+    return table[[*first, *(name for name in table if name not in first + last), *last]]

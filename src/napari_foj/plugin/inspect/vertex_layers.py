@@ -1,0 +1,143 @@
+"""The vertices and rays layers of a widget's runs."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from napari.layers import Layer, Points, Vectors
+from napari.utils.events import EventEmitter
+from napari.utils.notifications import show_warning
+from qtpy.QtCore import QTimer
+
+from ...model.result import Result
+from ...model.vertices import DEFAULT_THRESHOLD
+from .vertex_set import VertexSet
+from .view import points_data, rays_data, view_of
+
+if TYPE_CHECKING:
+    from napari import Viewer
+
+# napari needs about 15 µs for each point and its rays. While frames stream in, only this many of the strongest are
+# drawn; the rest follow when the frames pause.
+_STREAMED_VERTICES = 2000
+_PAUSE_MS = 3000
+
+
+def unwrapped(thing: Any) -> Any:
+    """The viewer or layer behind the proxy that napari gives to plugins, which cannot be compared by identity."""
+    return getattr(thing, "__wrapped__", thing)
+
+
+class VertexLayers:
+    """Owns one result's Points and Vectors layers, and reuses them for the next result unless they were edited."""
+
+    def __init__(self, viewer: "Viewer") -> None:
+        self.shown = EventEmitter(type_name="shown")  # after each `show`
+        self._viewer = unwrapped(viewer)
+        self._points: Points | None = None
+        self._rays: Vectors | None = None
+        self._names: dict[str, tuple[str, str]] = {}  # for each type: what we asked for, and what napari made of it
+        self._placement: dict[str, Any] = {}
+        self._threshold = DEFAULT_THRESHOLD
+        self._pause = QTimer()
+        self._pause.setSingleShot(True)
+        self._pause.timeout.connect(self._draw_all)
+
+    @property
+    def layers(self) -> list[Layer]:
+        """Those of the rays and vertices layers that are in the viewer, in that order."""
+        return [layer for layer in (self._rays, self._points) if layer is not None and layer in self._viewer.layers]
+
+    @property
+    def points(self) -> Points | None:
+        return self._points if self._points in self.layers else None
+
+    @property
+    def edited(self) -> bool:
+        if self.points is None:
+            return False
+        view = view_of(self.points)
+        view.sync()
+        return view.vertex_set.edited
+
+    def show(self, result: Result, name: str, placement: dict[str, Any]) -> None:
+        """Show a result in layers called "`name` vertices" and "`name` rays", unless the user has renamed them."""
+        old_points, old_rays = self._points, self._rays
+        edited = self.layers if self.edited else []
+        if edited:
+            self.release()
+        for layer in edited:
+            layer.name += " (edited)"
+        if self._points is not None:
+            self._threshold = view_of(self._points).vertex_set.threshold
+        vertex_set = VertexSet.of(result, self._threshold)
+        self._pause.stop()
+        if result.progress < 1 and len(vertex_set.drawn) > _STREAMED_VERTICES:
+            vertex_set = replace(vertex_set, drawn=vertex_set.drawn[:_STREAMED_VERTICES])
+            self._pause.start(_PAUSE_MS)
+
+        for layer in self.layers:
+            if layer.ndim != result.boundaries.ndim:
+                self._viewer.layers.remove(layer)
+            else:
+                self._follow(layer, name, placement)
+        self._placement = dict(placement)
+        if self._rays is None or self._rays not in self.layers:
+            self._rays = self._add(rays_data(vertex_set, name, placement, old_rays))
+        if (points := self.points) is None:
+            if self._points is not None:
+                view_of(self._points).attach(None)
+            self._points = points = self._add(points_data(vertex_set, name, placement, old_points))
+        view = view_of(points)
+        view.draw(vertex_set)
+        view.attach(self._rays)
+        if edited:
+            _set_aside(edited)
+        self.shown()
+
+    def release(self) -> None:
+        """Leave the layers as they are, and start new ones with the next result."""
+        if self._pause.isActive():
+            self._draw_all()
+        if self._points is not None:
+            self._threshold = view_of(self._points).vertex_set.threshold
+        self._points = self._rays = None
+
+    def close(self) -> None:
+        self._pause.stop()
+        self._points = self._rays = None
+
+    def _draw_all(self) -> None:
+        self._pause.stop()
+        if self.points is not None:
+            view = view_of(self.points)
+            view.set_threshold(view.vertex_set.threshold)
+
+    def _add(self, layer_data: tuple) -> Any:
+        layer = self._viewer.add_layer(Layer.create(*layer_data))
+        self._names[layer_data[2]] = (layer_data[1]["name"], layer.name)
+        return layer
+
+    def _follow(self, layer: Layer, name: str, placement: dict[str, Any]) -> None:
+        """Bring a reused layer's name and transform up to date, leaving alone what has not changed."""
+        kind, wanted = ("points", f"{name} vertices") if layer is self._points else ("vectors", f"{name} rays")
+        asked, given = self._names[kind]
+        if wanted != asked and layer.name == given:
+            layer.name = wanted
+            self._names[kind] = (wanted, layer.name)
+        for key, value in placement.items():
+            if key not in self._placement or not _same(value, self._placement[key]):
+                setattr(layer, key, value)
+
+
+def _set_aside(layers: list[Layer]) -> None:
+    for layer in layers:
+        layer.visible = False
+    show_warning(
+        "Your edited vertices were not overwritten: they are in the hidden layer marked (edited), "
+        "which Export… still offers."
+    )
+
+
+def _same(first: Any, second: Any) -> bool:
+    return np.array_equal(getattr(first, "affine_matrix", first), getattr(second, "affine_matrix", second))
