@@ -5,6 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .noise import measure_noise
+
+# The share of values at each end of the range that is ignored, so that stray values do not set the scale.
+_TAIL = 0.002
+# Values beyond the range that number at least this many in one place are an object on an empty field, not strays.
+_OBJECT_SIDE = 3
+
 
 @dataclass(frozen=True)
 class Calibration:
@@ -25,4 +32,34 @@ class Calibration:
 
 def calibrate(samples: Sequence[np.ndarray]) -> Calibration:
     """Measure from blocks of the image, each (K, h, w) float64 with NaN for missing values."""
-    raise NotImplementedError
+    channels = [_calibrate_channel([block[k] for block in samples]) for k in range(len(samples[0]))]
+    return Calibration(*(tuple(map(float, column)) for column in zip(*channels, strict=True)))
+
+
+def _calibrate_channel(blocks: list[np.ndarray]) -> tuple[float, float, float, float, float]:
+    values = np.concatenate([block[np.isfinite(block)] for block in blocks])
+    if not len(values):
+        return 0.0, 0.0, 0.0, 0.0, 0.0
+    values.sort()
+    tail = int(_TAIL * len(values))
+    low, high = values[tail], values[-1 - tail]
+    for block in blocks:
+        low, high = min(low, -_highest_plateau(-block)), max(high, _highest_plateau(block))
+    if low == high:
+        low, high = values[0], values[-1]
+    if low == high:
+        return low, 0.0, 0.0, 0.0, 0.0
+    span = high - low
+    noise, gain, dark = measure_noise([(block - low) / span for block in blocks])
+    return low, span, noise * span, gain * span, low + dark * span if gain else 0.0
+
+
+def _highest_plateau(block: np.ndarray) -> float:
+    """The highest value that a whole small square reaches."""
+    for _ in range(2):
+        count = max(len(block) - _OBJECT_SIDE + 1, 0)
+        least = block[:count]
+        for shift in range(1, _OBJECT_SIDE):
+            least = np.minimum(least, block[shift : shift + count])
+        block = least.T
+    return float(np.fmax.reduce(block, axis=None, initial=-np.inf))

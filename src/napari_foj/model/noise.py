@@ -1,0 +1,72 @@
+"""The noise of one channel: its level, and whether it grows with the signal as photon noise does."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import gammaincinv
+
+_CELL = 8  # the side of the cells in which a mean and a variance are measured
+_DETAILS = (_CELL // 2) ** 2
+# Structure only ever adds variance, so the noise is read from a low quantile of the cells.
+_QUANTILE = 0.3
+_QUANTILE_OF_UNIT_NOISE = 2 * gammaincinv(_DETAILS / 2, _QUANTILE) / _DETAILS
+_LEVELS = 8  # groups of cells of like brightness
+_CELLS_PER_LEVEL = 8
+# Noise counts as photon noise when its variance follows a line and grows at least this much over the range.
+_LEAST_GROWTH = 2.5
+_LEAST_CORRELATION = 0.85
+
+
+def measure_noise(blocks: Sequence[np.ndarray]) -> tuple[float, float, float]:
+    """The typical standard deviation, and the gain and dark level of variance = gain × (value − dark), or zeros."""
+    means, variances = np.concatenate([_cells(block) for block in blocks], axis=1)
+    # Cells with no variance at all are saturated or padding, unless nearly all are so: then there is no noise.
+    varied = variances > 1e-14
+    if varied.sum() <= 0.3 * len(varied):
+        return _sparse_noise(blocks), 0.0, 0.0
+    order = np.argsort(means[varied], kind="stable")
+    means, variances = means[varied][order], variances[varied][order]
+    typical = float(np.sqrt(_noise_variance(variances)))
+    if len(means) < _LEVELS * _CELLS_PER_LEVEL:
+        return typical, 0.0, 0.0
+    # Half of the cuts are even in brightness, so that a few bright cells on a dark field still form their own levels.
+    even = np.searchsorted(means, np.linspace(means[0], means[-_CELLS_PER_LEVEL], _LEVELS + 1)[1:-1])
+    cuts = np.unique(np.r_[even, np.arange(1, _LEVELS) * len(means) // _LEVELS])
+    groups = [group for group in np.split(np.arange(len(means)), cuts) if len(group) >= _CELLS_PER_LEVEL]
+    if len(groups) < 4:
+        return typical, 0.0, 0.0
+    level = np.array([means[group].mean() for group in groups])
+    variance = np.array([_noise_variance(variances[group]) for group in groups])
+    if np.ptp(level) == 0 or np.ptp(variance) == 0 or np.corrcoef(level, variance)[0, 1] < _LEAST_CORRELATION:
+        return typical, 0.0, 0.0
+    gain, intercept = np.polyfit(level, variance, 1, w=np.sqrt([len(group) for group in groups]) / variance)
+    darkest, brightest = gain * level[[0, -1]] + intercept
+    if darkest <= 0 or brightest < _LEAST_GROWTH * darkest:
+        return typical, 0.0, 0.0
+    return float(np.sqrt(gain * means.mean() + intercept)), float(gain), float(-intercept / gain)
+
+
+def _noise_variance(variances: np.ndarray) -> float:
+    return float(np.quantile(variances, _QUANTILE) / _QUANTILE_OF_UNIT_NOISE)
+
+
+def _diagonal_detail(block: np.ndarray) -> np.ndarray:
+    """The finest diagonal Haar coefficients: ramps and upright edges give none, and white noise keeps its variance."""
+    block = block[: len(block) // 2 * 2, : block.shape[1] // 2 * 2]
+    return (block[::2, ::2] - block[1::2, ::2] - block[::2, 1::2] + block[1::2, 1::2]) / 2
+
+
+def _cells(block: np.ndarray) -> np.ndarray:
+    """(2, n): the mean and the variance of each cell that has no missing value."""
+    rows, columns = (side // _CELL for side in block.shape)
+    block = block[: rows * _CELL, : columns * _CELL]
+    means = block.reshape(rows, _CELL, columns, _CELL).mean(axis=(1, 3))
+    variances = (_diagonal_detail(block) ** 2).reshape(rows, _CELL // 2, columns, _CELL // 2).mean(axis=(1, 3))
+    known = np.isfinite(variances)
+    return np.stack([means[known], variances[known]])
+
+
+def _sparse_noise(blocks: Sequence[np.ndarray]) -> float:
+    """From the median difference of neighbouring known values, where whole cells are too few to use."""
+    steps = np.concatenate([np.diff(block[np.isfinite(block)]) for block in blocks])
+    return float(np.median(np.abs(steps)) / (0.6745 * np.sqrt(2))) if len(steps) else 0.0

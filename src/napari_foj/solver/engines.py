@@ -1,0 +1,101 @@
+"""The hot operations that an engine provides, and the choice of engine and device."""
+
+from typing import NamedTuple, Protocol
+
+import torch
+from torch import Tensor
+
+from ..model.execution import ENGINES, Execution
+from .objective import Objective
+
+
+class Fit(NamedTuple):
+    gradients: Tensor  # (N, M + 2), of the loss; zero unless asked for
+    colors: Tensor  # (N, M, K, terms)
+    moments: Tensor  # (N, M, groups, 1 or 6): each wedge's sum of weights times 1 (, y, x, y², xy, x²)
+    gains: Tensor  # (N,), the squared error that the junction explains
+
+
+class Engine(Protocol):
+    """`planes` is laid out as `objective` says, and `origins` (N, 2) holds each patch's first pixel in it.
+
+    The planes must run `SLACK` columns past every patch.
+    """
+
+    device: torch.device
+
+    def search_angles(
+        self,
+        o: Objective,
+        planes: Tensor,
+        origins: Tensor,
+        junctions: Tensor,
+        cuts: Tensor,
+        bins: int,
+        passes: int,
+        penalty: float,
+    ) -> Tensor:
+        """The paper's Algorithm 1 for constant colour: move each ray in turn to the best of `bins` directions.
+
+        `cuts` (N, M) and the result count bins from the junction's first ray. A ray that explains no more than
+        `penalty` is put on top of another.
+        """
+
+    def score(self, o: Objective, planes: Tensor, origins: Tensor, candidates: Tensor, wanted: Tensor) -> Tensor:
+        """The loss (N, C) of `candidates` (N, C, M + 2); infinite where `wanted` is false."""
+
+    def fit(self, o: Objective, planes: Tensor, origins: Tensor, junctions: Tensor, with_gradient: bool) -> Fit:
+        """The best colours of each patch's junction."""
+
+    def render(
+        self,
+        o: Objective,
+        origins: Tensor,
+        junctions: Tensor,
+        values: Tensor,
+        strengths: Tensor,
+        window: Tensor,
+        maps: Tensor,
+    ) -> None:
+        """Add the patches, whose rows must ascend, times `window` (R, R) to `maps` (P + Q, height, width).
+
+        The first P maps get wedges painted with `values` (N, M, P, terms), and the rest get boundaries with the
+        rays' `strengths` (N, Q, M).
+        """
+
+
+SLACK = 16
+
+
+def available_devices() -> list[str]:
+    devices = ["cpu"]
+    devices += [f"cuda:{index}" for index in range(torch.cuda.device_count())] if torch.cuda.is_available() else []
+    return devices + ["mps"] * torch.backends.mps.is_available()
+
+
+def check_execution(execution: Execution) -> torch.device:
+    """The device asked for, if it exists and suits the engine."""
+    if execution.engine not in ENGINES:
+        raise ValueError(f"engine is {execution.engine!r}; choose one of {', '.join(map(repr, ENGINES))}.")
+    devices = available_devices()
+    try:
+        device = torch.device("cpu" if execution.device is None else execution.device)
+        present = device.type == "cpu" or bool({device.type, f"{device.type}:{device.index or 0}"} & set(devices))
+    except (RuntimeError, TypeError):
+        present = False
+    if not present:
+        raise ValueError(f"The device {execution.device!r} is not available; choose one of {', '.join(devices)}.")
+    if execution.engine == "numba" and device.type != "cpu":
+        raise ValueError(f"The Numba engine runs on the CPU only; choose engine='torch' for {device}.")
+    return device
+
+
+def make_engine(execution: Execution) -> Engine:
+    device = check_execution(execution)
+    if execution.engine == "torch" or device.type != "cpu":
+        from .torch_engine import TorchEngine
+
+        return TorchEngine(execution, device)
+    from .numba_engine import NumbaEngine
+
+    return NumbaEngine(execution)

@@ -1,0 +1,79 @@
+"""A junction's sectors and boundary map over the pixels of a patch."""
+
+import math
+
+import numpy as np
+
+from ..objective import LINE_SHAPE, Objective
+from .compile import part
+from .simd import LANES, Pointer, Vector, absolute, at, if_less, load, maximum, minimum, spread, store
+from .workspace import Layout
+
+
+@part
+def arctan2(y: Vector, x: Vector) -> Vector:
+    """In [−π, π], to 1e-5 (Abramowitz and Stegun, 4.4.47)."""
+    rise, run = absolute(y), absolute(x)
+    t = minimum(rise, run) / maximum(maximum(rise, run), 1e-20)
+    s = t * t
+    angle = t * (0.9998660 + s * (-0.3302995 + s * (0.1801410 + s * (-0.0851330 + s * 0.0208351))))
+    angle = if_less(run, rise, math.pi / 2 - angle, angle)
+    angle = if_less(x, 0.0, math.pi - angle, angle)
+    return if_less(y, 0.0, 0.0 - angle, angle)
+
+
+@part
+def side(junction: Pointer, sector: int) -> float:
+    """1 for a convex sector, whose distance is min(d_0, −d_k); −1 for a reflex one, whose distance is the max."""
+    return 1.0 if junction[2 + sector] - junction[2] < math.pi else -1.0
+
+
+@part
+def line(rays: Pointer, ray: int, sign: float) -> tuple[Vector, Vector, Vector]:
+    return spread(sign * rays[3 * ray]), spread(sign * rays[3 * ray + 1]), spread(sign * rays[3 * ray + 2])
+
+
+@part
+def draw_sectors(o: Objective, layout: Layout, memory: Pointer, junction: Pointer, start: int, stop: int) -> None:
+    """Fill `rays`, and `distances` and `shapes` for the pixels from `start` to `stop`."""
+    pitch, rays = layout.pitch, at(memory, layout.rays)
+    ys, xs = at(memory, layout.basis + pitch), at(memory, layout.basis + 2 * pitch)
+    for ray in range(o.wedges):
+        cos, sin = math.cos(junction[2 + ray]), math.sin(junction[2 + ray])
+        rays[3 * ray], rays[3 * ray + 1], rays[3 * ray + 2] = cos, -sin, junction[1] * sin - junction[0] * cos
+    nearest, boundary = at(memory, layout.distances), at(memory, layout.shapes + o.wedges * pitch)
+    for sector in range(o.wedges - 1, 0, -1):
+        sign = side(junction, sector)
+        a0, b0, c0 = line(rays, np.int64(0), sign)
+        a, b, c = line(rays, sector, -sign)
+        distances, shape = at(nearest, sector * pitch), at(memory, layout.shapes + sector * pitch)
+        outermost, scale = sector == o.wedges - 1, spread(sign / o.softness)
+        for i in range(start, stop, LANES):
+            y, x = load(ys, i), load(xs, i)
+            d = minimum(a0 * y + (b0 * x + c0), a * y + (b * x + c))
+            store(distances, i, d)
+            store(nearest, i, absolute(d) if outermost else minimum(absolute(d), load(nearest, i)))
+            if o.paper:
+                step = 0.5 + arctan2(d * scale, spread(1.0)) * (1 / math.pi)
+                store(shape, i, step if outermost else step * load(shape, pitch + i))
+            else:
+                t = minimum(maximum(d * scale, -1.0), 1.0)
+                store(shape, i, 0.5 + t * (0.75 - 0.25 * (t * t)))
+    width = spread(o.delta * o.delta)
+    for i in range(start, stop, LANES):
+        d = load(nearest, i)
+        store(boundary, i, width / (width + d * d))
+    if o.polarity != 0:
+        _draw_line(at(memory, layout.shapes), nearest, o.delta, pitch, start, stop)
+
+
+@part
+def _draw_line(shapes: Pointer, nearest: Pointer, delta: float, pitch: int, start: int, stop: int) -> None:
+    """For thin lines the first two shapes are the line's profile and its square."""
+    scale = spread(LINE_SHAPE / (delta * delta))
+    for i in range(start, stop, LANES):
+        d = load(nearest, i)
+        root = maximum(1.0 - d * d * scale, 0.0)
+        profile = root * root
+        store(shapes, pitch + i, profile)
+        store(shapes, 2 * pitch + i, profile * profile)

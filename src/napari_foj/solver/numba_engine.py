@@ -1,0 +1,132 @@
+"""The hot operations as Numba kernels on a thread pool, working on views of the solver's tensors."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from itertools import pairwise
+
+import numba
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..model.execution import Execution
+from .engines import Fit
+from .kernels import gradient, loss, render, search
+from .kernels.simd import LANES
+from .kernels.workspace import Layout, allocate
+from .objective import Objective, moments_of_weight
+
+# Pixels times features in one kernel call: a few milliseconds, which bounds the wait for Stop and evens the threads.
+_WORK_PER_CALL = 3_000_000
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One for each process, since a fork does not inherit threads."""
+    return ThreadPoolExecutor(max(32, os.cpu_count() or 1), thread_name_prefix="napari-foj")
+
+
+def _view(tensor: Tensor) -> np.ndarray:
+    return tensor.contiguous().numpy()
+
+
+class NumbaEngine:
+    device = torch.device("cpu")
+
+    def __init__(self, execution: Execution) -> None:
+        self._execution = execution
+        self._threads = execution.threads or min(torch.get_num_threads(), numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+        self._scratch: dict[tuple[object, ...], tuple[Layout, np.ndarray]] = {}
+
+    def search_angles(
+        self,
+        o: Objective,
+        planes: Tensor,
+        origins: Tensor,
+        junctions: Tensor,
+        cuts: Tensor,
+        bins: int,
+        passes: int,
+        penalty: float,
+    ) -> Tensor:
+        image, starts, current, found = _view(planes), _view(origins), _view(junctions), _view(cuts).copy()
+
+        def work(layout: Layout, scratch: np.ndarray, s: slice) -> None:
+            search.search_angles(
+                o, layout, scratch, image, starts[s], current[s], bins, passes, float(penalty), found[s]
+            )
+
+        self._share(o, work, len(origins), 3)
+        return torch.from_numpy(found)
+
+    def score(self, o: Objective, planes: Tensor, origins: Tensor, candidates: Tensor, wanted: Tensor) -> Tensor:
+        image, starts, offered, flags = _view(planes), _view(origins), _view(candidates), _view(wanted)
+        losses = np.full(wanted.shape, np.inf, np.float32)
+
+        def work(layout: Layout, scratch: np.ndarray, s: slice) -> None:
+            loss.score(o, layout, scratch, image, starts[s], offered[s], flags[s], losses[s])
+
+        self._share(o, work, len(origins), wanted.shape[1])
+        return torch.from_numpy(losses)
+
+    def fit(self, o: Objective, planes: Tensor, origins: Tensor, junctions: Tensor, with_gradient: bool) -> Fit:
+        image, starts, current, count = _view(planes), _view(origins), _view(junctions), len(origins)
+        shapes = (o.wedges + 2,), (o.wedges, o.channels, o.terms), (o.wedges, o.groups, moments_of_weight(o.terms)), ()
+        outputs = [np.zeros((count, *shape), np.float32) for shape in shapes]
+
+        def work(layout: Layout, scratch: np.ndarray, s: slice) -> None:
+            gradient.fit(o, layout, scratch, image, starts[s], current[s], with_gradient, *(out[s] for out in outputs))
+
+        self._share(o, work, count, 2)
+        return Fit(*map(torch.from_numpy, outputs))
+
+    def render(
+        self,
+        o: Objective,
+        origins: Tensor,
+        junctions: Tensor,
+        values: Tensor,
+        strengths: Tensor,
+        window: Tensor,
+        maps: Tensor,
+    ) -> None:
+        starts, inputs = _view(origins), [_view(tensor) for tensor in (junctions, values, strengths)]
+        taper = np.zeros((o.size, -(-o.size // LANES) * LANES), np.float32)
+        taper[:, : o.size] = window.numpy()
+        tops, sums = np.ascontiguousarray(starts[:, 0]), maps.numpy()
+
+        def work(layout: Layout, scratch: np.ndarray, band: slice) -> None:
+            s = slice(*np.searchsorted(tops, (band.start - o.size + 1, band.stop)))
+            render.render(o, layout, scratch, starts[s], *(a[s] for a in inputs), taper, band.start, band.stop, sums)
+
+        # A patch that straddles two bands is set up twice, so these calls are longer than the others.
+        self._share(o, work, maps.shape[1], len(origins) / maps.shape[1] / 4)
+
+    def _share(self, o: Objective, work: Callable[[Layout, np.ndarray, slice], None], count: int, cost: float) -> None:
+        """Call `work` on slices of `count` items, each as costly as `cost` passes over a patch."""
+        effort = count * cost * (o.size**2 + 100) * (1 + o.channels) * o.terms / _WORK_PER_CALL
+        threads = self._threads if effort > 0.1 else 1
+        calls = min(count, threads * int(np.ceil(effort / threads)))
+        slices = iter([slice(*pair) for pair in pairwise(count * k // max(calls, 1) for k in range(calls + 1))])
+
+        def drain(thread: int) -> None:
+            key = (thread, *o[:5])
+            if key not in self._scratch:
+                self._scratch[key] = allocate(o)
+            for s in slices:
+                if self._execution.cancel.is_set():
+                    return
+                work(*self._scratch[key], s)
+
+        helpers = [_pool(os.getpid()).submit(drain, thread) for thread in range(1, threads)]
+        try:
+            drain(0)
+        finally:
+            for _ in slices:  # after an interrupt, leave the other threads nothing to do
+                pass
+            for helper in helpers:
+                if not helper.cancel():
+                    helper.result()
+        self._execution.check()
