@@ -18,6 +18,21 @@ contributions:
     - id: napari-foj.photograph
       title: Noisy photograph
       python_name: napari_foj.plugin.samples:photograph
+    - id: napari-foj.read_foj
+      title: Open a Field of Junctions result
+      python_name: napari_foj.plugin.files.reader:get_reader
+    - id: napari-foj.write_foj
+      title: Save a Field of Junctions result
+      python_name: napari_foj.plugin.files.writers:write_foj
+    - id: napari-foj.write_folder
+      title: Save layers to a folder
+      python_name: napari_foj.plugin.files.writers:write_folder
+    - id: napari-foj.write_images
+      title: Save as OME-TIFF
+      python_name: napari_foj.plugin.files.writers:write_images
+    - id: napari-foj.write_tables
+      title: Save as CSV
+      python_name: napari_foj.plugin.files.writers:write_tables
   widgets:
     - command: napari-foj.widget
       display_name: Field of Junctions
@@ -39,3 +54,23 @@ contributions:
     - key: photograph
       display_name: Noisy photograph
       command: napari-foj.photograph
+  readers:
+    - command: napari-foj.read_foj
+      filename_patterns: ["*.foj"]
+  # Each takes more than one type of layer, which ranks it after napari's own writer for a layer that is not ours.
+  writers:
+    - command: napari-foj.write_foj
+      display_name: result
+      layer_types: ["image*", "labels*", "points*", "shapes*", "vectors*"]
+      filename_extensions: [".foj"]
+    - command: napari-foj.write_folder
+      display_name: folder of OME-TIFF and CSV
+      layer_types: ["image*", "labels*", "points*", "shapes*", "vectors*"]
+    - command: napari-foj.write_images
+      display_name: OME-TIFF with pixel size
+      layer_types: ["image?", "labels?"]
+      filename_extensions: [".ome.tif", ".ome.tiff"]
+    - command: napari-foj.write_tables
+      display_name: table with physical coordinates
+      layer_types: ["points?", "shapes?", "vectors?"]
+      filename_extensions: [".csv"]

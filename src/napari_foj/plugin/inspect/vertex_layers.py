@@ -33,7 +33,7 @@ class VertexLayers:
 
     def __init__(self, viewer: "Viewer") -> None:
         self.shown = EventEmitter(type_name="shown")  # after each `show`
-        self._viewer = unwrapped(viewer)
+        self.viewer = unwrapped(viewer)
         self._points: Points | None = None
         self._rays: Vectors | None = None
         self._names: dict[str, tuple[str, str]] = {}  # for each type: what we asked for, and what napari made of it
@@ -46,7 +46,7 @@ class VertexLayers:
     @property
     def layers(self) -> list[Layer]:
         """Those of the rays and vertices layers that are in the viewer, in that order."""
-        return [layer for layer in (self._rays, self._points) if layer is not None and layer in self._viewer.layers]
+        return [layer for layer in (self._rays, self._points) if layer is not None and layer in self.viewer.layers]
 
     @property
     def points(self) -> Points | None:
@@ -78,7 +78,7 @@ class VertexLayers:
 
         for layer in self.layers:
             if layer.ndim != result.boundaries.ndim:
-                self._viewer.layers.remove(layer)
+                self.viewer.layers.remove(layer)
             else:
                 self._follow(layer, name, placement)
         self._placement = dict(placement)
@@ -114,7 +114,7 @@ class VertexLayers:
             view.set_threshold(view.vertex_set.threshold)
 
     def _add(self, layer_data: tuple) -> Any:
-        layer = self._viewer.add_layer(Layer.create(*layer_data))
+        layer = self.viewer.add_layer(Layer.create(*layer_data))
         self._names[layer_data[2]] = (layer_data[1]["name"], layer.name)
         return layer
 

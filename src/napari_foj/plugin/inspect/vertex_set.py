@@ -11,7 +11,7 @@ from ...model.vertices import DEFAULT_THRESHOLD, Vertices
 from ...readout.measurements import vertex_table
 
 _FOUND, _MOVED, _ADDED, _DELETED = range(4)
-_STATUS = ("found", "moved", "added")
+_STATUS = ("none", "moved", "added")
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,7 @@ class VertexSet:
         table = vertex_table(vertices, self.result.source)
         # A saved result does not say who placed a vertex, but the solver gives none without rays.
         status = np.where(np.isnan(vertices.directions).all(axis=1), _ADDED, self.status[self.drawn])
-        table["status"] = pd.Categorical.from_codes(status, _STATUS)
+        table["edit"] = pd.Categorical.from_codes(status, _STATUS)
         return table
 
     def table(self) -> pd.DataFrame:
@@ -85,6 +85,10 @@ class VertexSet:
             return placed
         unseen = placed.notes.drop(index=placed.drawn, errors="ignore").reindex(columns=own.columns)
         return replace(placed, notes=pd.concat([own, unseen]) if len(unseen) else own)
+
+    def complete(self) -> "VertexSet":
+        """With every vertex that counts, even where the layer of a run in progress draws only the strongest."""
+        return self if len(self.drawn) == len(self.kept()) else self.at(self.threshold)
 
     def _with_points(self, positions: np.ndarray) -> "VertexSet":
         # Points are recognised by position, because napari's events do not say what a paste or an assignment to

@@ -1,0 +1,50 @@
+"""The vertex panel on its own, for a result that was opened from a file."""
+
+from collections.abc import Callable
+
+import napari
+from qtpy.QtWidgets import QHBoxLayout, QPushButton, QVBoxLayout, QWidget
+
+from ...model.result import Result
+from ..inspect.panel import VertexPanel
+from ..inspect.vertex_layers import VertexLayers
+from ..inspect.view import KEY, is_vertices
+from .dialogs import export_dialog, save_dialog
+
+
+class Inspector(QWidget):
+    def __init__(self, viewer: napari.Viewer) -> None:
+        super().__init__()
+        self._no_layers = VertexLayers(viewer)
+        self.panel = VertexPanel(viewer)
+        self.export_button, self.save_button = QPushButton("Export…"), QPushButton("Save…")
+        self.export_button.clicked.connect(self._export)
+        self.save_button.clicked.connect(self._save)
+        buttons = QHBoxLayout()
+        buttons.addWidget(self.export_button)
+        buttons.addWidget(self.save_button)
+        layout = QVBoxLayout(self)
+        layout.addWidget(self.panel, 1)
+        layout.addLayout(buttons)
+
+    def _export(self) -> None:
+        self._open(export_dialog)
+
+    def _save(self) -> None:
+        self._open(save_dialog)
+
+    def _open(self, dialog: Callable[[QWidget, Result | None, VertexLayers], object]) -> None:
+        points = self.panel.points
+        dialog(self, None if points is None else points.metadata[KEY]["result"], self._no_layers)
+
+
+def dock_inspector(result: Result) -> None:
+    """Give the viewer that shows this result a vertex panel, unless it has one."""
+    viewer = napari.current_viewer()
+    if viewer is None or not any(
+        is_vertices(each) and each.metadata[KEY]["result"] is result for each in viewer.layers
+    ):
+        return
+    docked = [getattr(widget, "native", widget) for widget in viewer.window.dock_widgets.values()]
+    if not any(widget.findChildren(VertexPanel) for widget in docked):
+        viewer.window.add_dock_widget(Inspector(viewer), name="Vertices (Field of Junctions)")

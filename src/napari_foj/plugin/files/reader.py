@@ -1,0 +1,52 @@
+"""Opens a .foj file in napari, with its layers and the vertex panel, and without solving."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from ...io.foj import load
+from ...io.provenance import status
+from ..inspect.vertex_set import VertexSet
+from ..inspect.view import points_data, rays_data
+from ..layer_data import LayerData, picture_layers, result_layers
+from ..placement import placement
+
+
+def get_reader(path: str | list[str]) -> Callable[[str | list[str]], list[LayerData]]:
+    """Claims every .foj file, so that a bad one gets the reason from `load` and not "no reader"."""
+    return _read_all
+
+
+def _read_all(path: str | list[str]) -> list[LayerData]:
+    return [layer for each in (path if isinstance(path, list) else [path]) for layer in _read(Path(each))]
+
+
+def _read(path: Path) -> list[LayerData]:
+    result = load(path)
+    result = replace(result, source=replace(result.source, name=result.source.name or path.stem))
+    name, state = result.source.name, status(result)
+    inputs = picture_layers(result, name, "input", result.image)
+    for _, arguments, _ in inputs:  # ordinary images, which can be analysed again
+        arguments.update(name=arguments["name"].removesuffix(" input"), metadata={})
+    name += f" [{state}]" * (state != "complete")
+    vertex_set, where = VertexSet.of(result), placement(result.source, result.boundaries.ndim)
+    _offer_panel(vertex_set)
+    return [
+        *inputs,
+        *result_layers(result, name),
+        rays_data(vertex_set, name, where),
+        points_data(vertex_set, name, where),
+    ]
+
+
+def _offer_panel(vertex_set: VertexSet) -> None:
+    """A reader is given no viewer, and its layers do not exist yet: look for them once napari has added them."""
+    try:
+        from qtpy.QtCore import QCoreApplication, QTimer
+    except ImportError:  # a viewer model can read files without Qt
+        return
+    if QCoreApplication.instance() is not None:
+        from .inspector import dock_inspector
+
+        QTimer.singleShot(0, partial(dock_inspector, vertex_set.result))
