@@ -33,6 +33,12 @@ def tile_alignment(parameters: Parameters) -> int:
     return 2 * effective_stride(parameters)
 
 
+def patch_origins(length: int, parameters: Parameters) -> np.ndarray:
+    """`Field.rows` for a plane of this height, or `Field.columns` for one of this width."""
+    size, stride = parameters.patch_size, effective_stride(parameters)
+    return Grid.overhanging((length, size), size, stride, torch.device("cpu")).rows.numpy()
+
+
 def tile_margin(parameters: Parameters) -> int:
     """How far a tile's edge has any effect worth the name."""
     alignment = tile_alignment(parameters)
