@@ -3,7 +3,7 @@
 Every test is local, given one threshold for the whole image, so tiles agree on what they find.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -12,13 +12,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 # while differing from both neighbours.
 _RUN = 24
 # Whether a pixel is a defect depends on no pixel further away than this.
-REACH = _RUN
+REACH = _RUN + 2
 
 # Optics spread a real spot or line into its neighbours. Even a Gaussian of σ = 0.5 px gives them 13% of its peak.
 _SHOULDER = 0.1
 # Spikes on more than one pixel in fifty are noise, such as sparse photons, and a defect is several times higher.
 _NOISE_QUANTILE, _NOISE_MULTIPLE = 0.98, 5.0
-_CONTRAST_SHARE = 0.5
+# It also stands out by this share of the whole image's contrast, and this many times its neighbours' own range.
+_CONTRAST_SHARE, _LOCAL_MULTIPLE = 0.5, 2.0
 
 _ROWS, _COLUMNS = np.mgrid[-2:3, -2:3].reshape(2, -1)
 _RING = np.maximum(abs(_ROWS), abs(_COLUMNS))
@@ -31,8 +32,10 @@ def spike_thresholds(samples: Sequence[np.ndarray]) -> np.ndarray:
     for channel in range(len(thresholds)):
         low, high, residuals = np.inf, -np.inf, []
         for block in samples:
-            smooth = _median_of_three(_median_of_three(block[channel]).T).T
-            residual = abs(block[channel, 1:-1:2, 1:-1:2] - smooth[::2, ::2])
+            plane = block[channel].copy()
+            _remove_stuck_lines(plane)
+            smooth = _median_of_three(_median_of_three(plane).T).T
+            residual = abs(plane[1:-1:2, 1:-1:2] - smooth[::2, ::2])
             if (residual := residual[~np.isnan(residual)]).size:
                 low, high = min(low, np.nanmin(smooth)), max(high, np.nanmax(smooth))
                 residuals.append(residual)
@@ -45,8 +48,13 @@ def spike_thresholds(samples: Sequence[np.ndarray]) -> np.ndarray:
 def remove_defects(pixels: np.ndarray, thresholds: np.ndarray) -> None:
     """Turn the defects in (K, h, w) `pixels` into NaN, in place."""
     for plane, threshold in zip(pixels, thresholds, strict=True):
-        spikes, in_columns, in_rows = _spikes(plane, threshold), _stuck_columns(plane), _stuck_columns(plane.T)
-        plane[spikes] = plane[in_columns] = plane.T[in_rows] = np.nan
+        _remove_stuck_lines(plane)
+        plane[_spikes(plane, threshold)] = np.nan
+
+
+def _remove_stuck_lines(plane: np.ndarray) -> None:
+    for pixels, rows in [*_stuck_columns(plane), *_stuck_columns(plane.T)]:
+        pixels[rows] = np.nan
 
 
 def _median_of_three(plane: np.ndarray) -> np.ndarray:
@@ -66,44 +74,38 @@ def _spikes(plane: np.ndarray, threshold: float) -> tuple[np.ndarray, np.ndarray
 
     window = _at(plane, rows[:, None] + _ROWS, columns[:, None] + _COLUMNS) - plane[rows, columns, None]  # (n, 25)
     window *= np.sign(_mean(window[:, _RING == 1]))[:, None]  # how far each neighbour falls short of the spike
-    height = np.fmin.reduce(window[:, _RING == 1], axis=1)
-    shoulder = _mean(window[:, _RING == 2]) - _mean(window[:, _BESIDE])
-    found = (height > threshold) & ~(shoulder > _SHOULDER * height)
+    height, deepest = np.fmin.reduce(window[:, _RING == 1], axis=1), np.fmax.reduce(window[:, _RING == 1], axis=1)
+    outer = np.sort(window[:, _RING == 2])  # NaN sorts last
+    known = (~np.isnan(outer)).sum(axis=1, keepdims=True)
+    # These quantiles pass over another spike nearby.
+    low, background, high = np.take_along_axis(outer, known * [1, 8, 14] // 16, axis=1).T
+    spread = background - _mean(window[:, _BESIDE]) > _SHOULDER * height
+    found = (height > threshold) & (height > _LOCAL_MULTIPLE * np.fmax(deepest - height, high - low)) & ~spread
     return rows[found], columns[found]
 
 
-def _stuck_columns(plane: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Runs of exactly one value, one pixel wide, between columns that have noise and show no trace of them."""
-    found: list[tuple[np.ndarray, np.ndarray]] = [(np.empty(0, int), np.empty(0, int))]
-    if len(plane) < _RUN:
-        return found[0]
-    same = plane[1:] == plane[:-1]
-    # Sieve: a run holds 8 successive equalities, and is mostly unlike the columns beside it.
-    run = same
-    for shift in 1, 2, 4:
-        run = run[shift:] & run[:-shift]
-    if not run.any():
-        return found[0]
-    alone = np.ones_like(plane, bool)
-    unlike = plane[:, 1:] != plane[:, :-1]
+def _stuck_columns(plane: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Runs of exactly one value, one pixel wide, between columns that have noise and show no trace of them.
+
+    Yields a view of each such column, and the rows that are stuck.
+    """
+    if len(plane) < _RUN or not (runs := _count(plane[1:] == plane[:-1], _RUN - 1) == _RUN - 1).any():
+        return
+    alone, unlike = np.ones_like(plane, bool), plane[:, 1:] != plane[:, :-1]
     alone[:, 1:] &= unlike
     alone[:, :-1] &= unlike
+    runs &= _count(alone, _RUN) >= 3 * _RUN // 4
 
-    for column in np.flatnonzero((run & alone[:-8]).any(axis=0)):
-        starts = np.flatnonzero(
-            (_count(same[:, column], _RUN - 1) == _RUN - 1) & (_count(alone[:, column], _RUN) >= 0.75 * _RUN)
-        )
-        if not starts.size:
-            continue
+    for column in np.flatnonzero(runs.any(axis=0)):
+        starts = np.flatnonzero(runs[:, column])
         strip = _at(plane, np.arange(len(plane))[:, None], column + np.array([0, -1, 1, -2, 2]))
         windows = sliding_window_view(strip, _RUN, axis=0)[starts]  # (n, 5, run)
         windows = windows - windows[:, :1]
         near, far = _mean(windows[:, 1:3].reshape(len(starts), -1)), _mean(windows[:, 3:].reshape(len(starts), -1))
-        noisy = (abs(np.diff(windows[:, 1:3])) > 0).sum(axis=2).max(axis=1) >= _RUN / 3
-        stuck = starts[noisy & ~((far - near) * np.sign(near) > _SHOULDER * abs(near))]
-        rows = np.unique(stuck[:, None] + np.arange(_RUN))
-        found.append((rows, np.full_like(rows, column)))
-    return np.concatenate([rows for rows, _ in found]), np.concatenate([columns for _, columns in found])
+        steps = np.diff(windows[:, 1:3])  # noise goes both up and down, as shading does not
+        noisy = np.minimum((steps > 0).sum(axis=2), (steps < 0).sum(axis=2)).max(axis=1) >= _RUN // 6
+        spread = (far - near) * np.sign(near) > _SHOULDER * abs(near)
+        yield plane[:, column], np.unique(starts[noisy & ~spread, None] + np.arange(_RUN))
 
 
 def _at(plane: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
@@ -113,9 +115,12 @@ def _at(plane: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
 
 
 def _count(flags: np.ndarray, length: int) -> np.ndarray:
-    """How many flags are set in each window of `length`."""
-    totals = np.concatenate([[0], np.cumsum(flags)])
-    return totals[length:] - totals[:-length]
+    """How many flags are set in each `length` successive rows, by doubling."""
+    if length == 1:
+        return flags.view(np.uint8)
+    half = _count(flags, length // 2)
+    counts = half[: -(length // 2)] + half[length // 2 :]
+    return counts[:-1] + flags[length - 1 :] if length % 2 else counts
 
 
 def _mean(values: np.ndarray) -> np.ndarray:

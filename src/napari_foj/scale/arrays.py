@@ -3,11 +3,16 @@
 import itertools
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+
+Region = tuple[tuple[int, ...], slice, slice]  # a plane's index, rows, columns
+
+# Results are float32, so nothing beyond its range can be told from infinity. Its limits are common no-data marks.
+_LARGEST = 3.4e38
 
 
 def as_array(data: Any, name: str = "image") -> Any:
@@ -108,6 +113,47 @@ class Part:
         array = self.array.compute() if hasattr(self.array, "compute") else self.array
         array = array if np.ma.isMaskedArray(array) else np.asarray(array)
         return array[None] if self.channel_axis is None else np.moveaxis(array, self.channel_axis, 0)
+
+
+@dataclass(frozen=True)
+class Block:
+    """One region of one plane, cut from the image and its mask but perhaps not yet read."""
+
+    parts: tuple[Part, ...]
+    mask: Part | None
+    alpha: Literal["none", "drop", "blank"]
+
+    @property
+    def arrays(self) -> list[Any]:
+        return [part.array for part in (*self.parts, self.mask) if part is not None]
+
+    def holding(self, arrays: Sequence[Any]) -> "Block":
+        """With others in place of `arrays`, such as their computed values."""
+        parts = tuple(replace(part, array=array) for part, array in zip(self.parts, arrays, strict=False))
+        return Block(parts, self.mask and replace(self.mask, array=arrays[-1]), self.alpha)
+
+    def load(self) -> np.ndarray:
+        """A fresh (K, h, w) float64 array."""
+        pixels = np.empty((sum(part.channels for part in self.parts), *self.parts[0].shape))
+        start = 0
+        for part in self.parts:
+            values, target = part.load(), pixels[start : start + part.channels]
+            with np.errstate(over="ignore", invalid="ignore"):
+                target[...] = values
+            if values.dtype.kind == "f":
+                target[(target >= _LARGEST) | (target <= -_LARGEST)] = np.nan
+            if np.ma.is_masked(values):
+                target[np.ma.getmaskarray(values)] = np.nan
+            start += part.channels
+        if self.mask is not None:
+            known = np.ma.filled(self.mask.load(), 0)
+            np.copyto(pixels, np.nan, where=(known == 0) | (known != known))
+        if self.alpha != "none":
+            transparent = ~(pixels[-1] > 0)
+            if self.alpha == "blank":
+                pixels[-1] = np.iinfo(self.parts[0].array.dtype).max
+            pixels[:, transparent] = np.nan
+        return pixels[:-1] if self.alpha == "drop" else pixels
 
 
 def mask_part(mask: Any, shape: tuple[int, ...], channels: int, channel_axis: int | None) -> Part:

@@ -9,9 +9,10 @@ from ..model.execution import Cancelled, Execution
 from ..model.parameters import Parameters
 from ..model.result import Result
 from ..solver.engines import check_execution
+from .arrays import Region
 from .canvas import Canvas
 from .memory import check_memory, result_bytes, working_bytes
-from .stack import Region, Stack
+from .stack import Stack
 from .tiles import Tile, even_cuts, lay_tiles, solve_tile, tile_side
 
 # Large enough that halos add under a tenth to the work.

@@ -1,9 +1,9 @@
 """An image of any layout as planes of float64 channels, with NaN for whatever is missing."""
 
+import copy
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from itertools import product
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -11,47 +11,13 @@ import numpy as np
 from ..model.calibration import Calibration, calibrate
 from ..model.defects import remove_defects, spike_thresholds
 from ..model.parameters import LIMITS, MAX_CHANNELS
-from .arrays import Part, as_array, check_channel_axis, mask_part
+from .arrays import Block, Part, Region, as_array, check_channel_axis, mask_part
+from .sampling import all_regions, sample_regions
 
-Region = tuple[tuple[int, ...], slice, slice]  # a plane's index, rows, columns
-
-# Results are float32, so nothing beyond its range can be told from infinity. Its limits are common no-data marks.
-_LARGEST, _SMALLEST = 3.4e38, 1e-35
-# The intensity scale and noise are measured on at most this much of an image.
-_SAMPLE_PIXELS, _SAMPLE_VALUES, _SAMPLE_PLANES, _SAMPLE_SIDE = 1_400_000, 6_000_000, 8, 256
-_ENOUGH_KNOWN = 4096
-
-
-@dataclass(frozen=True)
-class Block:
-    """One region of one plane, cut from the image and its mask but perhaps not yet read."""
-
-    parts: tuple[Part, ...]
-    mask: Part | None
-    alpha: Literal["none", "drop", "blank"]
-
-    def load(self) -> np.ndarray:
-        """A fresh (K, h, w) float64 array."""
-        pixels = np.empty((sum(part.channels for part in self.parts), *self.parts[0].shape))
-        start = 0
-        for part in self.parts:
-            values, target = part.load(), pixels[start : start + part.channels]
-            with np.errstate(over="ignore", invalid="ignore"):
-                target[...] = values
-            if values.dtype.kind == "f":
-                target[(target >= _LARGEST) | (target <= -_LARGEST)] = np.nan
-            if np.ma.is_masked(values):
-                target[np.ma.getmaskarray(values)] = np.nan
-            start += part.channels
-        if self.mask is not None:
-            known = np.ma.filled(self.mask.load(), 0)
-            np.copyto(pixels, np.nan, where=(known == 0) | (known != known))
-        if self.alpha != "none":
-            transparent = ~(pixels[-1] > 0)
-            if self.alpha == "blank":
-                pixels[-1] = np.iinfo(self.parts[0].array.dtype).max
-            pixels[:, transparent] = np.nan
-        return pixels[:-1] if self.alpha == "drop" else pixels
+# Results are float32, which holds nothing much smaller than this.
+_SMALLEST = 1e-35
+# Where the samples hold fewer known pixels, the image is searched for them, up to this many blocks that hold any.
+_ENOUGH_KNOWN, _MOST_BLOCKS = 4096, 32
 
 
 class Stack:
@@ -75,7 +41,7 @@ class Stack:
         stack = cls(image, channel_axis, mask)
         dtype = stack.parts[0].array.dtype
         if stack.channels == 4 and stack.channel_axis == len(stack.shape) and dtype.kind == "u" and dtype.itemsize <= 2:
-            values = np.concatenate([stack.read(*region)[-1].ravel() for region in stack._sample_regions()])
+            values = np.concatenate([stack.read(*region)[-1].ravel() for region in sample_regions(stack.shape, 4)])
             if np.count_nonzero(values == np.iinfo(dtype).max) > 0.8 * np.count_nonzero(values > 0):
                 stack._alpha = "blank"
         return stack
@@ -109,6 +75,13 @@ class Stack:
         self._alpha: Literal["none", "drop", "blank"] = "drop" if alpha else "none"
         self._survey: tuple[list[np.ndarray], np.ndarray] | None = None
         self._calibration: Calibration | None = None
+
+    def converted(self, convert: Callable[[Any], Any]) -> "Stack":
+        """The same image, held in other kinds of array."""
+        stack = copy.copy(self)
+        stack.parts = [replace(part, array=convert(part.array)) for part in self.parts]
+        stack.mask = self.mask and replace(self.mask, array=convert(self.mask.array))
+        return stack
 
     def check_size(self, patch_size: int) -> None:
         """Raise unless a patch fits in a plane."""
@@ -156,10 +129,10 @@ class Stack:
 
     def _surveyed(self, check: Callable[[], None]) -> tuple[list[np.ndarray], np.ndarray]:
         if self._survey is None:
-            regions = self._sample_regions()
+            regions = sample_regions(self.shape, self.channels)
             blocks, known = self._gather(iter(regions), check, math.inf)
             if known < _ENOUGH_KNOWN and sum(block[0].size for block in blocks) < math.prod(self.shape):
-                blocks, known = self._gather(self._all_regions(), check, _ENOUGH_KNOWN)
+                blocks, known = self._gather(all_regions(self.shape, self.channels), check, _ENOUGH_KNOWN)
             if not known:
                 cause = "NaN or infinite" + ", masked" * (self.mask is not None)
                 cause += ", or transparent" * (self._alpha != "none")
@@ -185,42 +158,9 @@ class Stack:
             if count := int(np.count_nonzero(~np.isnan(block).all(axis=0))):
                 blocks.append(block)
                 known += count
-            if known >= enough or len(blocks) > 4 * _SAMPLE_PLANES:
+            if known >= enough or len(blocks) >= _MOST_BLOCKS:
                 break
         return blocks, known
-
-    def _sample_regions(self) -> list[Region]:
-        *leading, height, width = self.shape
-        budget = max(min(_SAMPLE_PIXELS, _SAMPLE_VALUES // self.channels), _SAMPLE_SIDE**2)
-        total = math.prod(leading)
-        count = min(total, _SAMPLE_PLANES, max(1, budget // min(height * width, _SAMPLE_SIDE**2)))
-        regions: list[Region] = []
-        for number in range(count):
-            # A plain stride could stay on one index of the last axis; the golden ratio visits them all.
-            position = number if count == total else int(total * ((0.5 + 0.618034 * number) % 1))
-            plane = tuple(int(at) for at in np.unravel_index(position, leading))
-            if height * width * count <= budget:
-                regions.append((plane, slice(0, height), slice(0, width)))
-                continue
-            share = max(1, budget // count // _SAMPLE_SIDE**2)
-            for index in range(number * share, (number + 1) * share):
-                # Roberts' R2 sequence spreads any number of points evenly, starting from the centre.
-                region = plane, _cell(height, (0.5 + 0.754878 * index) % 1), _cell(width, (0.5 + 0.569840 * index) % 1)
-                if region not in regions:
-                    regions.append(region)
-        return regions
-
-    def _all_regions(self) -> Iterator[Region]:
-        side = _SAMPLE_SIDE * (4 if self.channels <= 4 else 1)
-        for plane in np.ndindex(self.shape[:-2]):
-            for top, left in product(range(0, self.shape[-2], side), range(0, self.shape[-1], side)):
-                yield plane, slice(top, top + side), slice(left, left + side)
-
-
-def _cell(length: int, fraction: float) -> slice:
-    """A sample's span. It starts on a multiple of its size, so that it seldom straddles two chunks of a file."""
-    start = int(length * fraction) // _SAMPLE_SIDE * _SAMPLE_SIDE
-    return slice(start, min(length, start + _SAMPLE_SIDE))
 
 
 def _check_image(image: Any) -> Any:

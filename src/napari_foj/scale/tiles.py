@@ -12,7 +12,7 @@ from ..model.calibration import Calibration, calibrate
 from ..model.defects import REACH, remove_defects
 from ..model.execution import Execution
 from ..model.parameters import Parameters
-from .stack import Region
+from .arrays import Region
 
 
 @dataclass(frozen=True)

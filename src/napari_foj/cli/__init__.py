@@ -1,0 +1,28 @@
+"""The command `napari-foj`. It needs no display, and imports neither napari nor Qt."""
+
+import signal
+import sys
+import threading
+from collections.abc import Sequence
+
+from .arguments import parse
+
+_INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit with 0 if every input is done, 1 if any failed, 2 for a bad command and 130 if interrupted."""
+    arguments, settings = parse(argv)
+    # Batch systems stop a job with SIGTERM, which then cleans up as Ctrl-C does.
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler) if on_main_thread else None
+    try:
+        from .batch import run_batch  # it imports Torch, which --help and a typing error should not wait for
+
+        return run_batch(arguments.inputs, arguments.out, settings, arguments.scheduler)
+    except KeyboardInterrupt:
+        print("\nInterrupted. Finished work is kept; run the same command again to go on.", file=sys.stderr)
+        return _INTERRUPTED
+    finally:
+        if previous is not None:
+            signal.signal(signal.SIGTERM, previous)

@@ -1,0 +1,110 @@
+"""The command's arguments."""
+
+import argparse
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+from ..io.settings import read_parameters
+from ..model.execution import ENGINES
+from ..model.parameters import CHOICES, Parameters
+from ..model.vertices import DEFAULT_THRESHOLD
+
+_PARAMETER_HELP = {
+    "patch_size": "R, the side of a patch in pixels; raise it against noise",
+    "boundary_weight": "lambda_B; raise it for straighter, fewer contours",
+    "color_weight": "lambda_C; raise it in heavy noise",
+    "wedges": "3, or 4 for X-junctions",
+    "color_model": "linear suits shading and uneven illumination",
+    "quality": "time against accuracy; paper is the published schedule, and far slower",
+    "stride": "pixels between patches; by default it follows the patch size and quality",
+    "refine": "--no-refine stops after the search",
+    "structure": "find steps, or the centre lines of thin membranes and grain boundaries",
+    "line_width": "the width of those lines in pixels",
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to treat each file."""
+
+    parameters: Parameters  # the parameter file's, with the flags over them
+    flags: dict[str, Any]  # the parameters that flags gave, which --auto leaves alone
+    auto: bool
+    channel_axis: int | None
+    series: int | None
+    threshold: float
+    geometry: bool
+    zarr: bool
+    overwrite: bool
+    engine: str
+    device: str | None
+    batch: frozenset[Path] = frozenset()  # every input, so that an image held in several files is analysed once
+
+
+def parse(argv: Sequence[str] | None) -> tuple[argparse.Namespace, Settings]:
+    parser = argparse.ArgumentParser(prog="napari-foj", description="The Field of Junctions, without a display.")
+    parser.add_argument("--version", action="version", version=f"napari-foj {__version__}")
+    summary = "Find boundaries, vertices and smoothed colours in image files."
+    command = parser.add_subparsers(required=True, metavar="COMMAND").add_parser(
+        "analyze", help=summary, description=summary, usage="%(prog)s INPUT [INPUT ...] --out DIR [options]"
+    )
+    _add_arguments(command)
+    arguments = parser.parse_args(argv)
+
+    flags = {name: value for name in _PARAMETER_HELP if (value := getattr(arguments, name)) is not None}
+    try:
+        parameters = replace(read_parameters(arguments.parameters) if arguments.parameters else Parameters(), **flags)
+    except OSError as error:
+        command.error(f"Cannot read parameters from {arguments.parameters}: {error.strerror}.")
+    except (TypeError, ValueError) as error:
+        command.error(str(error))
+    if not 0 <= arguments.threshold <= 1:
+        command.error(f"--threshold is {arguments.threshold}; give a score from 0 to 1.")
+    if arguments.zarr and arguments.geometry:
+        command.error("Regions and the graph need a whole plane in memory, so --zarr does not offer --geometry.")
+    values = {field.name: getattr(arguments, field.name) for field in fields(Settings) if field.name in arguments}
+    geometry = not arguments.zarr and arguments.geometry is not False
+    chosen: dict[str, Any] = values | {"parameters": parameters, "flags": flags, "geometry": geometry}
+    return arguments, Settings(**chosen)
+
+
+def _add_arguments(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add(
+        "inputs", nargs="+", type=Path, metavar="INPUT", help="a TIFF, PNG, JPEG or OME-Zarr image, or a folder of them"
+    )
+    add("--out", "-o", required=True, type=Path, metavar="DIR", help="gets one folder for each image")
+
+    add = command.add_argument_group("parameters", "Flags override --auto, which overrides the file.").add_argument
+    add("--parameters", "--params", type=Path, metavar="JSON", help="the parameters.json of an export")
+    add("--auto", action="store_true", help="choose the parameters from each image")
+    for field in fields(Parameters):
+        flag, default = "--" + field.name.replace("_", "-"), field.default
+        text = _PARAMETER_HELP[field.name] + ("" if default is None or default is True else f" (default: {default})")
+        if isinstance(default, bool):
+            add(flag, action=argparse.BooleanOptionalAction, help=text)
+        elif field.name in CHOICES:
+            add(flag, choices=CHOICES[field.name], help=text)
+        else:
+            add(flag, type=float if isinstance(default, float) else int, metavar="N", help=text)
+
+    add = command.add_argument_group("input").add_argument
+    add("--channel-axis", type=int, metavar="N", help="the axis that holds channels, if the file does not say")
+    add("--series", type=int, metavar="N", help="which image of a file that holds several, from 0")
+
+    add = command.add_argument_group("output").add_argument
+    text = "the lowest score of a vertex in the table (default: %(default)s)"
+    add("--threshold", type=float, default=DEFAULT_THRESHOLD, metavar="SCORE", help=text)
+    add(
+        "--geometry", action=argparse.BooleanOptionalAction, help="write regions and the graph (default, except --zarr)"
+    )
+    add("--zarr", action="store_true", help="write OME-Zarr tile by tile, for images too large for memory")
+    add("--overwrite", action="store_true", help="replace results of other settings or of a file that has changed")
+
+    add = command.add_argument_group("execution").add_argument
+    add("--engine", choices=ENGINES, default="auto", help="auto takes numba on a CPU, and torch elsewhere")
+    add("--device", help="such as cuda or mps (default: the CPU)")
+    add("--scheduler", metavar="ADDRESS", help="a Dask cluster, whose workers take files, or tiles with --zarr")

@@ -1,0 +1,104 @@
+"""Many files: progress, failures and the exit status."""
+
+import sys
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import torch
+from tqdm import tqdm
+
+from ..io.text import printable
+from ..model.execution import Execution
+from ..solver.engines import check_execution
+from .arguments import Settings
+from .destinations import assign_folders, find_images
+from .one_file import Outcome, process
+
+_BAR = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+
+
+def run_batch(inputs: Sequence[Path], out: Path, settings: Settings, scheduler: str | None) -> int:
+    out = out.expanduser().resolve()
+    with ExitStack() as resources:
+        try:
+            client = None if scheduler is None else resources.enter_context(_connect(scheduler))
+            if client is None:
+                check_execution(Execution(settings.engine, settings.device))
+            out.mkdir(parents=True, exist_ok=True)
+        except (OSError, ValueError) as error:
+            cause = f"Cannot make the folder {out}: {error.strerror}." if isinstance(error, OSError) else error
+            _say(f"napari-foj: error: {cause}", sys.stderr)
+            return 2
+
+        folders = assign_folders(find_images(inputs), out)
+        settings = replace(settings, batch=frozenset(folders))
+        outcomes: list[Outcome] = []
+
+        def record(outcome: Outcome) -> None:
+            outcomes.append(outcome)
+            _say(f"[{len(outcomes)}/{len(folders)}] {outcome.state}: {outcome.image}: {outcome.message}", sys.stdout)
+
+        if client is not None and not settings.zarr:
+            _run_on_cluster(client, folders, settings, record)
+        else:
+            for image, folder in folders.items():
+                record(_run_here(image, folder, settings))
+
+    counts = Counter(outcome.state for outcome in outcomes)
+    _say(f"{counts['done']} done, {counts['skipped']} skipped, {counts['failed']} failed.", sys.stdout)
+    for outcome in outcomes:
+        if outcome.state == "failed":
+            _say(f"Failed: {outcome.image}: {outcome.message}", sys.stderr)
+    return 1 if counts["failed"] else 0
+
+
+def _run_here(image: Path, folder: Path, settings: Settings) -> Outcome:
+    # In a log file, a line a minute is enough.
+    interval = 0.2 if sys.stderr.isatty() else 60
+    options = {"bar_format": _BAR, "leave": False, "mininterval": interval, "delay": interval, "miniters": 0}
+    with tqdm(total=1.0, desc=printable(image.name), **options) as bar:
+        return process(image, folder, settings, lambda fraction: bar.update(fraction - bar.n))
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise ValueError("--scheduler needs Dask's distributed package: pip install 'napari-foj[cluster]'.") from error
+    try:
+        return Client(address)
+    except (OSError, ValueError) as error:
+        raise ValueError(f"No Dask scheduler answers at {address} ({error}). Check the address.") from error
+
+
+def _run_on_cluster(
+    client: Any, folders: dict[Path, Path], settings: Settings, record: Callable[[Outcome], None]
+) -> None:
+    from distributed import KilledWorker, as_completed
+
+    if not client.nthreads():
+        _say("The cluster has no workers yet; waiting for one.", sys.stderr)
+    images = {
+        client.submit(_on_worker, image, folder, settings, pure=False): image for image, folder in folders.items()
+    }
+    for future in as_completed(images):
+        try:
+            record(future.result())
+        except KilledWorker:
+            message = "Every worker that took it died, most likely for want of memory. Try --zarr."
+            record(Outcome(images[future], "failed", message))
+
+
+def _on_worker(image: Path, folder: Path, settings: Settings) -> Outcome:
+    torch.set_num_threads(1)  # a worker counts one core for each task
+    return process(image, folder, settings)
+
+
+def _say(text: str, stream: Any) -> None:
+    """Print a line on a console of any encoding."""
+    encoding = stream.encoding or "utf-8"
+    print(printable(text).encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)

@@ -1,0 +1,151 @@
+"""The analysis of one file, here or on a worker."""
+
+import json
+import logging
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any, Literal
+
+from ..io.atomic import atomic_file
+from ..io.export import RECORD, existing_files, export
+from ..io.read import open_image
+from ..io.read_base import ImageFile
+from ..io.read_zarr import is_zarr
+from ..io.settings import write_parameters
+from ..model.execution import Execution
+from ..model.parameters import Parameters
+from ..model.source import Source
+from ..scale import job
+from ..scale.auto import suggest_for
+from ..scale.stack import Stack
+from ..scale.stored_job import run_to_store
+from .arguments import Settings
+from .destinations import RECEIPT, fingerprint, read_receipt
+
+STORE = "result.zarr"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    image: Path
+    state: Literal["done", "skipped", "failed"]
+    message: str
+
+
+def process(
+    image: Path, folder: Path, settings: Settings, progress: Callable[[float], None] = lambda fraction: None
+) -> Outcome:
+    """Analyse a file unless that is done. Whatever goes wrong with it becomes its outcome, so that the rest go on."""
+    # tifffile remarks on every odd tag. The readers themselves report what affects the pixels.
+    logging.getLogger("tifffile").setLevel(logging.CRITICAL)
+    warnings.filterwarnings("ignore", module="tifffile")
+    try:
+        return _process(image, folder, settings, progress)
+    except OSError as error:
+        where = f" ({error.filename})" if error.filename and Path(error.filename) != image else ""
+        message = f"{error.strerror}{where}." if error.strerror else str(error)
+    except (TypeError, ValueError) as error:
+        message = str(error).replace("channel_axis=", "--channel-axis ")
+    except Exception as error:
+        message = f"{type(error).__name__}: {error}"
+    return Outcome(image, "failed", message)
+
+
+def _process(image: Path, folder: Path, settings: Settings, progress: Callable[[float], None]) -> Outcome:
+    if image.is_dir() and not is_zarr(image):
+        raise ValueError("The folder holds no TIFF, PNG, JPEG or OME-Zarr image. Folders inside it are not searched.")
+    receipt = {"path": str(image), "fingerprint": fingerprint(image), "settings": _recorded(settings)}
+    earlier = read_receipt(folder)
+    whole = "settings" in earlier and (folder / RECORD).exists()
+    if whole and earlier == receipt and all((folder / name).exists() for name in _essentials(settings)):
+        return Outcome(image, "skipped", f"already in {folder}")
+    if whole and earlier != receipt and not settings.overwrite:
+        cause = "other settings" if earlier["settings"] != receipt["settings"] else "the file as it was before a change"
+        raise ValueError(f"{folder} holds results for {cause}. Choose another --out, or pass --overwrite.")
+    if earlier.get("settings", {}).get("zarr", settings.zarr) != settings.zarr:
+        raise ValueError(f"{folder} holds results in the other format. Choose another --out, or delete that folder.")
+
+    with open_image(image, settings.series) as file:
+        if earliest := [other for other in file.companions if other.name < image.name and other in settings.batch]:
+            return Outcome(image, "skipped", f"part of the same image as {earliest[0].name}")
+        stack, source = _stack(file, settings.channel_axis)
+        parameters, notes = settings.parameters, list(file.notes)
+        if settings.auto:
+            parameters = replace(suggest_for(stack, parameters), **settings.flags)
+            notes.insert(0, f"Found {stack.calibration().describe()}; chose {_changes(parameters)}.")
+        execution = Execution(settings.engine, settings.device)
+        job.check_request(stack, parameters, execution)
+        stack.calibration()
+        if settings.zarr:
+            _write_receipt(folder, {"path": str(image)})
+            options: dict[str, Any] = {"overwrite": settings.overwrite, "threshold": settings.threshold}
+            run_to_store(stack, folder / STORE, parameters, execution, source, progress=progress, **options)
+            write_parameters(parameters, folder / RECORD, overwrite=True)
+        else:
+            for step in job.run(stack, parameters, execution):
+                progress(step.progress)
+            with _claimed(folder, image):
+                result = replace(step.result(), source=source)
+                export(result, folder, overwrite=True, threshold=settings.threshold, geometry=settings.geometry)
+    _write_receipt(folder, receipt)
+    return Outcome(image, "done", " ".join([f"written to {folder}" + "." * bool(notes), *notes]))
+
+
+def _stack(file: ImageFile, channel_axis: int | None) -> tuple[Stack, Source]:
+    """The file's own channel axis holds, so that one flag serves a folder of mixed files."""
+    named = file.channel_axis is not None or len(file.data.shape) < 3
+    stack = Stack(file.data, file.channel_axis if named else channel_axis, alpha=file.alpha)
+    if stack.channel_axis == file.channel_axis:
+        return stack, file.source
+    per_axis: dict[str, Any] = {
+        name: tuple(value for axis, value in enumerate(getattr(file.source, name)) if axis != stack.channel_axis)
+        for name in ("scale", "translate", "units", "axis_labels")
+    }
+    return stack, replace(file.source, channel_names=(), **per_axis)
+
+
+def _recorded(settings: Settings) -> dict[str, Any]:
+    """The settings that decide what is written."""
+    names = "auto", "channel_axis", "series", "threshold", "geometry", "zarr"
+    fixed = {"fixed": sorted(settings.flags)} if settings.auto else {}
+    return {"parameters": asdict(settings.parameters), **fixed} | {name: getattr(settings, name) for name in names}
+
+
+def _essentials(settings: Settings) -> tuple[str, ...]:
+    return (STORE,) if settings.zarr else ("boundaries.ome.tif", "smoothed.ome.tif", "vertices.csv")
+
+
+def _changes(parameters: Parameters) -> str:
+    tuned, defaults = ("patch_size", "boundary_weight", "color_weight"), asdict(Parameters())
+    return ", ".join(
+        f"{name}={f'{value:.3g}' if isinstance(value, float) else value}"
+        for name, value in asdict(parameters).items()
+        if name in tuned or value != defaults[name]
+    )
+
+
+def _write_receipt(folder: Path, receipt: dict[str, Any]) -> None:
+    folder.mkdir(exist_ok=True)
+    with atomic_file(folder / RECEIPT, overwrite=True) as temporary:
+        temporary.write_text(json.dumps(receipt, indent=2) + "\n", encoding="ascii")
+
+
+@contextmanager
+def _claimed(folder: Path, image: Path) -> Iterator[None]:
+    """Mark a folder as this input's and unfinished while it is written. If nothing comes of it, put it back."""
+    earlier = read_receipt(folder)
+    _write_receipt(folder, {"path": str(image)})
+    before = {file: file.stat().st_mtime_ns for file in existing_files(folder)}
+    try:
+        yield
+    except BaseException:
+        with suppress(OSError):
+            if not existing_files(folder):
+                (folder / RECEIPT).unlink()
+                folder.rmdir()
+            elif earlier and before == {file: file.stat().st_mtime_ns for file in existing_files(folder)}:
+                _write_receipt(folder, earlier)
+        raise
