@@ -1,0 +1,93 @@
+"""The result on show, and which of its optional layers are still to be made."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..model.parameters import Parameters
+from ..model.result import Result
+from .inputs import Inputs
+from .layer_data import Look, map_layer, picture_layers, result_layers
+from .outputs import Outputs
+from .tasks import Readout
+
+if TYPE_CHECKING:
+    from napari import Viewer
+
+_READOUTS = ("sketch", "regions", "graph")  # made by the worker, not part of a result
+
+
+class Display:
+    def __init__(self, viewer: "Viewer") -> None:
+        self.outputs = Outputs(viewer)
+        self.result: Result | None = None
+        self.looks: list[Look] = []
+        self.extras: frozenset[str] = frozenset()
+        self._origin: tuple[object, ...] = ()  # identifies the layers and channels that the result is of
+        self._filled: set[str] = set()  # the readouts whose layers show this result
+
+    @property
+    def missing(self) -> list[str]:
+        """The readouts that are wanted and not yet made."""
+        return [role for role in _READOUTS if role in self.extras - self._filled and self.outputs.layers]
+
+    def show(self, result: Result, inputs: Inputs, sketch: np.ndarray | None = None) -> None:
+        """Show a frame. Another image gets layers of its own; other channels of the same image get new colours."""
+        origin = (inputs.image.unique_id, inputs.channel_axis, *(layer.unique_id for layer in inputs.companions))
+        if origin[:1] != self._origin[:1]:
+            self.outputs.release()
+        elif origin != self._origin:
+            self.outputs.remove("smoothed")
+            self.outputs.remove("sketch")
+        self._origin, self.looks = origin, inputs.looks()
+        self.result = result = replace(result, source=replace(inputs.source(), region=result.source.region))
+        name, stale, self._filled = result.source.name, self._filled, set()
+        layers = result_layers(result, name, self.looks)
+        if "vertex_votes" in self.extras:
+            layers.append(map_layer(result, name, "vertex_votes"))
+        if "sketch" in self.extras and sketch is not None:
+            layers += picture_layers(result, name, "sketch", sketch, self.looks)
+            self._filled.add("sketch")
+        self.outputs.show(layers)
+        for role in stale - self._filled:
+            self.outputs.blank(role)
+        self.outputs.show_vertices(result)
+
+    def show_readout(self, readout: Readout) -> None:
+        if readout.role in self.extras and readout.layers[0][1]["metadata"]["napari_foj"]["result"] is self.result:
+            self.outputs.show(readout.layers, readout.built)
+            self._filled.add(readout.role)
+
+    def set_extras(self, extras: frozenset[str]) -> None:
+        dropped, added, self.extras = self.extras - extras, extras - self.extras, extras
+        self._filled -= dropped
+        for role in dropped:
+            self.outputs.remove(role)
+        if "vertex_votes" in added and self.result is not None:
+            self.outputs.show([map_layer(self.result, self.result.source.name, "vertex_votes")])
+
+    def shows(self, inputs: Inputs) -> bool:
+        """Whether layers that are still ours show a result of this image."""
+        return bool(self.outputs.layers) and self._origin[0] == inputs.image.unique_id
+
+    def keep(self) -> None:
+        if self.result is not None:
+            self.outputs.release(f" ({describe(self.result)})")
+
+
+def describe(result: Result) -> str:
+    """R, both λ, and whatever else tells this result from a finished one with the defaults."""
+    parameters, usual = result.parameters, Parameters()
+    words = [f"R={parameters.patch_size}", f"λB={parameters.boundary_weight:g}", f"λC={parameters.color_weight:g}"]
+    others = {
+        "quality": parameters.quality,
+        "wedges": f"M={parameters.wedges}",
+        "color_model": parameters.color_model,
+        "stride": f"stride={parameters.stride}",
+        "refine": "search-alone",
+    }
+    words += [word for name, word in others.items() if getattr(parameters, name) != getattr(usual, name)]
+    if parameters.structure != "edges":
+        words.append(f"{parameters.structure.replace('_', '-')}={parameters.line_width:g}px")
+    return " ".join(words + ["unfinished"] * (result.progress < 1))

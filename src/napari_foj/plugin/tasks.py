@@ -1,0 +1,168 @@
+"""What the worker does. Each task is a generator of messages for the GUI thread, and touches nothing in the viewer."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+from weakref import WeakSet
+
+import numpy as np
+from napari.layers import Shapes
+
+from ..model.execution import Cancelled, Execution
+from ..model.parameters import Parameters
+from ..model.result import Result
+from ..scale.stack import Region, Stack
+from .background import wait_for
+from .layer_data import LayerData, Look, graph_layer, picture_layers, regions_layer
+from .runner import Ticket
+from .view import Window
+
+_FRAME_SECONDS = 0.15  # the least time between frames; a solver's step adds to it
+_RENDER_SHARE = 0.25  # the most of a run's time that goes on frames, where they are slow to render
+_devices: list[str] = []
+_warm: set[Parameters] = set()
+_surveyed: WeakSet[Stack] = WeakSet()
+
+
+@dataclass(frozen=True)
+class Request:
+    """One run. Two that are equal give the same result."""
+
+    stack: Stack
+    parameters: Parameters
+    engine: str
+    device: str
+    plane: tuple[int, ...] | None
+    window: Window | None
+    focus: Region | None = field(compare=False)
+
+
+@dataclass(frozen=True)
+class Waiting:
+    text: str
+
+
+class Started:
+    """The waiting is over."""
+
+
+@dataclass(frozen=True)
+class Devices:
+    names: list[str]
+
+
+@dataclass(frozen=True)
+class Frame:
+    result: Result
+    finished: int  # tiles or planes
+    total: int
+    sketch: np.ndarray | None
+
+
+@dataclass(frozen=True)
+class Readout:
+    role: str
+    layers: list[LayerData]
+    built: Shapes | None = None  # the graph's layer, which is slow to make
+
+
+@dataclass(frozen=True)
+class Suggestion:
+    parameters: Parameters
+    noise: str
+
+
+def prepare(parameters: Parameters, ticket: Ticket, *, kernels: bool = True) -> Iterator[Waiting | Devices]:
+    """Import Torch and compile what these parameters need, unless that has been done."""
+    if not _devices:
+        yield Waiting("Loading PyTorch…")
+        _devices[:] = wait_for(_load, ticket.cancel)
+    yield Devices(list(_devices))
+    model = Parameters(
+        wedges=parameters.wedges,
+        color_model=parameters.color_model,
+        structure=parameters.structure,
+        quality=parameters.quality,
+    )
+    if kernels and model not in _warm:
+        from ..pipeline import warm_up
+
+        yield Waiting("Preparing the solver’s kernels, which takes longest the first time…")
+        wait_for(lambda: warm_up(model), ticket.cancel)
+        _warm.add(model)
+
+
+def _load() -> list[str]:
+    try:
+        import torch  # noqa: F401
+    except (ImportError, OSError) as error:
+        remedy = "Reinstall it as pytorch.org describes."
+        if "c10.dll" in str(error):
+            remedy = 'On Windows it may have to load before Qt: start napari with python -c "import torch, napari; '
+            remedy += 'napari.Viewer(); napari.run()".'
+        raise ValueError(f"PyTorch could not be loaded. {remedy} The cause: {error}") from error
+    from ..scale import auto, job  # noqa: F401
+    from ..solver.engines import available_devices
+
+    return available_devices()
+
+
+def solve(request: Request, cache: dict[Any, Any], sketch: bool, ticket: Ticket) -> Iterator[object]:
+    """Stream a run, rendering only the frames that will be shown."""
+    request.stack.check_size(request.parameters.patch_size)
+    yield from prepare(request.parameters, ticket, kernels=request.engine != "torch" and request.device == "cpu")
+    from ..scale import job
+
+    def frame(step: job.Step) -> Frame:
+        result = step.result()
+        return Frame(result, step.finished, step.total, result.sketch() if sketch else None)
+
+    execution = Execution(request.engine, request.device, cancel=ticket.cancel, cache=cache)
+    if request.stack not in _surveyed:
+        yield Waiting("Reading the image…")
+    steps = job.run(
+        request.stack, request.parameters, execution, plane=request.plane, window=request.window, focus=request.focus
+    )
+    _surveyed.add(request.stack)
+    yield Started()
+    step, due = None, 0.0
+    try:
+        for step in steps:
+            start = time.perf_counter()
+            if step.progress == 1 or not due or (start >= due and ticket.caught_up):
+                rendered = frame(step)
+                due = start + max(_FRAME_SECONDS, (time.perf_counter() - start) / _RENDER_SHARE)
+                yield rendered
+    except Cancelled:
+        if step is not None and step.finished and not ticket.abandoned:
+            yield frame(step)
+        raise
+
+
+def read_out(result: Result, looks: list[Look], roles: list[str], ticket: Ticket) -> Iterator[Waiting | Readout]:
+    """The sketch, the regions or the graph of a result."""
+    for role in roles:
+        yield Waiting(f"Making the {role}…")
+        yield wait_for(partial(_readout, result, looks, role), ticket.cancel)
+
+
+def _readout(result: Result, looks: list[Look], role: str) -> Readout:
+    name = result.source.name
+    if role == "sketch":
+        return Readout(role, picture_layers(result, name, role, result.sketch(), looks))
+    if role == "regions":
+        return Readout(role, [regions_layer(result, name, result.regions())])
+    paths, arguments, _ = layer = graph_layer(result, name, result.graph())
+    # napari compiles its own kernels for the first path that it is given, which takes seconds.
+    return Readout(role, [layer], Shapes(paths, **arguments))
+
+
+def suggest(stack: Stack, base: Parameters, ticket: Ticket) -> Iterator[object]:
+    yield from prepare(base, ticket)
+    from ..scale.auto import suggest_for
+
+    yield Waiting("Measuring the noise and the detail…")
+    noise = stack.calibration(Execution(cancel=ticket.cancel).check).describe()
+    yield Suggestion(wait_for(lambda: suggest_for(stack, base), ticket.cancel), noise)
