@@ -8,12 +8,14 @@ import pandas as pd
 
 from ..model.result import Result
 from ..model.vertices import DEFAULT_THRESHOLD
-from ..readout.measurements import vertex_table
+from ..readout.measurements import edge_table, vertex_table
 from .atomic import StrPath, atomic_folder
+from .geojson import write_geojson
 from .ome_tiff import write_ome_tiff
 from .provenance import status
 from .records import to_record
 from .settings import write_parameters
+from .svg import write_svg
 from .tables import labelled, write_csv
 
 # The record comes last, so a folder that has it is whole.
@@ -83,6 +85,8 @@ def export(
         _write_image(result, "boundaries", result.boundaries, staging)
         _write_image(result, "smoothed", result.smoothed, staging, result.channel_axis)
         write_csv(labelled(table, result), staging / "vertices.csv")
+        if geometry:
+            _write_geometry(result, staging)
         write_parameters(
             result.parameters,
             staging / RECORD,
@@ -90,6 +94,14 @@ def export(
             source=to_record(source, {}),
             calibration=to_record(result.calibration, {}),
         )
+
+
+def _write_geometry(result: Result, folder: Path) -> None:
+    graph = result.graph()
+    _write_image(result, "regions", graph.labels, folder)
+    write_csv(labelled(edge_table(graph, result.source), result), folder / "edges.csv")
+    write_svg(result, folder / "graph.svg", graph)
+    write_geojson(result, folder / "graph.geojson", graph)
 
 
 def _write_image(result: Result, name: str, array: np.ndarray, folder: Path, channel_axis: int | None = None) -> None:

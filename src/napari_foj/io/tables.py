@@ -4,6 +4,7 @@ import pandas as pd
 
 from ..model.axes import axis_names, unit_symbols
 from ..model.result import Result
+from ..model.source import Source
 from .atomic import StrPath, atomic_file
 from .provenance import status
 from .text import cell_text
@@ -23,8 +24,12 @@ def write_csv(table: pd.DataFrame, path: StrPath, *, overwrite: bool = False) ->
 
 def labelled(table: pd.DataFrame, result: Result) -> pd.DataFrame:
     """With the units, the image's name and the status in every row, so that they survive when tables are joined."""
-    ndim, source = result.boundaries.ndim, result.source
+    units = unit_columns(result.source, result.boundaries.ndim)
+    return table.assign(**units, image=result.source.name, status=status(result))
+
+
+def unit_columns(source: Source, ndim: int) -> dict[str, str]:
+    """The unit of each world coordinate, such as {"y_unit": "um", "x_unit": "um"}."""
     # Excel reads a CSV file in a legacy code page, which garbles "µ".
     units = [unit.replace("µ", "u").replace("Å", "angstrom") for unit in unit_symbols(source, ndim)]
-    columns = {f"{name}_unit": unit for name, unit in zip(axis_names(source, ndim), units, strict=True)}
-    return table.assign(**columns, image=source.name, status=status(result))
+    return {f"{name}_unit": unit for name, unit in zip(axis_names(source, ndim), units, strict=True)}

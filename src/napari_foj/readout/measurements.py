@@ -1,4 +1,6 @@
-"""What users measure at each vertex."""
+"""What users measure at each vertex and edge."""
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -6,6 +8,9 @@ import pandas as pd
 from ..model.axes import axis_names, plane_metric
 from ..model.source import Source
 from ..model.vertices import Vertices
+
+if TYPE_CHECKING:
+    from .graph import Graph
 
 # "other" has fewer than two rays, as a point that the user added.
 KINDS = ("corner", "T", "Y", "X", "other")
@@ -28,7 +33,7 @@ def vertex_table(vertices: Vertices, source: Source) -> pd.DataFrame:
     kind = np.select([degree == 2, (degree == 3) & straight, degree == 3, degree > 3], range(4), 4)
     return pd.DataFrame(
         {
-            **position_columns(vertices.positions, source),
+            **_position_columns(vertices.positions, source),
             "score": vertices.scores,
             "degree": degree,
             "kind": pd.Categorical.from_codes(kind, KINDS),
@@ -39,7 +44,16 @@ def vertex_table(vertices: Vertices, source: Source) -> pd.DataFrame:
     )
 
 
-def position_columns(positions: np.ndarray, source: Source) -> dict[str, np.ndarray]:
+def edge_table(graph: "Graph", source: Source) -> pd.DataFrame:
+    """The graph's edges, numbered, with the coordinates of both their ends."""
+    table = graph.edges.rename_axis("id").reset_index()
+    for end in ("start", "end"):
+        columns = _position_columns(graph.nodes[table[end]], source)
+        table = table.assign(**{f"{end}_{name}": column for name, column in columns.items()})
+    return table
+
+
+def _position_columns(positions: np.ndarray, source: Source) -> dict[str, np.ndarray]:
     """Pixel coordinates under the names that napari reads from a CSV file, then world coordinates."""
     ndim = positions.shape[1]
     pixels = positions + source.origin(ndim)

@@ -1,0 +1,141 @@
+"""How well the image bears out the border between two regions: as a step, or as a thin line.
+
+Values are in units of the noise, so a gain is the χ² that the border removes and no constant depends on the noise.
+A border was drawn where the noise favoured one, so it must earn a fixed price and a price for each pixel of its length.
+"""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from scipy import ndimage
+
+from ..model.prepared import prepare
+from ..model.result import Result
+from .merging import Adjacency, sum_by
+from .planes import channels_of
+
+Support = Callable[[Adjacency], np.ndarray]
+
+_STEP_PRICE = 20.0
+_STEP_PRICE_PER_PIXEL = 0.5
+_CHANNEL_PRICE = 2.0
+# The χ² beyond which the slope inside two regions is shading, and does not count towards the step between them.
+_SHADING = 16.0
+_LINE_PRICE = 25.0
+_LINE_PRICE_PER_PIXEL = 1.0
+# A stretch of line is judged as if it had this many more pixels that are like the rest of its regions' outlines.
+_SHORT_LINE = 5.0
+# A line below this share of those outlines' height is texture inside a cell.
+_FAINT_LINE = 0.4
+# The least mean of the boundary map along a border, and the least area of a region.
+_LEAST_RIDGE = 0.02
+_LEAST_AREA = 12
+# Noise is measured again on squares of this side, which shows what is correlated between pixels.
+_GRAIN = 5
+
+
+def step_evidence(result: Result, plane: tuple[int, ...], basins: np.ndarray) -> tuple[Adjacency, Support]:
+    """A border holds if the regions' colours differ by more than noise and shading explain."""
+    values, known = _in_noise_units(result, plane)
+    y, x = np.ogrid[: basins.shape[0], : basins.shape[1]]
+    shapes = (weight * term for weight in known for term in (1, y, x, y * y, y * x, x * x))
+    colors = (channel * term for channel in values for term in (1, y, x))
+    adjacency = _adjacency(basins, [shapes, colors], [result.boundaries[plane]])
+    price, split = _STEP_PRICE + _CHANNEL_PRICE * (len(values) - 1), 6 * len(known)
+
+    def support(adjacency: Adjacency) -> np.ndarray:
+        sums, count = adjacency.region_sums[adjacency.pairs.T], len(adjacency.pairs)
+        shape = np.moveaxis(sums[..., :split].reshape(2, count, split // 6, 6), -1, 0)
+        color = np.moveaxis(sums[..., split:].reshape(2, count, (sums.shape[-1] - split) // 3, 3), -1, 0)
+        length = adjacency.border_sums[:, 0]
+        return _vetted(_step_gain(shape, color).sum(axis=1) / (price + _STEP_PRICE_PER_PIXEL * length), adjacency)
+
+    return adjacency, support
+
+
+def _step_gain(shape: np.ndarray, color: np.ndarray) -> np.ndarray:
+    """An analysis of covariance for each border and channel, from moments of shape (moment, side, border, channel)."""
+    n, y, x, yy, yx, xx = shape
+    v, vy, vx = color
+    n = n.clip(1e-9)
+    # The scatter about each side's own centroid, pooled. The 1 keeps it invertible for a single row of pixels.
+    yy, yx, xx = 1 + (yy - y * y / n).sum(0), (yx - y * x / n).sum(0), 1 + (xx - x * x / n).sum(0)
+    vy, vx = (vy - v * y / n).sum(0), (vx - v * x / n).sum(0)
+    step, dy, dx = (np.subtract(*(total / n)) for total in (v, y, x))
+    lever_y, lever_x = np.stack([xx * dy - yx * dx, yy * dx - yx * dy]) / (yy * xx - yx * yx)
+    shading, shading_variance = lever_y * vy + lever_x * vx, lever_y * dy + lever_x * dx
+    variance = (1 / n).sum(0)
+    is_shaded = shading**2 > _SHADING * shading_variance
+    return np.where(is_shaded, (step - shading) ** 2 / (variance + shading_variance), step**2 / variance)
+
+
+def line_evidence(result: Result, plane: tuple[int, ...], basins: np.ndarray) -> tuple[Adjacency, Support]:
+    """A border holds if a line runs along it, and both regions' outlines as a whole are more than noise."""
+    values, known = _in_noise_units(result, plane)
+    sign = 1 if result.parameters.structure == "bright_lines" else -1
+    heights = sign * _line_filter(values, known, result.parameters.line_width)
+
+    def height(sums: np.ndarray) -> np.ndarray:
+        return np.linalg.norm(sums[..., 2:].clip(0), axis=-1) / sums[..., 0]
+
+    def support(adjacency: Adjacency) -> np.ndarray:
+        pairs, sums = adjacency.pairs, adjacency.border_sums
+        outlines = sum_by(pairs.ravel(), sums.repeat(2, axis=0), len(adjacency.areas))[pairs]
+        perimeters, around = outlines[..., 0], height(outlines)
+        price = _LINE_PRICE + _CHANNEL_PRICE * (len(values) - 1) + _LINE_PRICE_PER_PIXEL * perimeters
+        are_cells = (around**2 * perimeters >= price).all(axis=1)
+        length, usual = sums[:, 0], around.min(axis=1)
+        own = (height(sums) * length + _SHORT_LINE * usual) / (length + _SHORT_LINE)
+        strength = own / np.maximum(_LINE_PRICE_PER_PIXEL**0.5, _FAINT_LINE * usual)
+        return _vetted(strength, adjacency, are_cells)
+
+    return _adjacency(basins, [], [result.boundaries[plane], *heights]), support
+
+
+def _line_filter(values: np.ndarray, known: np.ndarray, width: float) -> np.ndarray:
+    """A difference of Gaussians, scaled so that its sum along L pixels of unit noise has the variance L."""
+    fine = width / np.sqrt(8 * np.log(2))
+    coarse = 3 * fine
+    variance = (1 / fine + 1 / coarse) / np.sqrt(4 * np.pi) - np.sqrt(2 / np.pi) / np.hypot(fine, coarse)
+
+    def blurred(sigma: float) -> np.ndarray:
+        weights = ndimage.gaussian_filter(known, sigma, output=np.float32, axes=(1, 2))
+        return ndimage.gaussian_filter(values, sigma, axes=(1, 2)) / weights.clip(1e-6)
+
+    return (blurred(fine) - blurred(coarse)) / float(np.sqrt(variance))
+
+
+def _vetted(strength: np.ndarray, adjacency: Adjacency, allowed: np.ndarray | bool = True) -> np.ndarray:
+    """Below 1, in the same order, wherever the solver saw no boundary or a region is a speck."""
+    length, ridge = adjacency.border_sums[:, :2].T
+    allowed = allowed & (ridge >= _LEAST_RIDGE * length) & (adjacency.areas[adjacency.pairs].min(axis=1) >= _LEAST_AREA)
+    return np.where(allowed, strength, np.minimum(strength / (1 + strength), 1 - 1e-9))
+
+
+def _in_noise_units(result: Result, plane: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """(K, H, W) values with noise of variance 1, and (1 or K, H, W) where they are known."""
+    image, smoothed = (
+        prepare(channels_of(array, result, plane).astype(float), result.calibration, plain=False)
+        for array in (result.image, result.smoothed)
+    )
+    known = np.broadcast_to(image.known & smoothed.known, image.stable.shape)
+    for channel, fitted, seen in zip(image.stable, smoothed.stable, known, strict=True):
+        grains = _GRAIN * ndimage.uniform_filter((channel - fitted) * seen, _GRAIN)[seen]
+        channel /= max(image.noise, 1.4826 * float(np.median(np.abs(grains))) if len(grains) else 0)
+    return image.stable, image.known
+
+
+def _adjacency(
+    basins: np.ndarray, region_maps: Iterable[Iterable[np.ndarray]], border_maps: Iterable[np.ndarray]
+) -> Adjacency:
+    """Sum maps over each basin, and along each crack between two; a border's first sum is its length."""
+    flat, cracks = basins.ravel().astype(np.int64), []
+    for step, differ in ((basins.shape[1], basins[:-1] != basins[1:]), (1, basins[:, :-1] != basins[:, 1:])):
+        first = np.ravel_multi_index(np.nonzero(differ), basins.shape)
+        cracks.append(np.stack([first, first + step], axis=1))
+    sides = np.concatenate(cracks)
+    sides = sides[flat[sides].all(axis=1)]
+    areas = np.bincount(flat)
+    region_sums = np.array([np.bincount(flat, each.ravel()) for group in region_maps for each in group])
+    border_sums = np.array([np.ones(len(sides)), *(each.ravel()[sides].mean(axis=1) for each in border_maps)])
+    return Adjacency(areas, region_sums.reshape(-1, len(areas)).T, flat[sides], border_sums.T)

@@ -1,0 +1,195 @@
+import io
+import json
+import subprocess
+import sys
+import zipfile
+from dataclasses import fields, is_dataclass, replace
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from made_results import tee_result, vertices_of
+
+import napari_foj as foj
+from napari_foj.model.source import Source
+from napari_foj.model.vertices import Vertices
+
+HEADER = "napari-foj.json"
+
+
+def assert_same(one, other):
+    assert type(one) is type(other)
+    if is_dataclass(one):
+        for field in fields(one):
+            assert_same(getattr(one, field.name), getattr(other, field.name))
+    else:
+        np.testing.assert_array_equal(one, other, strict=True)
+
+
+@pytest.fixture
+def path(tmp_path):
+    foj.save(tee_result(), tmp_path / "tee.foj")
+    return tmp_path / "tee.foj"
+
+
+def rewrite(path, name, change):
+    with zipfile.ZipFile(path) as archive:
+        members = {member: archive.read(member) for member in archive.namelist()}
+    members[name] = change(members[name])
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for member, content in members.items():
+            archive.writestr(member, content)
+
+
+def npy(array):
+    np.save(buffer := io.BytesIO(), array)
+    return buffer.getvalue()
+
+
+FULL_SOURCE = Source(
+    name="Zelle ü/..\\=1 \udc80",
+    scale=(2.0, 0.5, 0.25),
+    translate=(0.0, 1.0, -3.0),
+    units=("s", "µm", "µm"),
+    axis_labels=("t", "y", "x"),
+    affine=((2.0, 0.0, 0.0, 0.0), (0.0, 0.0, 0.25, 1.0), (0.0, 0.5, 0.0, -3.0), (0.0, 0.0, 0.0, 1.0)),
+    channel_names=("a", "b", "c"),
+    region=((3, 5), (8, 32), (0, 32)),
+    vertex_threshold=0.4,
+    vertices_edited=True,
+)
+
+
+@pytest.mark.parametrize(
+    "result",
+    [
+        tee_result(),
+        tee_result(channel_axis=2, vertices=Vertices.empty(2, 3)),
+        tee_result((2,), channel_axis=1, source=FULL_SOURCE, progress=0.25),
+        tee_result((2, 1, 3), parameters=foj.Parameters(stride=2, refine=False, structure="dark_lines")),
+        tee_result(vertices=vertices_of([[-40, 900]], [()])),
+    ],
+)
+def test_everything_comes_back(result, tmp_path):
+    foj.save(result, str(tmp_path / "a.foj"))
+    assert_same(foj.load(str(tmp_path / "a.foj")), result)
+
+
+def test_numpy_and_zipfile_alone_can_read_it(tmp_path):
+    result = tee_result(progress=0.5)
+    foj.save(result, tmp_path / "a.foj")
+    with np.load(tmp_path / "a.foj", allow_pickle=False) as archive:
+        np.testing.assert_array_equal(archive["vertices.positions"], result.vertices.positions)
+        assert json.loads(archive[HEADER])["status"] == "unfinished (50% done)"
+
+
+def test_version_1_still_opens_and_needs_no_solver():
+    code = f"""
+import sys, napari_foj
+result = napari_foj.load({str(Path(__file__).with_name("version1.foj"))!r})
+assert not {{"torch", "napari"}} & set(sys.modules)
+assert result.source.scale == (0.5, 0.25) and result.parameters.patch_size == 11
+assert abs(result.vertices.positions[0] - [11.5, 15.5]).max() < 1
+assert abs(result.smoothed[[4, 20, 20], [16, 6, 26]] - [0.2, 0.6, 1.0]).max() < 0.05
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_cut_anywhere_is_called_truncated(path):
+    content = path.read_bytes()
+    for length in [0, 1, 4, 35, *range(100, len(content), 997), len(content) - 1]:
+        path.write_bytes(content[:length])
+        with pytest.raises(ValueError, match="is truncated"):
+            foj.load(path)
+
+
+def test_a_flipped_bit_never_changes_the_result_silently(path):
+    content, original, refused = path.read_bytes(), foj.load(path), 0
+    rng = np.random.default_rng(0)
+    for position in [*rng.integers(0, len(content), 100), *range(60), *range(len(content) - 200, len(content))]:
+        damaged = bytearray(content)
+        damaged[position] ^= 1 << rng.integers(8)
+        path.write_bytes(damaged)
+        try:
+            assert_same(foj.load(path), original)
+        except ValueError:
+            refused += 1
+    assert refused > 100
+
+
+@pytest.mark.parametrize("content", [b"II*\0" + bytes(99), b"some text", b"\x80\x04K\x01.", npy(np.zeros(3))])
+def test_other_files_are_called_foreign(content, path):
+    path.write_bytes(content)
+    with pytest.raises(ValueError, match=r"not a \.foj file"):
+        foj.load(path)
+
+
+def test_another_archive_is_called_foreign(path):
+    with path.open("wb") as file:
+        np.savez(file, boundaries=np.zeros(3))
+    with pytest.raises(ValueError, match=r"not a \.foj file"):
+        foj.load(path)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"version": 1', '"version": 2', "newer napari-foj: its format is version 2"),
+        ('"wedges": 3', '"wedges": 3, "depth": 1', "newer.*parameters.depth"),
+        ('"version": 1', '"version": "1"', "damaged.*version"),
+        ('"wedges": 3', '"wedges": 4', "damaged.*vertices.directions"),
+        ('"wedges": 3', '"wedges": 9', "damaged.*wedges is 9"),
+        ('"progress": 1.0', '"progress": NaN', "damaged.*progress"),
+        ('"progress": 1.0,', "", "damaged.*progress is missing"),
+        ('"channel_axis": null', '"channel_axis": 7', "damaged.*channel_axis"),
+        ('"scale": []', '"scale": [1]', "damaged.*source.scale"),
+        ('"scale": []', '"scale": [0, 1]', "damaged.*pixel size"),
+        ('"units": []', '"units": [1, 2]', "damaged.*source.units"),
+        ('"smoothed.npy"', '"image.npy"', "damaged.*twice"),
+        ('"smoothed.npy"', '"absent.npy"', "damaged.*absent.npy"),
+        pytest.param('"status"', " " * 2**21 + '"status"', "oversized", id="huge header"),
+    ],
+)
+def test_a_bad_header_is_explained(old, new, message, path):
+    rewrite(path, HEADER, lambda content: content.replace(old.encode(), new.encode()))
+    with pytest.raises(ValueError, match=message):
+        foj.load(path)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (npy(np.array([{}], object)), "not numbers"),
+        (npy(np.zeros((3, 3), np.float32)), "has the shape"),
+        (npy(np.full((24, 32), np.nan, np.float32)), "NaN"),
+        (npy(np.zeros((24, 32), np.float32))[:-8], "does not hold"),
+        (
+            npy(np.zeros((24, 32), np.float32)).replace(b"(24, 32), }" + b" " * 12, b"(24000000, 32000000), }"),
+            "oversized",
+        ),
+    ],
+    ids=range(5),
+)
+def test_a_bad_array_is_explained(content, message, path):
+    rewrite(path, "boundary_votes.npy", lambda _: content)
+    with pytest.raises(ValueError, match=message):
+        foj.load(path)
+
+
+def test_a_file_beyond_the_free_memory_is_refused(path, monkeypatch):
+    monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(available=10_000))
+    with pytest.raises(ValueError, match=r"oversized.*memory"):
+        foj.load(path)
+
+
+def test_save_replaces_only_when_asked_and_only_with_what_reopens(path):
+    with pytest.raises(FileExistsError, match="overwrite=True"):
+        foj.save(tee_result(progress=0.5), path)
+    with pytest.raises(ValueError, match=r"source\.scale"):
+        foj.save(replace(tee_result(), source=Source(scale=(1.0,))), path, overwrite=True)
+    with pytest.raises(TypeError, match=r"save\(result, path\)"):
+        foj.save(path, tee_result())
+    assert foj.load(path).progress == 1
+    foj.save(tee_result(progress=0.5), path, overwrite=True)
+    assert foj.load(path).progress == 0.5
