@@ -40,7 +40,7 @@ def assign_folders(images: Iterable[Path], out: Path) -> dict[Path, Path]:
         plain = out / names[image]
         marked = out / f"{names[image]}-{hashlib.sha256(os.fsencode(image)).hexdigest()[:8]}"
         # Some file systems ignore case.
-        free = plain.name.casefold() not in taken and (_belongs(plain, image) or not plain.exists())
+        free = _belongs(plain, image) or not (plain.name.casefold() in taken or plain.exists())
         folders[image] = plain if free and not marked.exists() else marked
         taken.add(folders[image].name.casefold())
     return {image: folders[image] for image in names}

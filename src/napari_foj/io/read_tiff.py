@@ -45,8 +45,9 @@ def read_tiff(path: Path, name: str, number: int | None, resources: ExitStack) -
     _check_whole(tiff, series)
     data = _pixels(series)
 
-    if page.photometric == tifffile.PHOTOMETRIC.PALETTE and _is_indexed_color(page.colormap, tiff):
-        data, axes = _apply_palette(data, page.colormap), axes + "S"
+    colormap = page.colormap if page.photometric == tifffile.PHOTOMETRIC.PALETTE else None
+    if colormap is not None and _is_indexed_color(colormap, described):
+        data, axes = _apply_palette(data, colormap), axes + "S"
     channel = "S" if "S" in axes else "C"
     if not axes.replace(channel, "").endswith("YX"):
         raise UnreadableError(f"Its axes are {axes}, which do not end in rows and columns. Save it as an OME-TIFF.")
@@ -86,10 +87,8 @@ def _check_whole(tiff: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> No
         raise EOFError("it ends before its last plane")
 
 
-def _is_indexed_color(colormap: np.ndarray | None, tiff: tifffile.TiffFile) -> bool:
+def _is_indexed_color(colormap: np.ndarray, tiff: tifffile.TiffFile) -> bool:
     """Whether pixels are numbers of colours, and not intensities that merely carry a table for display."""
-    if colormap is None:
-        return False
     steps = np.diff(colormap.astype(float), axis=1)
     if (steps == steps[0]).all() and (steps >= 0).all():
         return False

@@ -50,14 +50,14 @@ class Canvas:
             np.searchsorted(solved.field.columns, self._origins[1][columns] - tile.columns.solved.start),
         )
         for name in _JUNCTIONS:
-            self._arrays[name][*self._plane(tile), rows, columns] = getattr(solved.field, name)[own]
+            self._arrays[name][self._plane(tile)][rows, columns] = getattr(solved.field, name)[own]
         self._report(tile, solved.vertices)
 
     def erase(self, tile: Tile) -> None:
         for name in _MAPS + _IMAGES:
             self._pixels(name, tile)[...] = 0 if name in _MAPS else np.nan
         for name in _JUNCTIONS:
-            self._arrays[name][*self._plane(tile), *self._patches(tile)] = np.nan
+            self._arrays[name][self._plane(tile)][tuple(self._patches(tile))] = np.nan
         self._report(tile, Vertices.empty(2, self._parameters.wedges))
 
     def result(self, progress: float, *, copy: bool) -> Result:

@@ -15,7 +15,7 @@ from .memory import check_memory, result_bytes, working_bytes
 from .stack import Stack
 from .tiles import Tile, even_cuts, lay_tiles, solve_tile, tile_side
 
-# Large enough that halos add under a tenth to the work.
+# Halos add about a tenth to the work at this size. Ten times the pixels of 512 × 512 are still one tile.
 TILE_SIDE = 1664
 # The unfinished results of a job of several tiles and more bytes than this share their arrays.
 _COPY_BYTES = 1 << 26

@@ -67,7 +67,8 @@ class Scheduler:
     def _run_on_cluster(client: Any, tasks: Iterator[Delayed], on_done: Callable[[Any], None]) -> None:
         from distributed import as_completed
 
-        pending, completed = set(), as_completed(loop=client.loop)
+        pending: set[Any] = set()
+        completed = as_completed(loop=client.loop)
         try:
             while True:
                 room = 2 * max(2, sum(client.nthreads().values())) - len(pending)  # workers come and go

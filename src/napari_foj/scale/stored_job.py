@@ -83,7 +83,7 @@ def run_to_store(
 
     store.begin(record)
     left = sorted(set(tiles) - set(done), key=_chunk)
-    threads = scheduler.threads_per_tile_task(len(left))
+    threads = scheduler.threads_per_task(len(left))
     device = None if execution.device is None else str(execution.device)
     solve = _Solve(store, parameters, stack.calibration(), stack.spike_thresholds(), execution.engine, device, threads)
     if left and scheduler.in_process:
@@ -145,7 +145,9 @@ def _reads_from(array: Any, path: Path) -> bool:
         layers = (layer for layer in array.dask.layers.values() if layer.is_materialized())
         nodes = (getattr(node, "value", node) for layer in layers for node in layer.values())
         return any(_reads_from(node, path) for node in nodes if isinstance(node, zarr.Array))
-    root = getattr(array.store, "root", None) if isinstance(array, zarr.Array) else None
+    if not isinstance(array, zarr.Array):
+        return False
+    root = getattr(array.store, "root", None) or getattr(array.store, "path", None)
     return root is not None and Path(root, array.path).resolve().is_relative_to(path)
 
 
