@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..model.calibration import Calibration
 from ..model.result import Result
 from .placement import placement
 
@@ -56,16 +57,19 @@ def picture_layers(
 
 
 def map_layer(result: Result, name: str, role: str) -> LayerData:
-    """The boundaries or the vertex votes, clear where they are 0."""
+    return _pixels(getattr(result, role), result, _common(result, name, role) | map_style(role), "image")
+
+
+def map_style(role: str) -> Look:
+    """For the boundaries or the vertex votes, which are clear where they are 0."""
     color = _MAP_COLORS[role]
-    style = {
+    return {
         "colormap": {"name": role.replace("_", " "), "colors": [(*color, 0.0), (*color, 1.0)]},
         "contrast_limits": (0.0, 1.0),
         "blending": "translucent_no_depth",
         "interpolation2d": "linear",
         "rgb": False,
     }
-    return _pixels(getattr(result, role), result, _common(result, name, role) | style, "image")
 
 
 def regions_layer(result: Result, name: str, labels: np.ndarray) -> LayerData:
@@ -101,14 +105,19 @@ def _pixels(array: np.ndarray, result: Result, arguments: dict[str, Any], kind: 
 
 def _own_looks(result: Result) -> list[Look]:
     """For a result whose source layers are not at hand."""
-    calibration = result.calibration
+    looks = channel_looks(result.calibration)
+    opaque = len(looks) == 4 and result.calibration.span[3] == 0
+    if result.channel_axis == result.boundaries.ndim and (len(looks) == 3 or opaque):
+        top = max(look["contrast_limits"][1] for look in looks[:3])
+        return [{"rgb": True, "contrast_limits": (0, 1 if 0.1 < top < 2 else 255 if 25 < top < 300 else top)}]
+    return looks
+
+
+def channel_looks(calibration: Calibration) -> list[Look]:
+    """Each channel over its own range, in a colour of its own if there are several."""
     limits = [(low, low + (span or abs(low) or 1)) for low, span in zip(calibration.low, calibration.span, strict=True)]
     if len(limits) == 1:
         return [{"contrast_limits": limits[0]}]
-    opaque = len(limits) == 4 and calibration.span[3] == 0
-    if result.channel_axis == result.boundaries.ndim and (len(limits) == 3 or opaque):
-        top = max(high for _, high in limits[:3])
-        return [{"rgb": True, "contrast_limits": (0, 1 if 0.1 < top < 2 else 255 if 25 < top < 300 else top)}]
     return [{"colormap": channel_color(channel), "contrast_limits": pair} for channel, pair in enumerate(limits)]
 
 

@@ -1,0 +1,34 @@
+"""A real napari viewer for the tests that ask for one. The others import neither napari nor Qt."""
+
+import gc
+import os
+import tempfile
+
+import pytest
+
+# napari saves its window's state on closing, which must not touch the developer's own settings.
+_SETTINGS = tempfile.TemporaryDirectory(prefix="napari-foj-tests-")
+os.environ["NAPARI_CONFIG"] = os.path.join(_SETTINGS.name, "settings.yaml")
+
+
+@pytest.fixture(scope="session")
+def _shared_viewer(qapp):
+    import napari
+
+    viewer = napari.Viewer(show=False)
+    yield viewer
+    viewer.close()
+    _SETTINGS.cleanup()
+
+
+@pytest.fixture
+def viewer(_shared_viewer, qapp):
+    """One hidden viewer serves every test, emptied in between, because making one takes a second."""
+    # napari collects garbage for every layer that it removes, which with Torch loaded takes 0.3 s each time.
+    gc.freeze()
+    yield _shared_viewer
+    _shared_viewer.dims.ndisplay = 2
+    _shared_viewer.layers.clear()
+    _shared_viewer.dims.order = tuple(range(_shared_viewer.dims.ndim))
+    qapp.processEvents()
+    gc.unfreeze()
