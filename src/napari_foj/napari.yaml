@@ -33,10 +33,18 @@ contributions:
     - id: napari-foj.write_tables
       title: Save as CSV
       python_name: napari_foj.plugin.files.writers:write_tables
+    - id: napari-foj.read_store
+      title: Read a Field of Junctions OME-Zarr store
+      python_name: napari_foj.plugin.files.store:get_reader
+    - id: napari-foj.open_store
+      title: Open Field of Junctions OME-Zarr…
+      python_name: napari_foj.plugin.files.store:open_store
   widgets:
     - command: napari-foj.widget
       display_name: Field of Junctions
   menus:
+    napari/file/io_utilities:
+      - command: napari-foj.open_store
     napari/layers/filter:
       - command: napari-foj.widget
     napari/layers/segment:
@@ -57,6 +65,8 @@ contributions:
   readers:
     - command: napari-foj.read_foj
       filename_patterns: ["*.foj"]
+    - command: napari-foj.read_store
+      filename_patterns: ["zarr.json"]
   # Each takes more than one type of layer, which ranks it after napari's own writer for a layer that is not ours.
   writers:
     - command: napari-foj.write_foj

@@ -216,16 +216,17 @@ def _attempt(job: Callable[[], None]) -> str:
     try:
         job()
     except Exception as error:
-        return f"Nothing was written: {str(error) or type(error).__name__}"
+        return f"Nothing was written.\n{str(error) or type(error).__name__}"
     return ""
 
 
 def _announce(path: Path, failure: str) -> None:
+    # Qt looks for markup only in a message's first line, so names come after it.
     if failure:
         show_error(failure)
     else:
         update_save_history(str(path))
-        show_info(f"Wrote {path}")
+        show_info(f"Written to\n{path}")
 
 
 def _plain_label() -> QLabel:

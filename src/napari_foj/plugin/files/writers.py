@@ -42,7 +42,7 @@ def write_foj(path: str, layers: list[LayerData]) -> list[str]:
         raise ValueError("A .foj file holds a Field of Junctions result; select one of its layers, or another format.")
     inputs = {name for result in results for name in (result.source.name, *result.source.channel_names)}
     if left := [layer[1]["name"] for layer in layers if not _ours(layer) and layer[1]["name"] not in inputs]:
-        show_warning(f"A .foj file holds only a result and its input. Not saved: {', '.join(left)}.")
+        show_warning(f"A .foj file holds only a result and its input. Not saved:\n{', '.join(left)}.")
     return _write_each(path, (".foj",), results, save)
 
 

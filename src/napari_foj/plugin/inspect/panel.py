@@ -214,7 +214,7 @@ class VertexPanel(QWidget):
         return self.follow_cursor.isChecked() or self.points is None or not self.points.selected_data
 
     def _cursor_moved(self) -> None:
-        if self.isVisibleTo(self.window()) and self._cursor_leads():
+        if self.isVisible() and self._cursor_leads():
             self._show_patch()
 
     def _selection_changed(self) -> None:

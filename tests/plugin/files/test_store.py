@@ -1,0 +1,47 @@
+import numpy as np
+import pandas as pd
+import pytest
+import zarr
+from app_model import Application
+from napari.components import ViewerModel
+from qtpy.QtWidgets import QFileDialog
+
+import napari_foj as foj
+from napari_foj.plugin.files.store import read_store
+
+
+@pytest.fixture(scope="module")
+def store(tmp_path_factory):
+    """A bright square's corner in the second of two planes, in two channels."""
+    image = np.random.default_rng(0).normal(0, 0.02, (2, 2, 40, 48))
+    image[:, 1, 20:, 24:] += 1
+    path = tmp_path_factory.mktemp("store") / "out.zarr"
+    parameters = foj.Parameters(patch_size=11, quality="draft")
+    return foj.analyze_to_zarr(image, path, parameters, channel_axis=0, scale=(3, 2, 0.5), units="µm")
+
+
+def test_a_store_opens_lazily_in_physical_units_with_its_vertices(store):
+    *channels, boundaries, points = layers = ViewerModel().open(store / "zarr.json", plugin=None)
+    smoothed = zarr.open_array(store / "smoothed" / "0", mode="r")[:]
+    assert not isinstance(boundaries.data, np.ndarray)
+    np.testing.assert_array_equal([layer.data for layer in channels], smoothed)
+    np.testing.assert_array_equal(boundaries.data, zarr.open_array(store / "boundaries" / "0", mode="r")[:])
+    assert {(*layer.scale, str(layer.units[-1])) for layer in layers} == {(3, 2, 0.5, "micrometer")}
+    np.testing.assert_allclose(points.data[0], (1, 19.5, 23.5), atol=1.5)
+    assert points.features["kind"].tolist() == pd.read_csv(store / "tables" / "vertices.csv")["kind"].tolist()
+
+
+def test_naparis_own_reader_shows_the_boundaries(store):
+    (layer,) = ViewerModel().open(store)
+    np.testing.assert_array_equal(layer.data, zarr.open_array(store / "boundaries" / "0", mode="r")[:])
+
+
+def test_the_file_menu_opens_a_store(viewer, store, monkeypatch):
+    monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *arguments: str(store))
+    Application.get_app("napari").commands.execute_command("napari-foj.open_store").result()
+    assert viewer.layers[-1].name == "out vertices"
+
+
+def test_another_folder_is_refused(tmp_path):
+    with pytest.raises(ValueError, match="not a Field of Junctions analysis"):
+        read_store(tmp_path)
