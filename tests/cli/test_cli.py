@@ -49,6 +49,12 @@ def test_it_writes_an_export_of_what_analyze_gives(folder):
     )
 
 
+def test_an_export_reproduces_its_settings_and_threshold(folder):
+    analyze("in", "--threshold", 0.55, "--no-geometry")
+    _, settings = parse(["analyze", "in", "--out", "again", "--parameters", "out/a/parameters.json"])
+    assert (settings.parameters, settings.threshold) == (foj.Parameters(patch_size=11, quality="draft"), 0.55)
+
+
 def test_every_parameter_has_a_flag_that_overrides_the_file(folder):
     (folder / "p.json").write_text('{"patch_size": 9,\r\n"wedges": 4}', encoding="utf-16")
     flags = "--patch-size 15 --boundary-weight 1 --color-weight 2 --quality best --stride 3 --no-refine"

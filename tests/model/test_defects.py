@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
 
-from napari_foj.model.defects import REACH, remove_defects, spike_thresholds
+from napari_foj.model.defects import REACH, remove_defects, survey_defects
 
 
 def scene(noise=0.05, size=96):
@@ -13,7 +13,10 @@ def scene(noise=0.05, size=96):
 
 def found(image, thresholds=None):
     pixels = image[None].astype(float)
-    remove_defects(pixels, spike_thresholds([pixels]) if thresholds is None else thresholds)
+    if thresholds is None:
+        thresholds = survey_defects([surveyed := pixels.copy()])
+        np.testing.assert_array_equal(found(image, thresholds), np.isnan(surveyed[0]) & ~np.isnan(image))
+    remove_defects(pixels, thresholds)
     return np.isnan(pixels[0]) & ~np.isnan(image)
 
 
@@ -85,7 +88,7 @@ def test_a_crop_finds_what_the_whole_does_beyond_the_reach():
     image = scene(size=160)
     image[rng.random(image.shape) < 0.003] = 9
     image[20:52, 70] = image[100, 90:125] = image[:, 55] = 0
-    thresholds = spike_thresholds([image[None]])
+    thresholds = survey_defects([image[None].copy()])
     whole, crop = found(image, thresholds), found(image[25:140, 30:135], thresholds)
     assert whole[51, 70]
     np.testing.assert_array_equal(

@@ -65,6 +65,14 @@ def test_defects_leave_no_trace(clean, where, value):
     np.testing.assert_array_equal(image, before)
 
 
+def test_the_papers_method_keeps_defects():
+    image = SCENE[:12, :12].copy()
+    image[5, 5] = 9999
+    paper = foj.Parameters(patch_size=9, quality="paper", stride=9, refine=False)
+    assert np.isnan(foj.analyze(image, PARAMETERS).image[5, 5])
+    assert foj.analyze(image, paper).image[5, 5] == 9999
+
+
 def test_saturated_and_boolean_images(clean):
     assert_same_structure(foj.analyze(np.minimum(SCENE, 80), PARAMETERS), clean)
     corner = np.zeros((40, 40), bool)

@@ -1,6 +1,7 @@
 """The command's arguments."""
 
 import argparse
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
@@ -61,6 +62,8 @@ def parse(argv: Sequence[str] | None) -> tuple[argparse.Namespace, Settings]:
         command.error(f"Cannot read parameters from {arguments.parameters}: {error.strerror}.")
     except (TypeError, ValueError) as error:
         command.error(str(error))
+    if arguments.threshold is None:
+        arguments.threshold = _exported_threshold(arguments.parameters) if arguments.parameters else DEFAULT_THRESHOLD
     if not 0 <= arguments.threshold <= 1:
         command.error(f"--threshold is {arguments.threshold}; give a score from 0 to 1.")
     if arguments.zarr and arguments.geometry:
@@ -69,6 +72,16 @@ def parse(argv: Sequence[str] | None) -> tuple[argparse.Namespace, Settings]:
     geometry = not arguments.zarr and arguments.geometry is not False
     chosen: dict[str, Any] = values | {"parameters": parameters, "flags": flags, "geometry": geometry}
     return arguments, Settings(**chosen)
+
+
+def _exported_threshold(path: Path) -> float:
+    """Where the widget's threshold stood, if this parameter file is an export's."""
+    content = path.expanduser().read_bytes()
+    text = content.decode(json.detect_encoding(content), errors="replace")
+    try:
+        return float(json.JSONDecoder().raw_decode(text.lstrip("\ufeff \t\r\n"))[0]["result"]["vertex_threshold"])
+    except (LookupError, TypeError, ValueError):
+        return DEFAULT_THRESHOLD
 
 
 def _add_arguments(command: argparse.ArgumentParser) -> None:
@@ -96,8 +109,8 @@ def _add_arguments(command: argparse.ArgumentParser) -> None:
     add("--series", type=int, metavar="N", help="which image of a file that holds several, from 0")
 
     add = command.add_argument_group("output").add_argument
-    text = "the lowest score of a vertex in the table (default: %(default)s)"
-    add("--threshold", type=float, default=DEFAULT_THRESHOLD, metavar="SCORE", help=text)
+    text = f"the lowest score of a vertex in the table (default: the export's, or {DEFAULT_THRESHOLD})"
+    add("--threshold", type=float, metavar="SCORE", help=text)
     add(
         "--geometry", action=argparse.BooleanOptionalAction, help="write regions and the graph (default, except --zarr)"
     )

@@ -26,23 +26,16 @@ _RING = np.maximum(abs(_ROWS), abs(_COLUMNS))
 _BESIDE = abs(_ROWS) + abs(_COLUMNS) == 1
 
 
-def spike_thresholds(samples: Sequence[np.ndarray]) -> np.ndarray:
-    """How far a lone pixel must stand out to be a defect, for each channel of the (K, h, w) blocks."""
-    thresholds = np.full(len(samples[0]), np.inf)
-    for channel in range(len(thresholds)):
-        low, high, residuals = np.inf, -np.inf, []
-        for block in samples:
-            plane = block[channel].copy()
+def survey_defects(samples: Sequence[np.ndarray]) -> np.ndarray:
+    """Remove the defects from (K, h, w) blocks in place, and return each channel's threshold for `remove_defects`."""
+    thresholds = []
+    for planes in zip(*samples, strict=True):
+        for plane in planes:
             _remove_stuck_lines(plane)
-            smooth = _median_of_three(_median_of_three(plane).T).T
-            residual = abs(plane[1:-1:2, 1:-1:2] - smooth[::2, ::2])
-            if (residual := residual[~np.isnan(residual)]).size:
-                low, high = min(low, np.nanmin(smooth)), max(high, np.nanmax(smooth))
-                residuals.append(residual)
-        if residuals:
-            noise = np.quantile(np.concatenate(residuals), _NOISE_QUANTILE)
-            thresholds[channel] = max(_CONTRAST_SHARE * (high - low), _NOISE_MULTIPLE * noise)
-    return thresholds
+        thresholds.append(_spike_threshold(planes))
+        for plane in planes:
+            plane[_spikes(plane, thresholds[-1])] = np.nan
+    return np.array(thresholds)
 
 
 def remove_defects(pixels: np.ndarray, thresholds: np.ndarray) -> None:
@@ -57,8 +50,24 @@ def _remove_stuck_lines(plane: np.ndarray) -> None:
         pixels[rows] = np.nan
 
 
+def _spike_threshold(planes: Sequence[np.ndarray]) -> float:
+    """How far a lone pixel must stand out to be a defect."""
+    low, high, residuals = np.inf, -np.inf, []
+    for plane in planes:
+        smooth = _median_of_three(_median_of_three(plane).T).T
+        residual = abs(plane[1:-1:2, 1:-1:2] - smooth)
+        if (residual := residual[~np.isnan(residual)]).size:
+            low, high = min(low, np.nanmin(smooth)), max(high, np.nanmax(smooth))
+            residuals.append(residual)
+    if not residuals:
+        return np.inf
+    noise = np.quantile(np.concatenate(residuals), _NOISE_QUANTILE, method="lower")
+    return float(max(_CONTRAST_SHARE * (high - low), _NOISE_MULTIPLE * noise))
+
+
 def _median_of_three(plane: np.ndarray) -> np.ndarray:
-    above, centre, below = plane[:-2], plane[1:-1], plane[2:]
+    """At every other row."""
+    above, centre, below = plane[:-2:2], plane[1:-1:2], plane[2::2]
     return np.maximum(np.minimum(above, centre), np.minimum(np.maximum(above, centre), below))
 
 

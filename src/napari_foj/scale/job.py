@@ -13,7 +13,7 @@ from .arrays import Region
 from .canvas import Canvas
 from .memory import check_memory, result_bytes, working_bytes
 from .stack import Stack
-from .tiles import Tile, even_cuts, lay_tiles, solve_tile, tile_side
+from .tiles import Tile, even_cuts, lay_tiles, removes_defects, solve_tile, tile_side
 
 # Halos add about a tenth to the work at this size. Ten times the pixels of 512 × 512 are still one tile.
 TILE_SIDE = 1664
@@ -88,14 +88,10 @@ class _Job:
         self._unpainted: tuple[Tile, pipeline.Step, float] | None = None
 
     def steps(self, tiles: list[Tile]) -> Iterator[Step]:
-        stack, area, done = self._stack, sum(tile.area for tile in tiles), 0
-        thresholds, calibration = stack.spike_thresholds(), stack.calibration()
+        area, done = sum(tile.area for tile in tiles), 0
         for finished, tile in enumerate(tiles):
             try:
-                self._execution.check()
-                for step in solve_tile(
-                    tile, stack.read(*tile.region), thresholds, self._parameters, calibration, self._execution
-                ):
+                for step in self._solve(tile):
                     progress, rough = (done + step.progress * tile.area) / area, step.progress < 1
                     self._unpainted = tile, step, progress
                     if not rough:
@@ -114,6 +110,16 @@ class _Job:
     def result(self) -> Result:
         self._paint()
         return self._canvas.result(self._progress, copy=self._progress < 1 and not self._shared)
+
+    def _solve(self, tile: Tile) -> Iterator[pipeline.Step]:
+        self._execution.check()
+        stack, (_, rows, columns) = self._stack, tile.region
+        clean = stack.whole_sample() if removes_defects(self._parameters) else None
+        if clean is None:
+            pixels, thresholds = stack.read(*tile.region), stack.spike_thresholds()
+        else:
+            pixels, thresholds = clean[:, rows, columns].copy(), None
+        return solve_tile(tile, pixels, thresholds, self._parameters, stack.calibration(), self._execution)
 
     def _paint(self) -> None:
         if self._unpainted is not None:

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..model.calibration import Calibration, calibrate
-from ..model.defects import remove_defects, spike_thresholds
+from ..model.defects import survey_defects
 from ..model.parameters import LIMITS, MAX_CHANNELS
 from .arrays import Block, Part, Region, as_array, check_channel_axis, mask_part
 from .sampling import all_regions, sample_regions
@@ -122,6 +122,11 @@ class Stack:
         """What `remove_defects` needs to treat every tile and plane alike."""
         return self._surveyed(lambda: None)[1]
 
+    def whole_sample(self) -> np.ndarray | None:
+        """The image less its defects, if it is one plane that was sampled whole."""
+        first = self.samples()[0]
+        return first if first[0].size == math.prod(self.shape) else None
+
     def calibration(self, check: Callable[[], None] = lambda: None) -> Calibration:
         if self._calibration is None:
             self._calibration = calibrate(self.samples(check))
@@ -140,11 +145,8 @@ class Stack:
                 raise ValueError(f"Every value in the image is missing ({cause}), so nothing can be analysed. {remedy}")
             if 0 < max(max(np.nanmax(block), -np.nanmin(block)) for block in blocks) < _SMALLEST:
                 raise ValueError("The image's values are too small for float32 results; multiply it by a constant.")
-            thresholds = spike_thresholds(blocks)
-            for block in blocks:
-                check()
-                remove_defects(block, thresholds)
-            self._survey = blocks, thresholds
+            check()
+            self._survey = blocks, survey_defects(blocks)
         return self._survey
 
     def _gather(

@@ -79,17 +79,22 @@ def lay_tiles(
     return [Tile(*spans) for spans in product(product(*planes), row_spans, column_spans)]
 
 
+def removes_defects(parameters: Parameters) -> bool:
+    """The paper's method has none of our additions."""
+    return parameters.quality != "paper"
+
+
 def solve_tile(
     tile: Tile,
     pixels: np.ndarray,
-    thresholds: np.ndarray,
+    thresholds: np.ndarray | None,
     parameters: Parameters,
     calibration: Calibration,
     execution: Execution,
 ) -> Iterator["pipeline.Step"]:
-    """Solve a tile from the pixels of its `region`, which are changed."""
+    """Solve a tile from the pixels of its `region`, which are changed. Without `thresholds` they are taken as clean."""
     execution.check()
-    if parameters.quality != "paper":
+    if thresholds is not None and removes_defects(parameters):
         remove_defects(pixels, thresholds)
     pixels = pixels[:, within(tile.rows.solved, tile.rows.read), within(tile.columns.solved, tile.columns.read)]
     execution.check()
