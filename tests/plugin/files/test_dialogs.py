@@ -57,6 +57,7 @@ def test_edits_that_a_rerun_set_aside_can_be_exported_without_geometry(qtbot, pa
     owner.show(RESULT, "scan", {})
     dialog = dialogs.export_dialog(parent, RESULT, owner)
     assert dialog.chooser.currentText() == "scan vertices"
+    assert "Your edits" in dialog.summary.text()
     dialog.chooser.setCurrentText("scan vertices (edited)")
     dialog.with_geometry.setChecked(False)
     dialog.path.setText(str(tmp_path))

@@ -131,6 +131,6 @@ def test_all_layers_save_to_a_folder_whatever_their_names_and_only_once(model, t
 
 
 def test_other_layers_keep_naparis_own_writer_and_may_use_ours(tmp_path):
-    layer = Image(np.random.default_rng(0).integers(0, 9, (2, 40, 40, 3)), rgb=True)
+    layer = Image(np.random.default_rng(0).integers(0, 9, (40, 40, 3), np.uint8), rgb=True)
     assert layer.save(str(tmp_path / "plain")) == [str(tmp_path / "plain.tif")]
     np.testing.assert_array_equal(tifffile.imread(layer.save(str(tmp_path / "ours.ome.tif"))[0]), layer.data)

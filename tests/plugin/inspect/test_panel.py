@@ -67,7 +67,7 @@ def test_the_threshold_filters_points_rays_table_and_histogram_and_keeps_the_sel
 
 def test_a_sorted_table_and_the_selection_follow_each_other(viewer, panel):
     panel.table.sortByColumn(column_index(panel.table, "x"), Qt.SortOrder.DescendingOrder)
-    assert column(panel.table, "x") == ["26.0", "25.0", "15.5", "6"]
+    assert column(panel.table, "x") == ["26.00", "25.00", "15.50", "6.000"]
     panel.table.selectRow(0)
     assert set(panel.points.selected_data) == {3}
     np.testing.assert_allclose(viewer.scene.camera.center[-2:], POSITIONS[3])
@@ -101,9 +101,9 @@ def test_delete_in_the_table_removes_the_vertex_and_an_added_one_appears(panel, 
 
 def test_angles_and_positions_are_physical_when_pixels_are_not_square(owner, panel):
     # With rows √3 times as far apart as columns, rays at 120° and 240° lie at ±108.4°.
-    source = Source(scale=(3**0.5, 1))
+    source = Source(scale=(3**0.5, 1), units=("micrometer",) * 2)
     owner.show(result_of_kinds(2, source=source), "scan", placement(source, 2))
-    assert [column(panel.table, name)[1] for name in ("y", "angle 1", "angle 2")] == ["6.93", "108.4", "143.1"]
+    assert [column(panel.table, name)[1] for name in ("y (µm)", "angle 1", "angle 2")] == ["6.928", "108.4", "143.1"]
     panel.angle_group.setCurrentText("Y-junctions")
     assert angles(panel) == [110, 110, 140]
 

@@ -172,8 +172,8 @@ def test_a_stack_replaces_a_plane_and_lies_on_its_source_also_in_3d(viewer, owne
 
 def test_a_huge_frame_draws_its_strongest_vertices_until_the_run_ends_or_is_kept(owner):
     points = owner.points
-    owner.show(replace(result_of_many(2500), progress=0.5), "scan", {})
-    assert len(points.data) == 2000
-    assert len(view_of(points).vertex_set.complete().table()) == 2500
+    owner.show(replace(result_of_many(1200), progress=0.5), "scan", {})
+    assert len(points.data) == 1000
+    assert len(view_of(points).vertex_set.complete().table()) == 1200
     owner.release()
-    assert len(points.data) == 2500
+    assert len(points.data) == 1200

@@ -130,11 +130,12 @@ class _WriteDialog(QDialog):
 
     def _may_replace(self, existing: list[Path]) -> bool:
         names = ", ".join(path.name for path in existing)
-        box = QMessageBox(QMessageBox.Icon.Warning, "Replace?", f"{existing[0].parent} already holds {names}.")
-        box.setParent(self, box.windowFlags())
+        answers = QMessageBox.StandardButton.Yes | QMessageBox.StandardButton.No
+        box = QMessageBox(
+            QMessageBox.Icon.Warning, "Replace?", f"{existing[0].parent} already holds {names}.", answers, self
+        )
         box.setTextFormat(Qt.TextFormat.PlainText)
         box.setInformativeText("Replace them?" if len(existing) > 1 else "Replace it?")
-        box.setStandardButtons(QMessageBox.StandardButton.Yes | QMessageBox.StandardButton.No)
         box.setDefaultButton(QMessageBox.StandardButton.No)
         return box.exec() == QMessageBox.StandardButton.Yes
 
@@ -153,6 +154,8 @@ class _WriteDialog(QDialog):
         text = f"{len(chosen.drawn):,} vertices at threshold {chosen.threshold:g}{', with your edits' * chosen.edited}."
         if (state := status(chosen.result)) != "complete":
             text += f" The result is {state}, and will be marked so."
+        if not chosen.edited and any(other.edited for other in self._choices):
+            text += " Your edits belong to another result in the list above."
         self.summary.setText(text)
 
     def _options(self) -> list[QWidget]:
@@ -186,8 +189,8 @@ class ExportDialog(_WriteDialog):
 
     def _job(self, vertex_set: VertexSet, path: Path, *, overwrite: bool) -> Callable[[], None]:
         table = vertex_set.table() if vertex_set.edited else None
-        options = {"threshold": vertex_set.threshold, "table": table, "geometry": self.with_geometry.isChecked()}
-        return partial(export, vertex_set.result, path, overwrite=overwrite, **options)
+        result, threshold, geometry = vertex_set.result, vertex_set.threshold, self.with_geometry.isChecked()
+        return partial(export, result, path, overwrite=overwrite, threshold=threshold, table=table, geometry=geometry)
 
 
 class SaveDialog(_WriteDialog):

@@ -19,7 +19,7 @@ from .histogram import AngleHistogram
 from .navigation import centre_on, point_near
 from .patch_view import PatchView
 from .style import KIND_COLORS
-from .table import VertexTable
+from .table import VertexTable, reading_order
 from .vertex_layers import VertexLayers, unwrapped
 from .view import KEY, VertexView, is_vertices, view_of
 
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from napari import Viewer
 
 # napari redraws this many points within a frame or two. With more, a drag of the slider acts when it rests.
-_INSTANT_VERTICES = 3000
+_INSTANT_VERTICES = 1500
 _REST_MS = 200
 _ANGLE_GROUPS = {
     "all vertices": tuple(KIND_COLORS),
@@ -81,8 +81,8 @@ class VertexPanel(QWidget):
         self.angle_group.addItems(_ANGLE_GROUPS)
         self.threshold = QLabeledDoubleSlider(Qt.Orientation.Horizontal)
         self.threshold.setRange(0, 1)
-        self.threshold.setSingleStep(0.01)
-        self.threshold.setPageStep(0.1)
+        self.threshold.setSingleStep(0.01)  # type: ignore[arg-type]
+        self.threshold.setPageStep(0.1)  # type: ignore[arg-type]
         self.threshold.setValue(DEFAULT_THRESHOLD)
         self.threshold.setToolTip(
             f"The lowest score that is shown and exported; {DEFAULT_THRESHOLD:g} suits most images.\n"
@@ -126,6 +126,8 @@ class VertexPanel(QWidget):
         """Select the vertex at a world position, or none if there is none."""
         if self.points is not None and self.points.visible and self._viewer.dims.ndisplay == 2:
             row = point_near(self._viewer, self.points, position)
+            if row is not None:
+                self._viewer.layers.selection.active = self.points  # napari rings points only in the active layer
             self.points.selected_data = set() if row is None else {row}
 
     def _candidates(self) -> list[Points]:
@@ -175,7 +177,7 @@ class VertexPanel(QWidget):
                 with QSignalBlocker(self.threshold):
                     self.threshold.setValue(vertex_set.threshold)
             self.legend.setText(_legend(vertex_set.measurements["kind"], vertex_set.edited))
-            self.table.set_frame(_reading_order(vertex_set.table(), self.points.ndim), self.points.selected_data)
+            self.table.set_frame(reading_order(vertex_set), self.points.selected_data)
             self._list_channels(self._view)
         self._show_angles()
         self._show_patch()
@@ -228,7 +230,7 @@ class VertexPanel(QWidget):
         self._picking = True
         try:
             if current >= 0:
-                self._viewer.layers.selection.active = self.points  # napari rings points only in the active layer
+                self._viewer.layers.selection.active = self.points
                 centre_on(self._viewer, self.points, current)
             self.points.selected_data = set(rows.tolist())
         finally:
@@ -269,10 +271,3 @@ def _legend(kinds: pd.Series, edited: bool) -> str:
         f'<span style="color:{color}">●</span>&nbsp;{kind}&nbsp;{counts[kind]:,}' for kind, color in KIND_COLORS.items()
     ]
     return "&nbsp; ".join([f"<b>{len(kinds):,}{' (edited)' * edited}</b>", *entries])
-
-
-def _reading_order(table: pd.DataFrame, ndim: int) -> pd.DataFrame:
-    """What is most wanted comes first, since a dock shows only a few columns."""
-    first = ["kind", "score", *table.columns[ndim : 2 * ndim], *table.filter(regex=r"^angle_\d$"), "contrast"]
-    last = list(table.columns[:ndim])
-    return table[[*first, *(name for name in table if name not in first + last), *last]]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from statistics import mode
 from typing import Any
 
 import numpy as np
@@ -78,7 +79,7 @@ def keeping_style(layer: Points | Vectors, chosen: dict[str, np.ndarray | None])
             chosen[name] = values[0].copy() if (values == values[0]).all() else None
     yield
     for name, value in styles.items():
-        if (getattr(layer, name) != value).any():
+        if len(set(_sample(layer, name)) | {value}) > 1:
             setattr(layer, name, value)
     for name in direct:
         if name not in chosen or not len(layer.data):
@@ -90,7 +91,10 @@ def keeping_style(layer: Points | Vectors, chosen: dict[str, np.ndarray | None])
 
 
 def _typical(points: Points, name: str) -> Any:
+    return mode(_sample(points, name) or [np.asarray(getattr(points, f"current_{name}")).item()])
+
+
+def _sample(points: Points, name: str) -> list:
+    """Symbols are Python objects, too slow to compare by the ten thousand."""
     values = getattr(points, name)
-    if not len(values):
-        return np.asarray(getattr(points, f"current_{name}")).item()
-    return pd.Series(values[:: len(values) // 100 + 1]).value_counts().index.tolist()[0]
+    return values[:: len(values) // 500 + 1].tolist()

@@ -9,9 +9,21 @@ from qtpy.QtCore import QAbstractTableModel, QItemSelection, QItemSelectionModel
 from qtpy.QtGui import QColor, QKeyEvent
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableView
 
+from ...model.axes import unit_symbols
 from .style import KIND_COLORS, OTHER_COLOR
+from .vertex_set import VertexSet
 
 _ROOT = QModelIndex()
+
+
+def reading_order(vertex_set: VertexSet) -> pd.DataFrame:
+    """The table with units in its headings, and what is most wanted first, since a dock shows only a few columns."""
+    table, ndim = vertex_set.table(), vertex_set.result.boundaries.ndim
+    pixels, world = list(table.columns[:ndim]), list(table.columns[ndim : 2 * ndim])
+    first = ["kind", "score", *world, *table.filter(regex=r"^angle_\d$"), "contrast"]
+    units = zip(world, unit_symbols(vertex_set.result.source, ndim), strict=True)
+    headings = {name: f"{name} ({unit})" for name, unit in units if unit != "pixel"}
+    return table[[*first, *(name for name in table if name not in first + pixels), *pixels]].rename(columns=headings)
 
 
 class _Model(QAbstractTableModel):
@@ -51,7 +63,8 @@ class _Model(QAbstractTableModel):
 
     def data(self, index: QModelIndex, role: int = Qt.ItemDataRole.DisplayRole) -> Any:
         if role == Qt.ItemDataRole.DisplayRole:
-            return _text(self._frame.iat[self.order[index.row()], index.column()])
+            value = self._frame.iat[self.order[index.row()], index.column()]
+            return f"{value:.2f}" if self._frame.columns[index.column()] == "score" else _text(value)
         if role == Qt.ItemDataRole.DecorationRole and self._frame.columns[index.column()] == "kind":
             return QColor(KIND_COLORS.get(self.data(index), OTHER_COLOR))
         if role == Qt.ItemDataRole.TextAlignmentRole and self._frame.columns[index.column()] != "kind":
@@ -62,9 +75,10 @@ class _Model(QAbstractTableModel):
 def _text(value: Any) -> str:
     if not isinstance(value, float | np.floating):
         return str(value)
-    if np.isnan(value):
+    number = float(value)
+    if np.isnan(number):
         return ""
-    return f"{value:.1f}" if 10 <= abs(value) < 1e7 else f"{value:.3g}"
+    return f"{number:.1f}" if 100 <= abs(number) < 1e7 else f"{number:#.4g}"
 
 
 class VertexTable(QTableView):

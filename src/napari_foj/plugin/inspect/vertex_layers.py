@@ -17,9 +17,9 @@ from .view import points_data, rays_data, view_of
 if TYPE_CHECKING:
     from napari import Viewer
 
-# napari needs about 15 µs for each point and its rays. While frames stream in, only this many of the strongest are
+# napari needs long to redraw many points and rays. While frames stream in, only this many of the strongest are
 # drawn; the rest follow when the frames pause.
-_STREAMED_VERTICES = 2000
+_STREAMED_VERTICES = 1000
 _PAUSE_MS = 3000
 
 
@@ -134,8 +134,8 @@ def _set_aside(layers: list[Layer]) -> None:
     for layer in layers:
         layer.visible = False
     show_warning(
-        "Your edited vertices were not overwritten: they are in the hidden layer marked (edited), "
-        "which Export… still offers."
+        "Your edits are in the layer (edited).\n"
+        "The new result has layers of its own, so they were not overwritten. That layer is hidden; Export… offers it."
     )
 
 

@@ -57,7 +57,7 @@ class VertexView:
     def __init__(self, points: Points) -> None:
         self.changed = EventEmitter(type_name="changed")
         self.selected = EventEmitter(type_name="selected")  # only once the set agrees with the layer's rows
-        self._points = weakref.proxy(points)
+        self._points: Points = weakref.proxy(points)
         self._rays: weakref.ref[Vectors] | None = None
         self._colors: dict[str, np.ndarray | None] = {}
         self._drawing = False
@@ -91,7 +91,7 @@ class VertexView:
     def draw(self, vertex_set: VertexSet) -> None:
         """Replace what the layers show. Vertices of the same result stay selected."""
         points, before = self._points, self.vertex_set
-        selected = before.drawn[list(points.selected_data)] if before.result is vertex_set.result else []
+        selected = before.drawn[list(points.selected_data) if before.result is vertex_set.result else []]
         points.metadata.update(_tag("vertices", vertex_set))
         if before.vertices is not vertex_set.vertices or not np.array_equal(before.drawn, vertex_set.drawn):
             self._drawing = True
