@@ -11,7 +11,7 @@ from .atomic import StrPath, atomic_file
 from .provenance import versions
 
 _MAX_BYTES = 1 << 20
-# What an export records beside "parameters". None of it is read back.
+# What an export records beside "parameters". None of it is a parameter.
 _RECORD_KEYS = ("parameters", "versions", "result", "source", "calibration")
 
 

@@ -33,7 +33,7 @@ def vertex_table(vertices: Vertices, source: Source) -> pd.DataFrame:
     kind = np.select([degree == 2, (degree == 3) & straight, degree == 3, degree > 3], range(4), 4)
     return pd.DataFrame(
         {
-            **_position_columns(vertices.positions, source),
+            **position_columns(vertices.positions, source),
             "score": vertices.scores,
             "degree": degree,
             "kind": pd.Categorical.from_codes(kind, KINDS),
@@ -48,12 +48,12 @@ def edge_table(graph: "Graph", source: Source) -> pd.DataFrame:
     """The graph's edges, numbered, with the coordinates of both their ends."""
     table = graph.edges.rename_axis("id").reset_index()
     for end in ("start", "end"):
-        columns = _position_columns(graph.nodes[table[end]], source)
+        columns = position_columns(graph.nodes[table[end]], source)
         table = table.assign(**{f"{end}_{name}": column for name, column in columns.items()})
     return table
 
 
-def _position_columns(positions: np.ndarray, source: Source) -> dict[str, np.ndarray]:
+def position_columns(positions: np.ndarray, source: Source) -> dict[str, np.ndarray]:
     """Pixel coordinates under the names that napari reads from a CSV file, then world coordinates."""
     ndim = positions.shape[1]
     pixels = positions + source.origin(ndim)
