@@ -153,3 +153,11 @@ def test_a_rotated_stack_keeps_its_spacing(tmp_path):
     write_ome_tiff(np.zeros((2, 8, 9)), tmp_path / "a.tif", Source(affine=affine, units=("seconds", "nm", "nm")))
     (pixels,) = ome(tmp_path / "a.tif", "Pixels")
     assert [float(pixels.get(key)) for key in ("TimeIncrement", "PhysicalSizeY", "PhysicalSizeX")] == [30, 0.5, 1]
+
+
+def test_a_result_with_nothing_solved_is_exported_as_empty(tmp_path):
+    result = tee_result(progress=0.0)
+    result.smoothed[:] = np.nan
+    export(result, tmp_path)
+    assert pd.read_csv(tmp_path / "edges.csv").empty
+    assert features(tmp_path, "Region") == []

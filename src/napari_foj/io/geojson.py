@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from .provenance import status
 _COLORS = {"Region": [86, 180, 233], "Boundary": [240, 228, 66], "Vertex": [213, 94, 0]}
 _DECIMALS = 2
 
-_Item = tuple[str, int, Sequence[float], shapely.Geometry, dict[str, float]]
+_Item = tuple[str, int, tuple[int, ...] | np.ndarray, shapely.Geometry, dict[str, float]]
 
 
 def write_geojson(result: Result, path: StrPath, graph: Graph | None = None, *, overwrite: bool = False) -> None:
@@ -26,16 +26,12 @@ def write_geojson(result: Result, path: StrPath, graph: Graph | None = None, *, 
     ndim = graph.labels.ndim
     origin, names = result.source.origin(ndim), axis_names(result.source, ndim)[:-2]
     metadata = {"status": status(result), "unit": unit_symbols(result.source, ndim)[-1]}
+    items = list(_items(result, graph))
+    shapes = _placed(np.array([item[3] for item in items], object), origin[-2:])
     features = []
-    for kind, number, plane, shape, measurements in _items(result, graph):
-        shape = shapely.transform(shape, lambda points: (points + origin[-2:] + 0.5)[:, ::-1])
-        if kind == "Region":  # unlike plain rounding, this keeps a polygon valid
-            shape = shapely.orient_polygons(shapely.set_precision(shape, 10**-_DECIMALS))
-        shape = shapely.transform(shape, lambda points: points.round(_DECIMALS))
-        if shape.is_empty:
-            continue
-        indices = {name: int(index) for name, index in zip(names, plane + origin[:-2], strict=True)}
-        geometry = shapely.geometry.mapping(shape)
+    for (kind, number, plane, _, measurements), shape in zip(items, shapely.to_geojson(shapes), strict=True):
+        indices = {name: int(index + start) for name, index, start in zip(names, plane, origin[:-2], strict=True)}
+        geometry = json.loads(shape)
         if indices:
             geometry["plane"] = {"c": -1, "z": indices.pop("z", 0), "t": indices.pop("t", 0)}
         properties: dict[str, Any] = {
@@ -48,6 +44,13 @@ def write_geojson(result: Result, path: StrPath, graph: Graph | None = None, *, 
     collection = {"type": "FeatureCollection", "status": metadata["status"], "features": features}
     with atomic_file(path, overwrite=overwrite) as temporary:
         temporary.write_text(json.dumps(collection, separators=(",", ":"), allow_nan=False), encoding="ascii")
+
+
+def _placed(shapes: np.ndarray, origin: np.ndarray) -> np.ndarray:
+    shapes = shapely.transform(shapes, lambda points: (points + origin + 0.5)[:, ::-1])
+    # Unlike plain rounding, this keeps a polygon valid.
+    rounded = shapely.orient_polygons(shapely.set_precision(shapes, 10**-_DECIMALS))
+    return np.where(shapely.is_empty(rounded), shapes, rounded)
 
 
 def _items(result: Result, graph: Graph) -> Iterator[_Item]:

@@ -39,7 +39,7 @@ def write_svg(result: Result, path: StrPath, graph: Graph | None = None, *, over
 
     for line, edge in zip(graph.paths, graph.edges.itertuples(), strict=True):
         data = {f"data-{name}": f"{getattr(edge, name):.7g}" for name in ("left", "right", "length", "contrast")}
-        points = " ".join(f"{column:.2f},{row:.2f}" for row, column in line[:, -2:] + 0.5)
+        points = " ".join(f"{column:.2f},{row:.2f}" for row, column in (line[:, -2:] + 0.5).tolist())
         ElementTree.SubElement(group_of(line[0]), "polyline", data, id=f"edge-{edge.Index}", points=points)
     for index in graph.marked_nodes():
         row, column = graph.nodes[index, -2:] + 0.5

@@ -16,8 +16,10 @@ from .planes import channels_of
 
 Support = Callable[[Adjacency], np.ndarray]
 
-_STEP_PRICE = 20.0
-_STEP_PRICE_PER_PIXEL = 0.5
+_STEP_PRICE = 3.0
+_STEP_PRICE_PER_PIXEL = 0.2
+# In proportion to the border's share of a region's outline: noise makes islands, not one side of a cell among cells.
+_ISLAND_PRICE = 25.0
 _CHANNEL_PRICE = 2.0
 # The χ² beyond which the slope inside two regions is shading, and does not count towards the step between them.
 _SHADING = 16.0
@@ -27,8 +29,10 @@ _LINE_PRICE_PER_PIXEL = 1.0
 _SHORT_LINE = 5.0
 # A line below this share of those outlines' height is texture inside a cell.
 _FAINT_LINE = 0.4
-# The least mean of the boundary map along a border, and the least area of a region.
-_LEAST_RIDGE = 0.02
+# The least mean of the boundary map along a border in a clean image. It falls to nothing as the noise rises to this
+# share of the range, where two whole regions show a step that no patch can.
+_LEAST_RIDGE = 0.03
+_HEAVY_NOISE = 0.12
 _LEAST_AREA = 12
 # Noise is measured again on squares of this side, which shows what is correlated between pixels.
 _GRAIN = 5
@@ -36,7 +40,7 @@ _GRAIN = 5
 
 def step_evidence(result: Result, plane: tuple[int, ...], basins: np.ndarray) -> tuple[Adjacency, Support]:
     """A border holds if the regions' colours differ by more than noise and shading explain."""
-    values, known = _in_noise_units(result, plane)
+    values, known, least_ridge = _in_noise_units(result, plane)
     y, x = np.ogrid[: basins.shape[0], : basins.shape[1]]
     shapes = (weight * term for weight in known for term in (1, y, x, y * y, y * x, x * x))
     colors = (channel * term for channel in values for term in (1, y, x))
@@ -48,7 +52,9 @@ def step_evidence(result: Result, plane: tuple[int, ...], basins: np.ndarray) ->
         shape = np.moveaxis(sums[..., :split].reshape(2, count, split // 6, 6), -1, 0)
         color = np.moveaxis(sums[..., split:].reshape(2, count, (sums.shape[-1] - split) // 3, 3), -1, 0)
         length = adjacency.border_sums[:, 0]
-        return _vetted(_step_gain(shape, color).sum(axis=1) / (price + _STEP_PRICE_PER_PIXEL * length), adjacency)
+        share = length / _outlines(adjacency)[..., 0].min(axis=1)
+        cost = price + _ISLAND_PRICE * share + _STEP_PRICE_PER_PIXEL * length
+        return _vetted(_step_gain(shape, color).sum(axis=1) / cost, adjacency, least_ridge)
 
     return adjacency, support
 
@@ -71,7 +77,7 @@ def _step_gain(shape: np.ndarray, color: np.ndarray) -> np.ndarray:
 
 def line_evidence(result: Result, plane: tuple[int, ...], basins: np.ndarray) -> tuple[Adjacency, Support]:
     """A border holds if a line runs along it, and both regions' outlines as a whole are more than noise."""
-    values, known = _in_noise_units(result, plane)
+    values, known, least_ridge = _in_noise_units(result, plane)
     sign = 1 if result.parameters.structure == "bright_lines" else -1
     heights = sign * _line_filter(values, known, result.parameters.line_width)
 
@@ -79,15 +85,14 @@ def line_evidence(result: Result, plane: tuple[int, ...], basins: np.ndarray) ->
         return np.linalg.norm(sums[..., 2:].clip(0), axis=-1) / sums[..., 0]
 
     def support(adjacency: Adjacency) -> np.ndarray:
-        pairs, sums = adjacency.pairs, adjacency.border_sums
-        outlines = sum_by(pairs.ravel(), sums.repeat(2, axis=0), len(adjacency.areas))[pairs]
+        sums, outlines = adjacency.border_sums, _outlines(adjacency)
         perimeters, around = outlines[..., 0], height(outlines)
         price = _LINE_PRICE + _CHANNEL_PRICE * (len(values) - 1) + _LINE_PRICE_PER_PIXEL * perimeters
         are_cells = (around**2 * perimeters >= price).all(axis=1)
         length, usual = sums[:, 0], around.min(axis=1)
         own = (height(sums) * length + _SHORT_LINE * usual) / (length + _SHORT_LINE)
         strength = own / np.maximum(_LINE_PRICE_PER_PIXEL**0.5, _FAINT_LINE * usual)
-        return _vetted(strength, adjacency, are_cells)
+        return _vetted(strength, adjacency, least_ridge, are_cells)
 
     return _adjacency(basins, [], [result.boundaries[plane], *heights]), support
 
@@ -105,15 +110,23 @@ def _line_filter(values: np.ndarray, known: np.ndarray, width: float) -> np.ndar
     return (blurred(fine) - blurred(coarse)) / float(np.sqrt(variance))
 
 
-def _vetted(strength: np.ndarray, adjacency: Adjacency, allowed: np.ndarray | bool = True) -> np.ndarray:
+def _outlines(adjacency: Adjacency) -> np.ndarray:
+    """(borders, 2, any): for the region on each side, the sums over all of its borders."""
+    totals = sum_by(adjacency.pairs.ravel(), adjacency.border_sums.repeat(2, axis=0), len(adjacency.areas))
+    return totals[adjacency.pairs]
+
+
+def _vetted(
+    strength: np.ndarray, adjacency: Adjacency, least_ridge: float, allowed: np.ndarray | bool = True
+) -> np.ndarray:
     """Below 1, in the same order, wherever the solver saw no boundary or a region is a speck."""
     length, ridge = adjacency.border_sums[:, :2].T
-    allowed = allowed & (ridge >= _LEAST_RIDGE * length) & (adjacency.areas[adjacency.pairs].min(axis=1) >= _LEAST_AREA)
+    allowed = allowed & (ridge >= least_ridge * length) & (adjacency.areas[adjacency.pairs].min(axis=1) >= _LEAST_AREA)
     return np.where(allowed, strength, np.minimum(strength / (1 + strength), 1 - 1e-9))
 
 
-def _in_noise_units(result: Result, plane: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-    """(K, H, W) values with noise of variance 1, and (1 or K, H, W) where they are known."""
+def _in_noise_units(result: Result, plane: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray, float]:
+    """(K, H, W) values with noise of variance 1, (1 or K, H, W) where they are known, and the least ridge."""
     image, smoothed = (
         prepare(channels_of(array, result, plane).astype(float), result.calibration, plain=False)
         for array in (result.image, result.smoothed)
@@ -122,7 +135,7 @@ def _in_noise_units(result: Result, plane: tuple[int, ...]) -> tuple[np.ndarray,
     for channel, fitted, seen in zip(image.stable, smoothed.stable, known, strict=True):
         grains = _GRAIN * ndimage.uniform_filter((channel - fitted) * seen, _GRAIN)[seen]
         channel /= max(image.noise, 1.4826 * float(np.median(np.abs(grains))) if len(grains) else 0)
-    return image.stable, image.known
+    return image.stable, image.known, _LEAST_RIDGE * max(1 - image.noise / _HEAVY_NOISE, 0)
 
 
 def _adjacency(

@@ -74,9 +74,9 @@ class Graph:
 def graph(result: Result) -> Graph:
     """The graph of every plane; no edge joins two planes."""
     labels, vertices = regions(result), result.vertices
-    metric = plane_metric(result.source, labels.ndim)
     vertex_planes = vertices.positions[:, :-2].round()
-    positions, node_vertices, paths, rows, rims = [], [], [], [], []
+    positions: list[tuple[float, ...]] = []
+    node_vertices, paths, rows, rims = [], [], [], []
     for plane in np.ndindex(labels.shape[:-2]):
         if not labels[plane].any():
             continue
@@ -89,14 +89,13 @@ def graph(result: Result) -> Graph:
             number[node] = len(positions)
             positions.append((*plane, *nodes.positions[node]))
             node_vertices.append(here[nodes.vertices[node]] if nodes.vertices[node] >= 0 else -1)
-        smoothed = channels_of(result.smoothed, result, plane)
-        for link in links:
-            path = shapely.get_coordinates(shapely.simplify(shapely.linestrings(link.path), _TOLERANCE))
-            steps = np.diff(path, axis=0)
-            lengths = (np.linalg.norm(each, axis=1).sum() for each in (steps @ metric.T, steps))
-            contrast = _contrast(link.path, smoothed, result.parameters)
-            rows.append((number[link.start], number[link.end], link.left, link.right, *lengths, contrast))
-            paths.append(_in_plane(plane, path))
+        if links:
+            simple, measures = _measure([link.path for link in links], result, plane)
+            paths += [_in_plane(plane, path) for path in simple]
+            rows += [
+                (number[link.start], number[link.end], link.left, link.right, *measure)
+                for link, measure in zip(links, measures.tolist(), strict=True)
+            ]
     edges = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
     return Graph(np.reshape(positions, (-1, labels.ndim)), np.array(node_vertices, int), paths, edges, labels, rims)
 
@@ -118,12 +117,31 @@ def outlines(graph: Graph) -> dict[int, tuple[tuple[int, ...], shapely.Geometry]
 
 
 def _in_plane(plane: tuple[int, ...], path: np.ndarray) -> np.ndarray:
-    return np.hstack([np.tile(plane, (len(path), 1)), path])
+    return np.hstack([np.tile(plane, (len(path), 1)), path]) if plane else path
 
 
-def _contrast(path: np.ndarray, smoothed: np.ndarray, parameters: Parameters) -> float:
-    """The median along the path of the step across it, or of a line's height over its sides; the largest channel's."""
-    middles, steps = (path[1:] + path[:-1]) / 2, np.diff(path, axis=0)
+def _measure(paths: list[np.ndarray], result: Result, plane: tuple[int, ...]) -> tuple[list[np.ndarray], np.ndarray]:
+    """The paths simplified, and each one's physical length, length in pixels and contrast."""
+    dense, owners = np.vstack(paths), np.repeat(np.arange(len(paths)), [len(path) for path in paths])
+    middles, steps, owner = _segments(dense, owners)
+    heights = _heights(middles, steps, channels_of(result.smoothed, result, plane), result.parameters)
+    contrasts = pd.Series(heights).groupby(owner).median()
+    lines = shapely.simplify(shapely.linestrings(dense, indices=owners), _TOLERANCE)
+    points, owners = shapely.get_coordinates(lines, return_index=True)
+    _, steps, owner = _segments(points, owners)
+    metric = plane_metric(result.source, result.boundaries.ndim)
+    lengths = [np.bincount(owner, np.linalg.norm(each, axis=1)) for each in (steps @ metric.T, steps)]
+    return np.split(points, np.flatnonzero(np.diff(owners)) + 1), np.column_stack([*lengths, contrasts])
+
+
+def _segments(points: np.ndarray, owners: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The middle, the step and the path of each segment of paths that are stored end to end."""
+    first = np.flatnonzero(owners[1:] == owners[:-1])
+    return (points[first] + points[first + 1]) / 2, points[first + 1] - points[first], owners[first]
+
+
+def _heights(middles: np.ndarray, steps: np.ndarray, smoothed: np.ndarray, parameters: Parameters) -> np.ndarray:
+    """The step across each segment, or a line's height over its sides, in the channel where it is largest."""
     normals = steps[:, ::-1] * [-1, 1] / np.linalg.norm(steps, axis=1, keepdims=True).clip(1e-9)
     is_step = parameters.structure == "edges"
     reach = _STEP_REACH if is_step else 1.5 * parameters.line_width + 1
@@ -131,6 +149,4 @@ def _contrast(path: np.ndarray, smoothed: np.ndarray, parameters: Parameters) ->
     one, crest, other = np.stack(
         [ndimage.map_coordinates(channel, probes, order=1, mode="nearest") for channel in smoothed], axis=1
     )
-    heights = np.fmax.reduce(np.abs(one - other if is_step else crest - (one + other) / 2), axis=0)
-    heights = heights[np.isfinite(heights)]
-    return float(np.median(heights)) if len(heights) else np.nan
+    return np.fmax.reduce(np.abs(one - other if is_step else crest - (one + other) / 2), axis=0)

@@ -20,7 +20,7 @@ _CORNER_REACH = 2.5
 # Where three regions meet there is a junction, so a weaker vertex is believed there than along a border.
 _JUNCTION_SCORE = DEFAULT_THRESHOLD / 3
 # Ridges blur into one another this close to a node, so a polyline runs straight to the node from there.
-_NODE_RADIUS = 2.5
+_NODE_RADIUS = 3.5
 # Two meetings joined by no more cracks than this are one crossing that the pixel grid has split.
 _SPLIT_CROSSING = 2
 
@@ -52,7 +52,7 @@ def build_network(chains: Chains, boundaries: np.ndarray, vertices: Vertices) ->
     _slide_along_frame(nodes, ends, chains, points, boundaries.shape)
     corners = _corners(chains, points, vertices, nodes)
     links = []
-    for chain in np.flatnonzero(kept):
+    for chain in np.flatnonzero(kept).tolist():
         cracks = slice(*chains.bounds[chain : chain + 2])
         left, right = int(chains.left[chain]), int(chains.right[chain])
         course = points[cracks] if right else chains.tails[cracks]

@@ -13,7 +13,7 @@ from .planes import channels_of
 
 # The boundary map is blurred by this many pixels and levelled below this height, so that specks make no basins.
 _BLUR = 0.7
-_FLOOR = 0.005
+_FLOOR = 1e-4
 
 
 def regions(result: Result) -> np.ndarray:
