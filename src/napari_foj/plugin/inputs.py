@@ -19,7 +19,7 @@ class Inputs:
 
     image: Image
     companions: tuple[Image, ...] = ()  # further channels, held as layers of their own
-    channels_first: bool = False  # whether the image's first axis holds channels rather than planes
+    chosen_axis: int | None = None  # 0 or -1, if the user says that this axis of the image holds channels
     mask: Labels | Shapes | None = None
     invert_mask: bool = False
 
@@ -32,8 +32,8 @@ class Inputs:
         """Which of the image layer's own axes holds channels. napari does not count that of an RGB layer."""
         if self.image.rgb or self.image.ndim < 3:
             return None
-        if self.channels_first:
-            return 0
+        if self.chosen_axis is not None:
+            return self.chosen_axis % self.image.ndim
         too_narrow = self.image.data.shape[-1] < LIMITS["patch_size"][0]
         return self.image.ndim - 1 if too_narrow else None
 

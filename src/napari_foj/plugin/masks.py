@@ -1,4 +1,4 @@
-"""A Labels or Shapes layer as a mask on an image's pixels, whatever their transforms. Only what is asked for is made."""
+"""A Labels or Shapes layer as a mask on an image's pixels, whatever their transforms."""
 
 from collections.abc import Callable
 from typing import Any

@@ -71,7 +71,8 @@ class Runner(QObject):
     idle = Signal()
 
     def __init__(self, parent: QObject) -> None:
-        super().__init__(parent)
+        super().__init__()
+        self.setParent(parent)
         self._worker: _Worker | None = None
         self._ticket = Ticket()
         self._next: Task | None = None

@@ -51,7 +51,8 @@ class Session(QObject):
     suggested = Signal(object)
 
     def __init__(self, viewer: "Viewer", read_settings: "Callable[[], Settings]", parent: QObject) -> None:
-        super().__init__(parent)
+        super().__init__()
+        self.setParent(parent)
         self.display, self.live = Display(viewer), True
         self._viewer, self._read_settings = viewer, read_settings
         self._runner, self._watcher = Runner(self), Watcher(viewer, self)

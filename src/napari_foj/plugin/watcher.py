@@ -20,14 +20,14 @@ class Watcher(QObject):
     layer_moved = Signal()
 
     def __init__(self, viewer: "Viewer", parent: QObject) -> None:
-        super().__init__(parent)
+        super().__init__()
+        self.setParent(parent)
         self._viewer = viewer
         self._connections: list[tuple[Any, Any]] = []
         # Signals go out from timers, never from inside napari's own event, where layers must not be added.
-        self._view, self._pixels, self._layer = (QTimer(self, singleShot=True) for _ in range(3))  # type: ignore[call-overload]
-        self._view.timeout.connect(self.view_moved)
-        self._pixels.timeout.connect(self.pixels_changed)
-        self._layer.timeout.connect(self.layer_moved)
+        self._view, self._pixels, self._layer = map(
+            self._timer, (self.view_moved, self.pixels_changed, self.layer_moved)
+        )
 
     def watch(self, inputs: Inputs | None) -> None:
         self.close()
@@ -51,6 +51,12 @@ class Watcher(QObject):
         for event, callback in self._connections:
             event.disconnect(callback)
         self._connections = []
+
+    def _timer(self, signal: Any) -> QTimer:
+        timer = QTimer(self)
+        timer.setSingleShot(True)
+        timer.timeout.connect(signal)
+        return timer
 
     def _plane_changed(self) -> None:
         self._view.start(0)

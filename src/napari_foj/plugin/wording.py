@@ -10,6 +10,8 @@ _IN_THE_WIDGET = {
     "Lower patch_size": "Lower R",
     "Analyse a part of the image": "Turn on “Visible region only” or turn off “All planes”",
     "The mask must be true where a value is known.": "Paint the mask over the part to analyse, or invert it.",
+    "pass channel_axis=-1": "say so under Advanced > Channels",
+    "pass channel_axis=-2": "move it to the front",
     "structure='edges'": "edges",
 }
 

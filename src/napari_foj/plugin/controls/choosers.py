@@ -17,19 +17,36 @@ if TYPE_CHECKING:
     from napari import Viewer
 
 
+_AXES = {0: "first", -1: "last"}
+
+
+def _candidates(viewer: "Viewer", kind: Any) -> list[Any]:
+    return [layer for layer in viewer.layers if isinstance(layer, kind) and role_of(layer) is None]
+
+
+def _image_choices(viewer: "Viewer", _: ComboBox) -> list[tuple[str, Layer]]:
+    return [(layer.name, layer) for layer in _candidates(viewer, Image)]
+
+
+def _mask_choices(viewer: "Viewer", _: ComboBox) -> list[tuple[str, Layer | None]]:
+    return [("none", None), *((layer.name, layer) for layer in _candidates(viewer, Labels | Shapes))]
+
+
 class Choosers(QObject):
     image_changed = Signal()
     changed = Signal()  # the channels or the mask
 
     def __init__(self, viewer: "Viewer", parent: QObject) -> None:
-        super().__init__(parent)
+        super().__init__()
+        self.setParent(parent)
         self._viewer = viewer
         self._companions: list[Image] = []
-        self._channels_first = False
+        self._axis: int | None = None
         self._chosen: tuple[Any, Any] = (None, None)  # the image and the mask, as last announced
-        self.image = ComboBox(tooltip="The layer to analyse.")
+        self.image = ComboBox(choices=partial(_image_choices, viewer), tooltip="The layer to analyse.")
         self.mask = ComboBox(
-            tooltip="A Labels or Shapes layer that covers the pixels to use. The rest count as missing, as NaN does."
+            choices=partial(_mask_choices, viewer),
+            tooltip="A Labels or Shapes layer that covers the pixels to use. The rest count as missing, as NaN does.",
         )
         self.invert_mask = check_box("Invert", "Ignore the painted pixels, and fill them in from their surroundings.")
         self.channels = button(
@@ -43,7 +60,7 @@ class Choosers(QObject):
         self.invert_mask.toggled.connect(self.changed)
         self.channel_menu.aboutToShow.connect(self._list_channels)
         self._refreshing = False
-        visible = [layer for layer in self._candidates(Image) if layer.visible]
+        visible = [layer for layer in _candidates(self._viewer, Image) if layer.visible]
         self.refresh(active if (active := viewer.layers.selection.active) in visible else (visible or [None])[-1])
 
     def value(self) -> Inputs:
@@ -51,23 +68,20 @@ class Choosers(QObject):
             raise ValueError("There is no image to analyse. Open one, or try File > Open Sample > Field of Junctions.")
         mask = self.mask.value
         inverted = mask is not None and self.invert_mask.isChecked()
-        return Inputs(self.image.value, tuple(self._companions), self._channels_first, mask, inverted)
+        return Inputs(self.image.value, tuple(self._companions), self._axis, mask, inverted)
 
     def refresh(self, prefer: Layer | None = None) -> None:
         """Follow the layer list, and choose `prefer` if it is an image."""
-        images, masks = self._candidates(Image), self._candidates(Labels | Shapes)
+        images, masks = _candidates(self._viewer, Image), _candidates(self._viewer, Labels | Shapes)
         image, mask = self._chosen
         self._refreshing = True
-        self.image.choices = [(layer.name, layer) for layer in images]
-        self.mask.choices = [("none", None), *((layer.name, layer) for layer in masks)]
+        self.image.reset_choices()
+        self.mask.reset_choices()
         if images:
             self.image.value = next(layer for layer in (prefer, image, images[-1]) if layer in images)
         self.mask.value = mask if mask in masks else None
         self._refreshing = False
         self._announce()
-
-    def _candidates(self, kind: Any) -> list[Any]:
-        return [layer for layer in self._viewer.layers if isinstance(layer, kind) and role_of(layer) is None]
 
     def _announce(self) -> None:
         if self._refreshing:
@@ -76,43 +90,44 @@ class Choosers(QObject):
         companions = [layer for layer in self._companions if layer in self._viewer.layers]
         self.invert_mask.setEnabled(self.mask.value is not None)
         if self.image.value is not image:
-            self._set_channels([], False)
+            self._set_channels([], None)
             self.image_changed.emit()
         elif self.mask.value is not mask or companions != self._companions:
-            self._set_channels(companions, self._channels_first)
+            self._set_channels(companions, self._axis)
             self.changed.emit()
 
-    def _set_channels(self, companions: list[Image], first_axis: bool) -> None:
-        self._companions, self._channels_first = companions, first_axis
+    def _set_channels(self, companions: list[Image], axis: int | None) -> None:
+        self._companions, self._axis = companions, axis
         joined = f"{len(companions) + 1} layers" if companions else "this layer alone"
-        self.channels.setText("first axis" if first_axis else joined)
+        self.channels.setText(joined if axis is None else f"{_AXES[axis]} axis")
 
     def _list_channels(self) -> None:
         menu, image = self.channel_menu, self.image.value
         menu.clear()
         if image is not None and not image.rgb:
             shape = image.data.shape
-            others = [layer for layer in self._candidates(Image) if layer is not image and not layer.rgb]
+            others = [layer for layer in _candidates(self._viewer, Image) if layer is not image and not layer.rgb]
             others = [layer for layer in others if layer.data.shape == shape]
             if len(others) > 1:
-                self._add_option(f"All {len(others) + 1} layers of this shape", others, False)
+                self._add_option(f"All {len(others) + 1} layers of this shape", others, None)
             for other in others:
                 toggled = [layer for layer in others if (layer in self._companions) != (layer is other)]
-                self._add_option(other.name, toggled, False, checked=other in self._companions)
-            if len(shape) > 2 and 1 < shape[0] <= MAX_CHANNELS:
-                self._add_option(f"The first axis holds {shape[0]} channels", [], True)
+                self._add_option(other.name, toggled, None, checked=other in self._companions)
+            for axis, word in _AXES.items():
+                if len(shape) > 2 and 1 < shape[axis] <= MAX_CHANNELS:
+                    self._add_option(f"The {word} axis holds {shape[axis]} channels", [], axis)
         if menu.isEmpty():
-            self._add_option("No other layer has this image’s shape", [], False, checked=False).setEnabled(False)
+            self._add_option("No other layer has this image’s shape", [], None, checked=False).setEnabled(False)
 
-    def _add_option(self, text: str, companions: list[Image], first_axis: bool, checked: bool | None = None) -> Any:
+    def _add_option(self, text: str, companions: list[Image], axis: int | None, checked: bool | None = None) -> Any:
         """An entry that makes this choice or, if it is the present one, undoes it."""
-        present = (companions, first_axis) == (self._companions, self._channels_first)
+        present = (companions, axis) == (self._companions, self._axis)
         action: Any = self.channel_menu.addAction(text.replace("&", "&&"))
         action.setCheckable(True)
         action.setChecked(present if checked is None else checked)
-        action.triggered.connect(partial(self._pick, *(([], False) if present else (companions, first_axis))))
+        action.triggered.connect(partial(self._pick, *(([], None) if present else (companions, axis))))
         return action
 
-    def _pick(self, companions: list[Image], first_axis: bool, *_: object) -> None:
-        self._set_channels(companions, first_axis)
+    def _pick(self, companions: list[Image], axis: int | None, *_: object) -> None:
+        self._set_channels(companions, axis)
         self.changed.emit()

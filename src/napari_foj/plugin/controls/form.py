@@ -91,7 +91,8 @@ class Form(QScrollArea):
             ("Boundary λ<sub>B</sub>", parameters.boundary_weight),
             ("Colour λ<sub>C</sub>", parameters.color_weight),
         ):
-            main.addRow(QLabel(text, toolTip=slider.toolTip()), slider)  # type: ignore[call-overload]
+            main.addRow(label := QLabel(text), slider)
+            label.setToolTip(slider.toolTip())
         main.addRow("Quality", parameters.quality)
         main.addRow("Device", self.device)
         main.addRow(row(self.auto, self.defaults, self.load))
@@ -133,6 +134,6 @@ class Form(QScrollArea):
 def _form_layout() -> QFormLayout:
     layout = QFormLayout()
     layout.setContentsMargins(0, 0, 0, 0)
-    layout.setVerticalSpacing(4)
+    layout.setVerticalSpacing(2)
     layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
     return layout

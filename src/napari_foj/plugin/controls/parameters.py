@@ -13,7 +13,8 @@ class ParameterControls(QObject):
     changed = Signal()
 
     def __init__(self, parent: QObject) -> None:
-        super().__init__(parent)
+        super().__init__()
+        self.setParent(parent)
         self.patch_size = Slider(
             LIMITS["patch_size"],
             "R, the side of a patch in pixels. Tune this first.\n"
@@ -50,7 +51,9 @@ class ParameterControls(QObject):
             "The colour inside a wedge. Choose linear if shading or uneven light draws false contours.\n"
             "Lines always have constant colour.",
         )
-        self.stride = QSpinBox(specialValueText="automatic", keyboardTracking=False)  # type: ignore[call-overload]
+        self.stride = QSpinBox()
+        self.stride.setSpecialValueText("automatic")
+        self.stride.setKeyboardTracking(False)
         self.stride.setToolTip("Pixels between patches, up to R. Halving it costs four times the time.")
         self.search_alone = check_box("Search alone", "Stop before the refinement. Neither λ then plays a part.")
 

@@ -1,0 +1,74 @@
+import threading
+
+import pytest
+from qtpy.QtCore import QEvent, QThreadPool
+from widget_driver import Driver
+
+from napari_foj import pipeline
+
+
+@pytest.fixture
+def open_widget(viewer, qtbot, qapp):
+    """Docks widgets as napari's menu does, with its proxy in place of the viewer."""
+    from napari.utils._proxies import PublicOnlyProxy
+
+    from napari_foj.plugin.widget import FieldOfJunctions
+
+    widgets = []
+
+    def open_widget():
+        widgets.append(widget := FieldOfJunctions(PublicOnlyProxy(viewer)))
+        viewer.window.add_dock_widget(widget, name=f"Field of Junctions {len(widgets)}")
+        return Driver(viewer, widget, qtbot)
+
+    yield open_widget
+    for widget in widgets:
+        if widget.parent() is not None:
+            viewer.window.remove_dock_widget(widget)
+        widget.deleteLater()
+    assert QThreadPool.globalInstance().waitForDone(60_000)
+    qapp.processEvents()
+    qapp.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+
+
+@pytest.fixture
+def user(open_widget):
+    return open_widget()
+
+
+class Gate:
+    """Holds the solver after the first step of a plane or tile, so that a test can act in the middle of a run."""
+
+    def __init__(self):
+        self.opened, self.holding = threading.Event(), threading.Event()
+        self.free = 0  # how many planes or tiles pass without being held
+        self.calls = []  # the pixels and the parameters of each
+        self.running = self.most_running = 0
+
+    def wrap(self, solve_plane):
+        def gated(pixels, parameters, calibration, execution):
+            if execution.cache is None:  # a warm-up, or the test's own call of `analyze`
+                yield from solve_plane(pixels, parameters, calibration, execution)
+                return
+            self.calls.append((pixels, parameters))
+            self.running += 1
+            self.most_running = max(self.most_running, self.running)
+            try:
+                for step in solve_plane(pixels, parameters, calibration, execution):
+                    yield step
+                    while len(self.calls) > self.free and not self.opened.wait(0.005):
+                        self.holding.set()
+                        execution.check()
+            finally:
+                self.running -= 1
+                self.holding.clear()
+
+        return gated
+
+
+@pytest.fixture
+def gate(monkeypatch):
+    gate = Gate()
+    monkeypatch.setattr(pipeline, "solve_plane", gate.wrap(pipeline.solve_plane))
+    yield gate
+    gate.opened.set()

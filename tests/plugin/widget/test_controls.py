@@ -1,0 +1,80 @@
+"""The controls, the parameter file and the dock's size."""
+
+import json
+from dataclasses import fields
+
+import numpy as np
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QFileDialog, QSlider
+from widget_driver import corner
+
+import napari_foj as foj
+from napari_foj.io.settings import write_parameters
+from napari_foj.model.parameters import LIMITS
+from napari_foj.plugin.files import dialogs
+
+UNUSUAL = [
+    foj.Parameters(90, 0.123456789, 17.0, 4, "linear", "best", 64, False),
+    foj.Parameters(patch_size=7, structure="dark_lines", line_width=2.25, boundary_weight=0),
+]
+
+
+def test_every_parameter_survives_a_file_and_the_controls_exactly(user, tmp_path, monkeypatch):
+    assert user.parameters.value() == foj.Parameters()
+    for field in fields(foj.Parameters):
+        assert any(getattr(parameters, field.name) != field.default for parameters in UNUSUAL), field.name
+    monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (str(tmp_path / "p.json"), ""))
+    for parameters in UNUSUAL:
+        write_parameters(parameters, tmp_path / "p.json", overwrite=True)
+        user.press("Load…")
+        assert user.parameters.value() == parameters
+    (tmp_path / "p.json").write_text(json.dumps({"patch_sise": 9}))
+    user.press("Load…")
+    assert "patch_sise" in user.status
+    assert user.parameters.value() == UNUSUAL[-1]
+
+
+def test_sliders_span_the_limits_and_the_stride_stays_within_the_patch(user):
+    user.parameters.set_value(UNUSUAL[0])
+    for name in ("patch_size", "boundary_weight", "color_weight", "line_width"):
+        slider, values = getattr(user.parameters, name).slider, []
+        for position in range(slider.minimum(), slider.maximum() + 1):
+            slider.setValue(position)
+            values.append(getattr(user.parameters.value(), name))
+        assert (values[0], values[-1]) == LIMITS[name]
+        assert (np.diff(values) > 0).all()
+    assert user.parameters.value().stride == LIMITS["patch_size"][0]
+
+
+def test_it_fits_a_laptops_dock_whatever_the_layers_are_called(viewer, user):
+    viewer.add_image(corner(), name="<b>a very long name</b> " * 20)
+    user.parameters.structure.set_value("bright_lines")
+    size = user.widget.minimumSizeHint()
+    assert size.width() <= 360
+    assert size.height() <= 560
+    assert not user.form.advanced.isExpanded()
+    assert all(slider.toolTip() for slider in user.form.findChildren(QSlider))
+    assert user.widget.status.label.textFormat() == Qt.TextFormat.PlainText
+
+
+def test_the_chooser_starts_on_the_selected_image_and_tells_equal_images_apart(viewer, open_widget):
+    first, second = viewer.add_image(corner()), viewer.add_image(corner())
+    viewer.layers.selection.active = first
+    user = open_widget()
+    assert user.choosers.image.value is first
+    viewer.layers.reverse()
+    assert user.choosers.image.value is first
+    viewer.layers.remove(first)
+    assert user.choosers.image.value is second
+    assert not user.button("All planes").isEnabled()
+
+
+def test_export_and_save_offer_the_result(viewer, user):
+    viewer.add_image(corner(), name="scan")
+    assert not user.button("Export…").isEnabled()
+    user.run()
+    for text, kind in (("Export…", dialogs.ExportDialog), ("Save…", dialogs.SaveDialog)):
+        user.press(text)
+        dialog = user.widget.findChild(kind)
+        assert dialog.chooser.currentText() == "scan vertices"
+        dialog.reject()

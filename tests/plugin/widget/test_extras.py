@@ -1,0 +1,66 @@
+"""The optional layers: regions, graph, vertex votes and sketch."""
+
+import threading
+
+import numpy as np
+from napari.layers import Labels, Shapes
+from widget_driver import corner
+
+from napari_foj.model.result import Result
+from napari_foj.plugin import outputs
+
+
+def test_extras_are_made_off_the_gui_thread_without_solving_again(viewer, user, monkeypatch):
+    source = viewer.add_image(corner(), scale=(2, 3))
+    result, threads, regions = user.run(), [], Result.regions
+    monkeypatch.setattr(Result, "regions", lambda self: threads.append(threading.current_thread()) or regions(self))
+    user.press("Regions", "Graph", "Vertex votes", "Sketch")
+    assert user.wait() is result
+    assert threads
+    assert threading.main_thread() not in threads
+
+    labels, graph = user.layer("regions"), user.layer("graph")
+    assert (type(labels), type(graph)) == (Labels, Shapes)
+    assert labels.data[5, 5] == labels.data[40, 5] != labels.data[35, 45]
+    assert len(graph.data) == len(result.graph().paths) > 0
+    np.testing.assert_array_equal(graph.features["length"], result.graph().edges["length"])
+    np.testing.assert_array_equal(user.layer("sketch").data, result.sketch())
+    assert user.layer("vertex_votes").data is result.vertex_votes
+    assert all(tuple(layer.scale) == tuple(source.scale) for layer in viewer.layers)
+    assert viewer.layers[-1] is user.layer("vertices")
+
+    user.press("Regions", "Graph", "Vertex votes", "Sketch")
+    assert len(viewer.layers) == 5
+
+
+def test_geometry_is_blank_while_it_is_stale_and_then_refilled(viewer, user, gate, monkeypatch):
+    source = viewer.add_image(corner())
+    gate.free = 1
+    user.press("Regions", "Graph")
+    user.run()
+    labels, graph = user.layer("regions"), user.layer("graph")
+    source.data[:] = corner()[::-1]
+    user.start(gate)
+    assert not labels.data.any()
+    assert not graph.data
+    gate.opened.set()
+    paths = user.wait().graph().paths
+    assert labels.data[40, 45] == labels.data[5, 5] != labels.data[5, 45]
+    np.testing.assert_allclose(np.concatenate(graph.data), np.concatenate(paths), atol=1e-4)
+    assert graph.features["length"].min() > 0
+
+    monkeypatch.setattr(outputs, "_REFILLED_PATHS", 0)
+    graph.opacity = 0.25
+    user.run()
+    assert (user.layer("graph").opacity, len(user.layer("graph").data)) == (0.25, len(paths))
+
+
+def test_regions_that_the_user_has_painted_are_not_overwritten(viewer, user):
+    viewer.add_image(corner(), name="scan")
+    user.press("Regions")
+    user.run()
+    painted = user.layer("regions")
+    painted.paint((5, 5), 77)
+    user.run()
+    assert (painted.name, painted.data[5, 5]) == ("scan regions (edited)", 77)
+    assert viewer.layers["scan regions"].data.max() < 77

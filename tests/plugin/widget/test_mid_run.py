@@ -1,0 +1,136 @@
+"""Nothing breaks, whatever the user does while the solver is at work."""
+
+import subprocess
+import sys
+import textwrap
+
+import numpy as np
+import pytest
+from widget_driver import corner
+
+import napari_foj as foj
+
+
+@pytest.fixture
+def source(viewer, user, gate):
+    source = viewer.add_image(corner(), name="scan")
+    user.start(gate)
+    return source
+
+
+def test_deleting_the_source_stops_the_run_and_keeps_its_frame(viewer, user, gate, source):
+    viewer.layers.remove(source)
+    assert user.wait().progress < 1
+    assert not gate.running
+    assert "removed" in user.status
+    assert user.button("Export…").isEnabled()
+    gate.opened.set()
+    viewer.add_image(corner(seed=1), name="next")
+    assert user.run().source.name == "next"
+
+
+def test_renaming_the_source_and_the_outputs(viewer, user, gate, source):
+    source.name, user.layer("boundaries").name = "renamed", "mine"
+    gate.opened.set()
+    assert user.wait().progress == 1
+    assert user.choosers.image.native.currentText() == "renamed"
+    assert [layer.name for layer in viewer.layers][:3] == ["renamed", "renamed smoothed", "mine"]
+
+
+def test_deleted_outputs_come_back_in_their_places(viewer, user, gate, source):
+    names = [layer.name for layer in viewer.layers]
+    viewer.layers.remove(user.layer("smoothed"))
+    viewer.layers.remove(user.layer("vertices"))
+    gate.opened.set()
+    assert user.wait().smoothed is user.layer("smoothed").data
+    assert [layer.name for layer in viewer.layers] == names
+
+
+def test_choosing_another_image_stops_the_run_and_later_makes_new_layers(viewer, user, gate, source):
+    other = viewer.add_image(corner(shape=(30, 40)), name="other")
+    assert user.choosers.image.value is source
+    user.choosers.image.value = other
+    frame = user.wait()
+    gate.opened.set()
+    assert user.run().boundaries.shape == (30, 40)
+    assert viewer.layers["scan boundaries"].data is frame.boundaries
+
+
+def test_new_data_in_the_source_replaces_the_run(user, gate, source):
+    source.data = image = corner(seed=2, shape=(50, 40))
+    user.until(lambda: len(gate.calls) == 2)
+    gate.opened.set()
+    np.testing.assert_array_equal(user.wait().smoothed, foj.analyze(image).smoothed)
+
+
+def test_switching_to_3d(viewer, user, gate):
+    viewer.add_image(np.stack([corner(), corner(seed=1)]))
+    user.press("Visible region only")
+    user.start(gate)
+    viewer.dims.ndisplay = 3
+    gate.opened.set()
+    assert user.wait().progress == 1
+    assert user.run().boundaries.shape == (1, 44, 56)
+
+
+def test_a_second_widget_has_layers_of_its_own(open_widget, user, gate, source):
+    second = open_widget()
+    assert second.choosers.image.choices == (source,)
+    second.parameters.patch_size.slider.setValue(9)
+    second.press("Run")
+    gate.opened.set()
+    results = [user.wait(), second.wait()]
+    assert [layer.metadata["napari_foj"]["result"] for layer in user.layers("boundaries")] == results
+    assert [result.progress for result in results] == [1, 1]
+
+
+def test_closing_the_dock_ends_the_run(viewer, user, gate, source):
+    viewer.window.remove_dock_widget(user.widget)
+    user.until(lambda: not gate.running)
+    source.data = corner(seed=3)
+    assert user.wait().progress < 1
+    assert len(gate.calls) == 1
+
+
+def test_quitting_waits_neither_for_a_run_nor_for_the_compiler():
+    """Neither would ever end by itself, so a process that waited would time out."""
+    script = """
+        import sys, threading, time, napari, numpy as np
+        from qtpy.QtCore import QTimer
+        from qtpy.QtWidgets import QApplication
+        import napari_foj.plugin.widget
+        assert "torch" not in sys.modules
+        from napari_foj import pipeline
+
+        solving, compiling = threading.Event(), threading.Event()
+        def solve_plane(pixels, parameters, calibration, execution):
+            while True:
+                solving.set()
+                execution.check()
+                time.sleep(0.01)
+        def warm_up(parameters):
+            if parameters.wedges == 4:
+                compiling.set()
+                threading.Event().wait()
+        pipeline.solve_plane, pipeline.warm_up = solve_plane, warm_up
+
+        viewer = napari.Viewer(show=False)
+        viewer.add_image(np.eye(32))
+        _, first = viewer.window.add_plugin_dock_widget("napari-foj", "Field of Junctions")
+        second = type(first)(viewer)
+        second.form.parameters.wedges.set_value(4)
+        def advance():
+            if compiling.is_set():
+                QApplication.exit()
+            elif solving.is_set() and not second.session.busy:
+                second.run()
+        first.run()
+        timer = QTimer()
+        timer.timeout.connect(advance)
+        timer.start(10)
+        napari.run()
+        assert compiling.is_set()
+    """
+    done = subprocess.run([sys.executable, "-c", textwrap.dedent(script)], capture_output=True, text=True, timeout=120)
+    assert done.returncode == 0, done.stderr
+    assert "Traceback" not in done.stderr
