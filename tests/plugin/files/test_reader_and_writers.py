@@ -8,6 +8,7 @@ from made_results import tee_result
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 from napari.utils.notifications import notification_manager
+from npe2 import PluginManager
 from plugin_vertices import KINDS, POSITIONS, result_of_kinds
 
 from napari_foj.io.foj import load, save
@@ -110,7 +111,7 @@ def test_each_layer_saves_alone_with_its_place_in_the_world(model, tmp_path):
     for role in "vertices", "rays", "graph":
         table = pd.read_csv(saved(role, ".csv"))
         assert len(table) >= 4
-        np.testing.assert_allclose(table[["y", "x"]], table[["axis-0", "axis-1"]] * (2, 0.5) + (10, 20))
+        np.testing.assert_allclose(table[["y", "x"]], table[["axis-0", "axis-1"]].to_numpy() * (2, 0.5) + (10, 20))
     for role in "vertices", "graph":
         (layer,) = ViewerModel().open(tmp_path / f"{role}.csv")
         np.testing.assert_allclose(np.vstack(layer.data), np.vstack(model.layers[f"scan 0.5 {role}"].data))
@@ -134,3 +135,12 @@ def test_other_layers_keep_naparis_own_writer_and_may_use_ours(tmp_path):
     layer = Image(np.random.default_rng(0).integers(0, 9, (40, 40, 3), np.uint8), rgb=True)
     assert layer.save(str(tmp_path / "plain")) == [str(tmp_path / "plain.tif")]
     np.testing.assert_array_equal(tifffile.imread(layer.save(str(tmp_path / "ours.ome.tif"))[0]), layer.data)
+
+
+def test_a_dot_in_the_name_given_to_naparis_dialog_is_no_extension(model, tmp_path):
+    # With a format chosen in the dialog, napari calls its writer with the name as it was typed.
+    write = PluginManager.instance().commands.get("napari-foj.write_tables")
+    layers = [model.layers["scan 0.5 vertices"].as_layer_data_tuple()]
+    assert write(str(tmp_path / "scan 0.5"), layers) == [str(tmp_path / "scan 0.5.csv")]
+    with pytest.raises(FileExistsError):  # the dialog asked about another name
+        write(str(tmp_path / "scan 0.5"), layers)

@@ -1,3 +1,5 @@
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -45,3 +47,11 @@ def test_the_file_menu_opens_a_store(viewer, store, monkeypatch):
 def test_another_folder_is_refused(tmp_path):
     with pytest.raises(ValueError, match="not a Field of Junctions analysis"):
         read_store(tmp_path)
+
+
+def test_an_unfinished_store_opens_under_a_name_that_says_so(store, tmp_path):
+    copy = shutil.copytree(store, tmp_path / "part.zarr")
+    attributes = zarr.open_group(copy, mode="r+").attrs
+    attributes["napari_foj"] |= {"finished": False}
+    (copy / "tables" / "vertices.csv").unlink()
+    assert ViewerModel().open(copy / "zarr.json", plugin=None)[-1].name == "part [unfinished] boundaries"

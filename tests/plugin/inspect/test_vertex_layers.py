@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from made_results import tee_result
+from napari.settings import get_settings
 from napari.utils.colormaps.standardize_color import transform_color
 from napari.utils.notifications import notification_manager
 from plugin_vertices import KINDS, POSITIONS, RAYS, result_of_kinds, result_of_many
@@ -68,6 +69,27 @@ def test_layers_that_start_empty_gain_their_colours(viewer):
     np.testing.assert_allclose(points.face_color, colors_of(KINDS))
     np.testing.assert_allclose(rays.edge_color, colors_of(np.repeat(KINDS, [3, 3, 2, 3])))
     assert (points.border_color == (0, 0, 0, 1)).all()
+
+
+def test_frames_are_sliced_at_once_even_when_napari_renders_asynchronously(owner, monkeypatch):
+    monkeypatch.setattr(get_settings().experimental, "async_", True)
+    deferred, drawn = [], []
+    for layer in owner.layers:
+        layer.events.reload.connect(deferred.append)
+        layer.events.set_data.connect(lambda event: drawn.append(len(event.source.data)))
+    owner.show(result_of_kinds(2), "scan", {})
+    assert (deferred, set(drawn)) == ([], {2, 6})
+
+
+def test_the_status_bar_may_look_midway_through_a_frame_and_the_users_tool_stays_in_hand(owner, monkeypatch):
+    points, seen = owner.points, []
+    points.mode = "select"
+    slice_view = points.set_view_slice
+    # Until it is sliced again, the layer still counts on the rows of the frame before.
+    monkeypatch.setattr(points, "set_view_slice", lambda: (seen.append(points.get_status((4, 25))), slice_view()))
+    owner.show(result_of_kinds(2), "scan", {})
+    assert "kind: Y" in seen[-1]["value"]
+    assert (points.mode, points.visible) == ("select", True)
 
 
 def test_colouring_by_another_feature_outlasts_a_rerun(owner):

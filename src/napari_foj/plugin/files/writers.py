@@ -136,7 +136,8 @@ def _plain_table(layer: LayerData) -> pd.DataFrame:
             **position_columns(corners, source),
         }
         features = features.iloc[owners]
-    return pd.DataFrame(columns).join(features.reset_index(drop=True), rsuffix="_feature")
+    features = features.rename(columns={name: f"{name}_feature" for name in columns})
+    return pd.DataFrame(columns).join(features.reset_index(drop=True))
 
 
 def _ours(layer: LayerData) -> dict[str, Any]:

@@ -1,7 +1,8 @@
 """A vertices layer and its rays, kept in step with their `VertexSet` in both directions."""
 
 import weakref
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -139,14 +140,29 @@ class VertexView:
 
     def _replace(self, layer: Points | Vectors, data: np.ndarray, features: pd.DataFrame) -> None:
         # Each setter would redraw the canvas's copy several times over, so announce the change once, at the end.
-        with layer.events.blocker_all(), keeping_style(layer, self._colors):
+        with layer.events.blocker_all(), _hidden(layer), keeping_style(layer, self._colors):
             layer.data = data
             layer.set_view_slice()  # a hidden layer would go on indexing rows that are gone
             layer.features = features
-        layer.refresh()
+        # A whole refresh may slice on another thread, and its answer could arrive after the next frame's rows.
+        layer.refresh(data_displayed=False)
+        layer.events.set_data()
         layer.events.data(value=data, action=ActionType.CHANGED, data_indices=range(len(data)), vertex_indices=((),))
         layer.events.properties()
         layer.events.features()
+
+
+@contextmanager
+def _hidden(layer: Layer) -> Iterator[None]:
+    """napari's status bar looks up the point under the cursor from another thread, but not in a hidden layer."""
+    if not layer.visible:
+        yield
+        return
+    layer.visible = False
+    try:
+        yield
+    finally:
+        layer.visible = True
 
 
 def _tag(role: str, vertex_set: VertexSet) -> dict[str, Any]:
