@@ -17,6 +17,9 @@ from napari_foj.plugin.files.inspector import Inspector
 from napari_foj.plugin.inspect.view import view_of
 from napari_foj.plugin.layer_data import graph_layer, regions_layer
 
+# napari discovers plugins when its first window opens.
+pytestmark = pytest.mark.usefixtures("viewer")
+
 SOURCE = Source(name="scan 0.5", scale=(2, 0.5), translate=(10, 20), units=("micrometer",) * 2)
 RESULT = result_of_kinds(source=SOURCE)
 

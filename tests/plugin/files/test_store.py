@@ -11,6 +11,9 @@ from qtpy.QtWidgets import QFileDialog
 import napari_foj as foj
 from napari_foj.plugin.files.store import read_store
 
+# napari discovers plugins when its first window opens.
+pytestmark = pytest.mark.usefixtures("viewer")
+
 
 @pytest.fixture(scope="module")
 def store(tmp_path_factory):
