@@ -50,8 +50,8 @@ class Parameters:
     """
 
     patch_size: int = 21
-    boundary_weight: float = 0.2
-    color_weight: float = 0.5
+    boundary_weight: float = 0.06
+    color_weight: float = 0.1
     wedges: int = 3
     color_model: str = "constant"
     quality: str = "balanced"

@@ -14,40 +14,61 @@ _BALANCE_FLOOR = 0.03
 _REACH = 100.0
 
 
+@dataclass(frozen=True)
+class Scale:
+    """The map from an image's units to the solver's, for the channels that are not blank (or the first, if all are)."""
+
+    channels: tuple[int, ...]
+    low: tuple[float, ...]
+    unit: tuple[float, ...]  # a value is (pixel − low) / unit; 0 for a blank channel
+    noise: float  # the standard deviation in the noisiest channel
+    photons: tuple[tuple[float, float, float] | None, ...]  # gain, dark level and typical noise, on this scale
+
+    @classmethod
+    def of(cls, calibration: Calibration, *, plain: bool) -> "Scale":
+        """Give the channels equal noise, with the widest on [0, 1]; if `plain`, put each on [0, 1] and no more."""
+        c = calibration
+        live = tuple(k for k, span in enumerate(c.span) if span > 0)
+        if not live:
+            return cls((0,), c.low[:1], (0.0,), _NOISE_FLOOR, (None,))
+        balance = [1.0 if plain else max(c.noise[k] / c.span[k], _BALANCE_FLOOR) for k in live]
+        units = {k: c.span[k] * share / min(balance) for k, share in zip(live, balance, strict=True)}
+        photons = tuple(
+            (c.gain[k] / unit, (c.dark[k] - c.low[k]) / unit, c.noise[k] / unit) if c.gain[k] and not plain else None
+            for k, unit in units.items()
+        )
+        noise = max(_NOISE_FLOOR, *(c.noise[k] / unit for k, unit in units.items()))
+        return cls(live, tuple(c.low[k] for k in live), tuple(units.values()), noise, photons)
+
+    @property
+    def signal(self) -> float:
+        """Roughly the range that the image would have without its noise."""
+        return max(1 - 5 * self.noise, 1.5 * self.noise)
+
+    def stabilise(self, values: np.ndarray) -> np.ndarray:
+        """Anscombe's transform, which gives photon noise the same strength at every brightness."""
+        if not any(self.photons):
+            return values
+        stable = values.copy()
+        for plane, photons in zip(stable, self.photons, strict=True):
+            if photons:
+                gain, dark, noise = photons
+                plane[:] = 2 * noise * np.sqrt(np.maximum((plane - dark) / gain + 3 / 8, 0))
+        return stable
+
+
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    values: np.ndarray  # (K, H, W) float32, (pixels − low) / unit, 0 where missing
-    stable: np.ndarray  # the same with photon noise made uniform, which is what the junctions are fitted to
-    known: np.ndarray  # (1 or K, H, W) bool
-    low: np.ndarray  # (K,)
-    unit: np.ndarray  # (K,), 0 for a blank channel
-    noise: float  # the standard deviation in one channel of `stable`
-    channels: int  # that are not blank; at least 1
+    values: np.ndarray  # (K, H, W) float32 for `scale.channels`, 0 where missing
+    weights: np.ndarray  # (1 or K, H, W) float32, 1 where a value is known
+    scale: Scale
 
 
 def prepare(pixels: np.ndarray, calibration: Calibration, *, plain: bool) -> Prepared:
-    """Scale the channels to equal noise, with the widest on [0, 1]; if `plain`, scale each to [0, 1] and no more."""
-    low, span, noise = (np.array(column) for column in (calibration.low, calibration.span, calibration.noise))
-    live = span > 0
-    relative = np.divide(noise, span, out=np.zeros_like(span), where=live)
-    balance = np.ones_like(span) if plain else np.maximum(relative, _BALANCE_FLOOR)
-    balance /= balance[live].min(initial=np.inf) if live.any() else 1.0
-    unit = span * balance
-    known = np.isfinite(pixels)
-    values = np.zeros(pixels.shape, np.float32)
-    for k in np.flatnonzero(live):
-        np.clip((pixels[k] - low[k]) / unit[k], -_REACH, _REACH, out=values[k], where=known[k], casting="same_kind")
-    stable = values
-    if not plain and any(calibration.gain):
-        stable = values.copy()
-        for k in np.flatnonzero(calibration.gain):
-            gain, dark = calibration.gain[k] / unit[k], (calibration.dark[k] - low[k]) / unit[k]
-            stable[k] = _stabilise(values[k], float(gain), float(dark), float(noise[k] / unit[k])) * known[k]
-    shared = known[:1] if (known == known[:1]).all() else known
-    level = max(float((relative / balance).max()), _NOISE_FLOOR)
-    return Prepared(values, stable, shared, low, unit, level, max(int(live.sum()), 1))
-
-
-def _stabilise(values: np.ndarray, gain: float, dark: float, noise: float) -> np.ndarray:
-    """Anscombe's transform, scaled so that the noise has the standard deviation `noise` at every brightness."""
-    return 2 * noise * np.sqrt(np.maximum((values - dark) / gain + 3 / 8, 0))
+    scale = Scale.of(calibration, plain=plain)
+    known = np.stack([np.isfinite(pixels[k]) for k in scale.channels])
+    values = np.zeros(known.shape, np.float32)
+    for plane, seen, k, low, unit in zip(values, known, scale.channels, scale.low, scale.unit, strict=True):
+        if unit:
+            np.copyto(plane, np.clip((pixels[k] - low) / unit, -_REACH, _REACH), "same_kind", where=seen)
+    return Prepared(values, (known[:1] if (known == known[:1]).all() else known).astype(np.float32), scale)

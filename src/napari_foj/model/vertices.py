@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 # Vertices that score at least this are rarely noise, at any noise level.
-DEFAULT_THRESHOLD = 0.3
+DEFAULT_THRESHOLD = 0.35
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,7 @@ class Fit(NamedTuple):
     colors: Tensor  # (N, M, K, terms)
     moments: Tensor  # (N, M, groups, 1 or 6): each wedge's sum of weights times 1 (, y, x, y², xy, x²)
     gains: Tensor  # (N,), the squared error that the junction explains
+    errors: Tensor  # (N,), the squared error that is left
 
 
 class Engine(Protocol):
@@ -59,8 +60,8 @@ class Engine(Protocol):
     ) -> None:
         """Add the patches, whose rows must ascend, times `window` (R, R) to `maps` (P + Q, height, width).
 
-        The first P maps get wedges painted with `values` (N, M, P, terms), and the rest get boundaries with the
-        rays' `strengths` (N, Q, M).
+        The first P maps get wedges painted with `values` (N, M, P, terms), and the rest get the boundary map B
+        times `strengths` (N, Q).
         """
 
 

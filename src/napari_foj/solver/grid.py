@@ -34,11 +34,23 @@ class Grid:
     def centres(self) -> Tensor:
         return self.corners + (self.size - 1) / 2
 
-    def borrow(self, junctions: Tensor, down: int, right: int) -> Tensor:
-        """The junction of the patch so many places away, in each patch's own frame."""
-        i = (torch.arange(len(self.rows), device=junctions.device) + down).clamp(0, len(self.rows) - 1)
-        j = (torch.arange(len(self.columns), device=junctions.device) + right).clamp(0, len(self.columns) - 1)
-        moved = junctions.view(len(i), len(j), -1).index_select(0, i).index_select(1, j)
-        moved[..., 0] += (self.rows[i] - self.rows)[:, None]
-        moved[..., 1] += self.columns[j] - self.columns
+    def inherit(self, other: "Grid", junctions: Tensor, down: int = 0, right: int = 0) -> Tensor:
+        """The junction of the nearest patch of another grid, or of one so many places from it, in each patch's frame."""
+        nearest, shifts = [], []
+        for own, theirs, move in ((self.rows, other.rows, down), (self.columns, other.columns, right)):
+            own, theirs = own + (self.size - 1) / 2, theirs + (other.size - 1) / 2
+            index = (torch.searchsorted(theirs, own - other.stride / 2) + move).clamp(0, len(theirs) - 1)
+            nearest.append(index)
+            shifts.append(theirs[index] - own)
+        moved = (
+            junctions.view(len(other.rows), len(other.columns), -1)
+            .index_select(0, nearest[0])
+            .index_select(1, nearest[1])
+        )
+        moved[..., 0] += shifts[0][:, None]
+        moved[..., 1] += shifts[1]
         return moved.view(len(self), -1)
+
+    def doubled(self) -> "Grid":
+        """This grid of a halved image, on the image itself."""
+        return Grid(2 * self.size, 2 * self.stride, 2 * self.rows, 2 * self.columns)

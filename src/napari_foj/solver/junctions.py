@@ -6,6 +6,8 @@ import torch
 from torch import Tensor
 
 TURN = 2 * math.pi
+_FAR = 20.0  # patch sizes
+_NOWHERE = 4096.0  # pixels
 
 
 def centred(count: int, wedges: int, device: torch.device) -> Tensor:
@@ -13,9 +15,19 @@ def centred(count: int, wedges: int, device: torch.device) -> Tensor:
     return torch.zeros(count, wedges + 2, device=device)
 
 
-def empty(size: int, wedges: int, device: torch.device) -> Tensor:
-    """A junction with no boundary anywhere near its patch: a corner far away that points at it."""
-    return torch.tensor([0.0, 20.0 * size, -1.0, *[1.0] * (wedges - 1)], device=device)
+def empty(wedges: int, device: torch.device) -> Tensor:
+    """A junction with no boundary anywhere near its patch: a corner far away whose rays lead further away."""
+    return torch.tensor([0.0, _NOWHERE, -1.0, *[1.0] * (wedges - 1)], device=device)
+
+
+def occupied(junctions: Tensor) -> Tensor:
+    """Which junctions are not the empty one, in any nearby patch's frame."""
+    return junctions[..., 1] < _NOWHERE / 2
+
+
+def doubled(junctions: Tensor) -> Tensor:
+    """Junctions of a halved image, in the pixels of the image itself."""
+    return torch.cat([2 * junctions[:, :2], junctions[:, 2:]], 1)
 
 
 def gaps(angles: Tensor) -> Tensor:
@@ -35,17 +47,27 @@ def isolate_first_ray(junctions: Tensor) -> Tensor:
     return torch.cat([junctions[:, :2], rolled - TURN * torch.floor(rolled[:, :1] / TURN)], 1)
 
 
-def hold_order(junctions: Tensor) -> None:
-    """Stop each ray at its neighbour, in place."""
-    for ray in range(3, junctions.shape[1]):
-        junctions[:, ray] = junctions[:, ray].clamp(junctions[:, ray - 1], junctions[:, 2] + TURN)
+def visible_stretch(vertices: Tensor, sin: Tensor, cos: Tensor, size: int) -> tuple[Tensor, Tensor]:
+    """How far along each ray (M, N) from `vertices` (2, N) it enters its patch and leaves it; equal if it misses."""
+    enters, leaves = [], []
+    for start, step in zip(vertices, (sin, cos), strict=True):
+        pace = 1 / (step.abs() + 1e-9)
+        ahead = torch.where(step < 0, start, -start)
+        enters.append((ahead - size / 2) * pace)
+        leaves.append((ahead + size / 2) * pace)
+    near = torch.maximum(*enters).clamp(0, _FAR * size)
+    return near, torch.minimum(*leaves).clamp(max=_FAR * size).maximum(near)
 
 
-def tie(gradients: Tensor, junctions: Tensor) -> None:
-    """Give rays that coincide the sum of their gradients, in place, so that they move as one."""
-    rays = range(3, junctions.shape[1])
-    tied = {ray: junctions[:, ray] == junctions[:, ray - 1] for ray in rays}
-    for ray in rays:
-        gradients[:, ray] += gradients[:, ray - 1] * tied[ray]
-    for ray in reversed(rays):
-        gradients[:, ray - 1] = torch.where(tied[ray], gradients[:, ray], gradients[:, ray - 1])
+def add_rays(terms: Tensor) -> Tensor:
+    """The sum over a short first axis, in an order that does not depend on the number of threads."""
+    return sum(terms[1:], terms[0])
+
+
+def sort_rays(angles: Tensor) -> Tensor:
+    """Sort the last axis by exchanges, which for three or four entries is far quicker than `Tensor.sort`."""
+    rays = list(angles.unbind(-1))
+    for end in range(len(rays) - 1, 0, -1):
+        for k in range(end):
+            rays[k], rays[k + 1] = torch.minimum(rays[k], rays[k + 1]), torch.maximum(rays[k], rays[k + 1])
+    return torch.stack(rays, -1)

@@ -73,7 +73,13 @@ class NumbaEngine:
 
     def fit(self, o: Objective, planes: Tensor, origins: Tensor, junctions: Tensor, with_gradient: bool) -> Fit:
         image, starts, current, count = _view(planes), _view(origins), _view(junctions), len(origins)
-        shapes = (o.wedges + 2,), (o.wedges, o.channels, o.terms), (o.wedges, o.groups, moments_of_weight(o.terms)), ()
+        shapes = (
+            (o.wedges + 2,),
+            (o.wedges, o.channels, o.terms),
+            (o.wedges, o.groups, moments_of_weight(o.terms)),
+            (),
+            (),
+        )
         outputs = [np.zeros((count, *shape), np.float32) for shape in shapes]
 
         def work(layout: Layout, scratch: np.ndarray, s: slice) -> None:

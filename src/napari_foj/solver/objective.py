@@ -11,6 +11,10 @@ and a constant. The engines drop every constant and divide by 1 + λ_C, which le
 
 S_j sums over wedge j the target less its fit to the whole patch, and N_j is the wedge's area (for linear colour,
 its 3 × 3 matrix of moments). A patch with no boundary has loss 0.
+
+That loss gives a pixel to each wedge in part, so it counts a pixel that straddles an edge as an error, pulls colours
+together and snaps edges to the pixel grid. With `blend` the error is ‖Σ_j u_j c_j − T‖² instead: the colours above
+are corrected once by fitting what they leave, and the error and gradient are those at the uncorrected colours.
 """
 
 from typing import NamedTuple
@@ -33,8 +37,10 @@ class Objective(NamedTuple):
     softness: float  # pixels: η, or half the width of a compact step
     delta: float  # pixels: δ, where B falls to a half
     boundary_weight: float  # λ_B / (1 + λ_C)
+    ray_cost: float  # added to a candidate's score for each distinct ray that crosses the patch
     ridge: float  # pixels' worth of pull on a wedge's colour towards that of the whole patch
     slope_ridge: float  # the same for its slopes, in pixels⁴
+    blend: bool = False  # for `fit` only: see above
 
 
 def moments_of_weight(terms: int) -> int:

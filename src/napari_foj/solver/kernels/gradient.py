@@ -10,10 +10,10 @@ import numpy as np
 
 from ..objective import CONSENSUS, INSIDE, LINE_SHAPE, WEIGHTS, Objective
 from .compile import kernel, part
-from .loss import evaluate
+from .loss import evaluate, fit_colors
 from .simd import LANES, Pointer, absolute, address, at, if_less, load, maximum, spread, store, total
-from .wedges import line, side
-from .workspace import Layout, load_patch
+from .wedges import line, paint, side
+from .workspace import Layout, expand, load_patch
 
 
 @kernel
@@ -29,23 +29,50 @@ def fit(
     colors: np.ndarray,
     moments: np.ndarray,
     gains: np.ndarray,
+    errors: np.ndarray,
 ) -> None:
     memory, values, weights = address(scratch), o.channels * o.terms, layout.residuals
+    all_values = o.wedges * values
     for patch in range(len(origins)):
         junction = at(address(junctions), patch * (o.wedges + 2))
-        load_patch(o, layout, memory, planes, origins[patch, 0], origins[patch, 1])
+        error = load_patch(o, layout, memory, planes, origins[patch, 0], origins[patch, 1])
         gains[patch] = evaluate(o, layout, memory, junction)[0]
-        fitted, sums = at(memory, layout.colors), at(memory, layout.sums)
+        fitted, sums, own = at(memory, layout.colors), at(memory, layout.sums), at(address(colors), patch * all_values)
+        for k in range(all_values):
+            own[k] = fitted[k] + fitted[all_values + k % values]
         for wedge in range(o.wedges):
-            row = patch * o.wedges + wedge
-            for k in range(values):
-                address(colors)[row * values + k] = fitted[wedge * values + k] + fitted[o.wedges * values + k]
             for k in range(weights):
-                address(moments)[row * weights + k] = (
-                    sums[(wedge + 1) * layout.count + k] - sums[wedge * layout.count + k]
-                )
+                area = sums[(wedge + 1) * layout.count + k] - sums[wedge * layout.count + k]
+                address(moments)[(patch * o.wedges + wedge) * weights + k] = area
+        errors[patch] = error - (_subtract_model(o, layout, memory) if o.blend else gains[patch])
         if with_gradient:
             _differentiate(o, layout, memory, junction, at(address(gradients), patch * (o.wedges + 2)))
+        elif o.blend:
+            fit_colors(o, layout, memory)
+            for k in range(all_values):
+                own[k] += fitted[k]
+
+
+@part
+def _subtract_model(o: Objective, layout: Layout, memory: Pointer) -> float:
+    """Take the blended wedges from the residuals, and return the squared error that this removes."""
+    pitch, features = layout.pitch, at(memory, layout.features + WEIGHTS * layout.pitch)
+    removed = spread(0.0)
+    for channel in range(o.channels):
+        own, first = at(memory, layout.colors + channel * o.terms), layout.residuals + channel * o.terms
+        paint(o, layout, memory, own, o.channels * o.terms, o.terms, np.int64(0), layout.length)
+        weights, residuals = (
+            at(features, min(channel, o.groups - 1) * layout.moments * pitch),
+            at(features, first * pitch),
+        )
+        for i in range(0, layout.length, LANES):
+            model, before = load(memory, layout.spare + i), load(residuals, i)
+            after = before - model * load(weights, i)
+            store(residuals, i, after)
+            removed += model * (before + after)
+        whole = at(memory, layout.sums + o.wedges * layout.count + first)
+        expand(residuals, at(memory, layout.basis), o.terms, pitch, layout.length, whole)
+    return total(removed)
 
 
 @part
@@ -88,7 +115,7 @@ def _slopes_of_sums(o: Objective, layout: Layout, memory: Pointer) -> None:
             for first in range(o.terms):
                 slopes[layout.residuals + channel * o.terms + first] = -2 * color[first]
                 for second in range(first, o.terms):
-                    slopes[moment] += color[first] * color[second] * (1 if first == second else 2)
+                    slopes[moment] += color[first] * color[second] * (0 if o.blend else 1 if first == second else 2)
                     moment += 1
 
 

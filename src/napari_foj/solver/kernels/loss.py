@@ -6,7 +6,7 @@ from ..objective import CONSENSUS, INSIDE, WEIGHTS, Objective
 from .colors import solve_color
 from .compile import kernel, part
 from .simd import LANES, Pointer, address, at, load, spread, total
-from .wedges import draw_sectors
+from .wedges import count_rays, draw_sectors
 from .workspace import Layout, load_patch
 
 
@@ -31,7 +31,8 @@ def score(
                     loaded = True
                 junction = at(address(candidates), (patch * count + k) * (o.wedges + 2))
                 gain, disagreement = evaluate(o, layout, memory, junction)
-                losses[patch, k] = o.boundary_weight * disagreement - gain
+                rays = count_rays(o, at(memory, layout.rays), junction)
+                losses[patch, k] = o.boundary_weight * disagreement - gain + o.ray_cost * rays
 
 
 @part
@@ -39,17 +40,22 @@ def evaluate(o: Objective, layout: Layout, memory: Pointer, junction: Pointer) -
     """Fill `sums` and `colors`; return the squared error that the junction explains, and Σ B (B − 2 B̂)."""
     pitch, length = layout.pitch, layout.length
     draw_sectors(o, layout, memory, junction, np.int64(0), length)
-    rows = at(memory, layout.features)
-    for sector in range(1, o.wedges):
-        shape, sums = at(memory, layout.shapes + sector * pitch), at(memory, layout.sums + sector * layout.count)
-        _sum_features(shape, at(rows, WEIGHTS * pitch), layout.count, pitch, length, sums)
-    gain = _fit_wedges(o, layout, memory) if o.polarity == 0 else _fit_line(o, layout, memory)
+    rows, gain = at(memory, layout.features), fit_colors(o, layout, memory)
     lanes = spread(0.0)
     if o.boundary_weight > 0:
         for i in range(0, length, LANES):
             boundary = load(memory, layout.shapes + o.wedges * pitch + i)
             lanes += boundary * load(rows, INSIDE * pitch + i) * (boundary - 2.0 * load(rows, CONSENSUS * pitch + i))
     return gain, total(lanes)
+
+
+@part
+def fit_colors(o: Objective, layout: Layout, memory: Pointer) -> float:
+    pitch, features = layout.pitch, at(memory, layout.features + WEIGHTS * layout.pitch)
+    for sector in range(1, o.wedges):
+        shape, sums = at(memory, layout.shapes + sector * pitch), at(memory, layout.sums + sector * layout.count)
+        _sum_features(shape, features, layout.count, pitch, layout.length, sums)
+    return _fit_wedges(o, layout, memory) if o.polarity == 0 else _fit_line(o, layout, memory)
 
 
 @part

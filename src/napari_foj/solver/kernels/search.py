@@ -49,22 +49,37 @@ def _bin_pixels(o: Objective, layout: Layout, memory: Pointer, junction: Pointer
         )
         place = arctan2(y * cos - x * sin, x * cos + y * sin) * (bins / (2 * math.pi))
         store(direction, i, minimum(maximum(if_less(place, 0.0, place + bins, place), 0.0), bins - 1))
-    for k in range(o.groups + o.channels):
-        feature = k * layout.moments if k < o.groups else layout.residuals + (k - o.groups) * o.terms
-        values, sums = (
-            at(memory, layout.features + (WEIGHTS + feature) * pitch),
-            at(memory, layout.bins + k * BIN_PITCH),
-        )
-        for i in range(0, bins + 1, LANES):
-            store(sums, i, spread(0.0))
-        for i in range(o.size * o.size):
-            sums[np.int32(direction[i]) + 1] += values[i]
+    prefix, rows = at(memory, layout.bins), o.groups + o.channels
+    for i in range(0, (rows + 1) * BIN_PITCH, LANES):
+        store(prefix, i, spread(0.0))
+    for k in range(0, rows, 2):
+        first, second = _plain_feature(o, layout, memory, k), _plain_feature(o, layout, memory, min(k + 1, rows - 1))
+        _scatter(direction, first, second, at(prefix, k * BIN_PITCH + 1), layout.length // 4)
+    for k in range(rows):
+        sums = at(prefix, k * BIN_PITCH)
         running = sums[0]
         for i in range(1, bins + 1):
             running += sums[i]
             sums[i] = running
         for i in range(1, bins + 1, LANES):
             store(sums, bins + i, load(sums, i) + running)
+
+
+@part
+def _plain_feature(o: Objective, layout: Layout, memory: Pointer, k: int) -> Pointer:
+    feature = k * layout.moments if k < o.groups else layout.residuals + (k - o.groups) * o.terms
+    return at(memory, layout.features + (WEIGHTS + feature) * layout.pitch)
+
+
+@part
+def _scatter(direction: Pointer, first: Pointer, second: Pointer, sums: Pointer, quarter: int) -> None:
+    """Neighbouring pixels share a bin and would wait for each other, so the patch's quarters take turns."""
+    for start in range(quarter):
+        for turn in range(4):
+            i = start + turn * quarter
+            place = np.int64(direction[i])
+            sums[place] += first[i]
+            sums[BIN_PITCH + place] += second[i]
 
 
 @part

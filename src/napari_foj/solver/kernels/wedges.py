@@ -77,3 +77,42 @@ def _draw_line(shapes: Pointer, nearest: Pointer, delta: float, pitch: int, star
         profile = root * root
         store(shapes, pitch + i, profile)
         store(shapes, 2 * pitch + i, profile * profile)
+
+
+@part
+def count_rays(o: Objective, rays: Pointer, junction: Pointer) -> int:
+    """How many distinct rays cross the patch: those that enter both of its slabs before they leave either."""
+    count, half = 0, o.size / 2
+    for ray in range(o.wedges):
+        if ray > 0 and junction[2 + ray] == junction[1 + ray]:
+            continue
+        enter, leave = 0.0, math.inf
+        for axis in range(2):
+            step = -rays[3 * ray + 1] if axis == 0 else rays[3 * ray]
+            start, pace = junction[axis] if step < 0 else -junction[axis], 1 / (abs(step) + 1e-9)
+            enter, leave = max(enter, (start - half) * pace), min(leave, (start + half) * pace)
+        count += enter < leave
+    return count
+
+
+@part
+def paint(
+    o: Objective, layout: Layout, memory: Pointer, values: Pointer, gap: int, terms: int, start: int, stop: int
+) -> None:
+    """Σ_j u_j c_j, as the last wedge's colour plus each sector's step."""
+    pitch, flat = layout.pitch, at(memory, layout.spare)
+    lines = o.polarity != 0
+    for term in range(terms):
+        ground, basis = (
+            spread(values[(0 if lines else o.wedges - 1) * gap + term]),
+            at(memory, layout.basis + term * pitch),
+        )
+        for sector in range(1, 2 if lines else o.wedges):
+            step = values[(sector - 1) * gap + term] - values[sector * gap + term]
+            height, shape = spread(-step if lines else step), at(memory, layout.shapes + sector * pitch)
+            for i in range(start, stop, LANES):
+                color = height * load(shape, i) + ground
+                if term > 0:
+                    color *= load(basis, i)
+                store(flat, i, load(flat, i) + color if term > 0 or sector > 1 else color)
+            ground = spread(0.0)

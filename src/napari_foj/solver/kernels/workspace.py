@@ -65,8 +65,8 @@ def dot(a: Pointer, b: Pointer, length: int) -> float:
 
 
 @part
-def load_patch(o: Objective, layout: Layout, memory: Pointer, planes: np.ndarray, top: int, left: int) -> None:
-    """Fill the features, their sums over the whole patch, and the whole patch's colour."""
+def load_patch(o: Objective, layout: Layout, memory: Pointer, planes: np.ndarray, top: int, left: int) -> float:
+    """Fill the features, their sums over the whole patch and its colour; return that colour's squared error."""
     pitch, length = layout.pitch, layout.length
     basis, features = at(memory, layout.basis), at(memory, layout.features + WEIGHTS * pitch)
     whole = at(memory, layout.sums + o.wedges * layout.count)
@@ -81,7 +81,8 @@ def load_patch(o: Objective, layout: Layout, memory: Pointer, planes: np.ndarray
         _copy(source, width, o.size, at(features, feature * pitch))
     for group in range(o.groups):
         first = group * layout.moments
-        _expand(at(features, first * pitch), basis, layout.moments, pitch, length, at(whole, first))
+        expand(at(features, first * pitch), basis, layout.moments, pitch, length, at(whole, first))
+    error = 0.0
     for channel in range(o.channels):
         first, own = layout.residuals + channel * o.terms, min(channel, o.groups - 1) * layout.moments
         target, color = (
@@ -90,9 +91,10 @@ def load_patch(o: Objective, layout: Layout, memory: Pointer, planes: np.ndarray
         )
         for term in range(o.terms):
             whole[first + term] = dot(target, at(features, (own + term) * pitch), length)
-        solve_color(at(whole, own), at(whole, first), o.terms, 1e-6, o.slope_ridge, color)
-        _subtract(target, at(features, own * pitch), color, o.terms, pitch, length)
-        _expand(target, basis, o.terms, pitch, length, at(whole, first))
+        solve_color(at(whole, own), at(whole, first), o.terms, 1e-6, 1e-3 * o.slope_ridge, color)
+        error += _subtract(target, at(features, own * pitch), color, o.terms, pitch, length)
+        expand(target, basis, o.terms, pitch, length, at(whole, first))
+    return error
 
 
 @part
@@ -105,7 +107,7 @@ def _copy(source: Pointer, width: int, size: int, flat: Pointer) -> None:
 
 
 @part
-def _expand(rows: Pointer, basis: Pointer, count: int, pitch: int, length: int, sums: Pointer) -> None:
+def expand(rows: Pointer, basis: Pointer, count: int, pitch: int, length: int, sums: Pointer) -> None:
     """Multiply the first of `rows` by each basis function, and sum each product."""
     for term in range(count):
         lanes = spread(0.0)
@@ -117,11 +119,14 @@ def _expand(rows: Pointer, basis: Pointer, count: int, pitch: int, length: int, 
 
 
 @part
-def _subtract(target: Pointer, weights: Pointer, color: Pointer, terms: int, pitch: int, length: int) -> None:
-    """Turn the target into its weighted residual."""
-    value = spread(color[0])
+def _subtract(target: Pointer, weights: Pointer, color: Pointer, terms: int, pitch: int, length: int) -> float:
+    """Turn the target into its weighted residual, and return the weighted sum of squares."""
+    value, squares = spread(color[0]), spread(0.0)
     for i in range(0, length, LANES):
-        residual = (load(target, i) - value) * load(weights, i)
+        centred = load(target, i) - value
+        residual = centred * load(weights, i)
         if terms > 1:
             residual -= color[1] * load(weights, pitch + i) + color[2] * load(weights, 2 * pitch + i)
         store(target, i, residual)
+        squares += residual * centred  # the residual is orthogonal to the slopes
+    return total(squares)

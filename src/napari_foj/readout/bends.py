@@ -1,0 +1,69 @@
+"""Whether two rays meet in a corner or only stand in for a rounded bend.
+
+The model has no curves, so it draws every tight bend as a corner. The pixels can tell the two apart: a corner is
+compared with circles that pass through its arms, over a disc about twice as wide as a patch.
+"""
+
+import numpy as np
+
+from ..solver.problem import Problem
+
+_RADIUS, _LEAST_RADIUS = 0.48, 4.0  # as a share of the patch size and in pixels, both of the halved image
+_INSET = 0.2  # of the radius: how far the disc's centre lies inside the corner
+# Corners as (shift of the tip in pixels, change of the half angle in radians).
+_CORNERS = np.array([(0, 0), (-0.5, -0.08), (0.5, 0.08)], np.float32)
+# Circles as (how far along the arms they pass, in radii; how much of the depth there is cut from the tip; bulge).
+_CIRCLES = np.array([(a, cut, b) for a in (0.75, 1.1) for cut in (0.15, 0.3, 0.45) for b in (1, 0.85)], np.float32)
+# The lead, in noise variances, that makes a corner e times likelier than a bend.
+_TEMPERATURE = 4.0
+_PIXELS_PER_CHUNK = 8000
+
+
+def corner_odds(problem: Problem, positions: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """In [0, 1], for vertices (n, 2) with rays in the directions `first` and `second`."""
+    halved = problem.halved
+    radius = max(_RADIUS * problem.parameters.patch_size, _LEAST_RADIUS)
+    disc = np.argwhere(np.hypot(*np.ogrid[-int(radius) : int(radius) + 1, -int(radius) : int(radius) + 1]) <= radius)
+    disc -= int(radius)
+    image, weights = halved.image.cpu().numpy(), halved.weights.cpu().numpy()
+    line_width = halved.objective(problem.parameters.patch_size).delta * 2 * (problem.parameters.structure != "edges")
+    opening = (second - first + np.pi) % (2 * np.pi) - np.pi
+    bisector, half = first + opening / 2, np.abs(opening / 2).astype(np.float32)
+    inward = np.stack([np.sin(bisector), np.cos(bisector)], 1)
+    tips = (positions - 0.5) / 2
+    centres = np.rint(tips + _INSET * radius * inward).astype(int)
+
+    odds, chunk = np.empty(len(positions), np.float32), max(1, _PIXELS_PER_CHUNK // len(disc))
+    for s in (slice(start, start + chunk) for start in range(0, len(positions), chunk)):
+        pixels = centres[s, None] + disc  # (n, P, 2)
+        held = np.clip(pixels, 0, np.array(halved.shape) - 1)
+        known = weights[:, held[..., 0], held[..., 1]] * (held == pixels).all(2)
+        y, x = (pixels - tips[s, None]).astype(np.float32).transpose(2, 0, 1)
+        sin, cos = inward[s].T[..., None].astype(np.float32)
+        depths = _depths(y * sin + x * cos, np.abs(y * cos - x * sin), half[s, None], radius)
+        shapes = np.clip(1 - np.abs(depths) / line_width if line_width else depths + 0.5, 0, 1)
+        gains, variance = _regress(shapes, image[:, held[..., 0], held[..., 1]], known)
+        lead = gains[: len(_CORNERS)].max(0) - gains[len(_CORNERS) :].max(0)
+        odds[s] = 0.5 + 0.5 * np.tanh(lead / (2 * _TEMPERATURE * np.maximum(variance, halved.noise**2)))
+    return odds
+
+
+def _depths(along: np.ndarray, across: np.ndarray, half: np.ndarray, radius: float) -> np.ndarray:
+    """(shapes, n, P): how far inside each corner and each circle the pixels lie."""
+    shift, change = _CORNERS.T[..., None, None]
+    corners = (along - shift) * np.sin(half + change) - across * np.cos(half + change)
+    arm, cut, bulge = _CIRCLES.T[..., None, None]
+    depth, width = arm * np.float32(radius) * np.cos(half), arm * np.float32(radius) * np.sin(half)
+    sagitta = np.maximum(depth * (bulge - cut), 0.05)
+    curve = (width * width + sagitta * sagitta) / (2 * sagitta)
+    return np.concatenate([corners, curve - np.sqrt((along - (depth * cut + curve)) ** 2 + across * across)])
+
+
+def _regress(shapes: np.ndarray, values: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The squared error (shapes, n) that each shape explains in `values` (K, n, P), and the variance the best leaves."""
+    count = np.maximum(known.sum(2), 1e-6)
+    centred = values - ((values * known).sum(2) / count)[..., None]
+    area, energy = (np.einsum("snp,gnp->gsn", own, known) for own in (shapes, shapes * shapes))
+    covariance = np.einsum("snp,knp->ksn", shapes, centred * known)
+    gains = (covariance**2 / (energy - area**2 / count[:, None] + 0.5)).sum(0)
+    return gains, ((centred * centred * known).sum((0, 2)) - gains.max(0)) / (count.mean(0) * len(values))

@@ -1,0 +1,128 @@
+"""Vertices from the peaks of the vote map.
+
+Each peak gets a patch of its own, centred on it and fitted to the smoothed image, which holds what all the patches
+have learnt. That gives the sub-pixel position and the rays, and a second opinion on whether it is a vertex at all.
+"""
+
+import numpy as np
+import torch
+from scipy.spatial import cKDTree
+from torch import Tensor
+
+from ..model.prepared import Scale
+from ..model.vertices import Vertices
+from ..solver import junctions as jn
+from ..solver import search
+from ..solver.canvas import Canvas
+from ..solver.patches import Patches
+from ..solver.problem import Problem, to_tensor
+from ..solver.schedule import SHARP
+from .bends import corner_odds
+from .rays import cornerness, weigh_rays
+from .votes import Peaks
+
+_LEAST_SCORE = 0.2
+# The smoothed image has little noise left, so a ray needs to explain only this share of its usual cost, and this
+# share of all that the junction explains.
+_RAY_COST, _RAY_SHARE = 0.35, 0.007
+# A real ray shows close to its vertex too: in a patch of this share of the size, with this much evidence.
+_CLOSE, _CLOSE_EVIDENCE = 0.6, 0.25
+# A corner that looks rounded keeps this share of its votes.
+_ROUNDED = 0.15
+# A vertex with this share of the image's range as its contrast gets half of its votes.
+_FAINT = 0.03
+_LEAST_DISTANCE = 2.0  # pixels
+_STEPS = 3
+
+
+def rough_vertices(peaks: Peaks, scale: Scale) -> Vertices:
+    """The peaks as they are, for the frames of a run in progress."""
+    positions, angles = peaks.pixels + peaks.junctions[:, :2], peaks.junctions[:, 2:]
+    return _assemble(positions, 0.6 * peaks.votes, angles, peaks.real, peaks.steps, peaks.steps, scale)
+
+
+def refine_vertices(problem: Problem, peaks: Peaks, smoothed: np.ndarray, seen: np.ndarray, scale: Scale) -> Vertices:
+    if not len(peaks.pixels):
+        return Vertices.empty(2, problem.parameters.wedges)
+    size, engine = problem.parameters.patch_size, problem.engine
+    pixels, weights = to_tensor(peaks.pixels, engine), to_tensor(seen.astype(np.float32), engine)
+    canvas = Canvas(to_tensor(scale.stabilise(smoothed), engine), weights, size)
+
+    def centred(side: int) -> Patches:
+        patches = problem.patches(side | 1, pixels - side // 2, canvas)
+        return patches.using(ray_cost=_RAY_COST * patches.objective.ray_cost, ridge=1.0)
+
+    patches = centred(size)
+    junctions = _fit(patches, to_tensor(peaks.junctions, engine))
+    close = centred(max(5, round(_CLOSE * size)))
+    variances = junctions.new_full((len(junctions),), problem.noise**2)
+    evidence, steps = weigh_rays(patches.objective, junctions, patches.fit(junctions), variances)
+    real = (weigh_rays(close.objective, junctions, close.fit(junctions), variances)[0] > _CLOSE_EVIDENCE) & (
+        evidence > 1
+    )
+    own_steps = steps
+    if any(scale.photons):
+        plain = patches.on(Canvas(to_tensor(smoothed, engine), weights, size))
+        own_steps = weigh_rays(plain.objective, junctions, plain.fit(junctions), variances)[1]
+
+    votes = peaks.votes * cornerness(junctions, real.float()).cpu().numpy()
+    offsets, angles = np.split(junctions.cpu().numpy(), [2], 1)
+    strayed = np.hypot(*offsets.T) > max(size / 6, 2)
+    positions = peaks.pixels + np.where(strayed[:, None], peaks.junctions[:, :2], offsets)
+    positions = np.clip(positions, -0.49, np.array(problem.shape) - 0.51)
+    rays = real.cpu().numpy()
+    corners = np.flatnonzero((rays.sum(1) == 2) & (votes > _LEAST_SCORE**2))
+    odds = corner_odds(problem, positions[corners], *angles[corners][rays[corners]].reshape(-1, 2).T)
+    votes[corners] *= _ROUNDED + (1 - _ROUNDED) * odds
+    return _assemble(positions, votes, angles, rays, steps.cpu().numpy(), own_steps.cpu().numpy(), scale)
+
+
+def _fit(patches: Patches, start: Tensor) -> Tensor:
+    """The best junction near `start` that has no ray more than it needs."""
+    o, count = patches.objective, len(start)
+    offers = [start, search.turn_rays(patches, start), search.seed(patches)]
+    junctions = patches.descend(patches.choose(torch.stack(offers, 1))[0], _STEPS)
+    sharp = patches if o.polarity else patches.using(blend=True, softness=SHARP)
+    rows = torch.arange(count, device=start.device)
+    for turn in range(o.wedges - 2):
+        offers = [junctions, *(_without_ray(junctions, ray) for ray in range(o.wedges))]
+        offers += [search.turn_rays(patches, junctions)] if turn == 0 else []
+        several = rows.repeat(len(offers))
+        tried = patches[several].descend(torch.cat(offers), _STEPS)
+        fit = sharp[several].fit(tried)
+        rays = (jn.gaps(tried[:, 2:]) > 1e-5).sum(1)
+        losses = fit.errors + rays * (o.ray_cost + _RAY_SHARE * fit.gains[:count].repeat(len(offers)))
+        junctions = tried.view(len(offers), count, -1)[losses.view(-1, count).min(0).indices, rows]
+    return sharp.descend(junctions, _STEPS)
+
+
+def _without_ray(junctions: Tensor, ray: int) -> Tensor:
+    """One ray, and any that coincide with it, laid on the next."""
+    angles = junctions[:, 2:]
+    same = angles == angles[:, ray, None]
+    later = torch.where(angles > angles[:, ray, None], angles, torch.inf).amin(1, keepdim=True)
+    angles = torch.where(same, torch.where(later.isinf(), angles[:, :1], later), angles)
+    return jn.isolate_first_ray(torch.cat([junctions[:, :2], jn.sort_rays(angles)], 1))
+
+
+def _assemble(
+    positions: np.ndarray,
+    votes: np.ndarray,
+    angles: np.ndarray,
+    real: np.ndarray,
+    steps: np.ndarray,
+    own_steps: np.ndarray,
+    scale: Scale,
+) -> Vertices:
+    """`steps` (n, M, K) are on the scale that junctions are fitted at, and `own_steps` on that of the colours."""
+    contrast = (np.sqrt((steps * steps).mean(2)) * real).max(1, initial=0) / scale.signal
+    scores = np.sqrt(np.clip(votes * contrast / (contrast + _FAINT), 0, 1)).astype(np.float32)
+    directions = (angles % jn.TURN).astype(np.float32)
+    directions = np.sort(np.where(real, np.where(directions < jn.TURN, directions, 0), np.nan), 1).astype(np.float32)
+    contrasts = (np.abs(own_steps * np.array(scale.unit)).max(2) * real).max(1, initial=0).astype(np.float32)
+    order = np.argsort(-scores, kind="stable")
+    found = Vertices(positions, scores, directions, contrasts)[
+        order[((scores >= _LEAST_SCORE) & (real.sum(1) >= 2))[order]]
+    ]
+    doubles = cKDTree(found.positions).query_pairs(_LEAST_DISTANCE, output_type="ndarray")[:, 1]
+    return found[np.setdiff1d(np.arange(len(found)), doubles)]

@@ -1,0 +1,69 @@
+"""A field of junctions of one patch size, while it is being solved."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import torch
+from torch import Tensor
+
+from . import junctions as jn
+from .grid import Grid
+from .patches import Patches
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """A field in the image's own pixels, as the readouts take it."""
+
+    grid: Grid
+    junctions: Tensor  # (N, M + 2)
+    weight: float = 1.0  # its say among the layers, where all fit equally well
+
+
+class Level:
+    """The junctions of a grid of patches, and the global maps through which they agree.
+
+    `junctions` is replaced, never changed in place, so that a reference to it is a snapshot.
+    """
+
+    def __init__(self, patches: Patches, grid: Grid) -> None:
+        self.patches, self.grid = patches, grid
+        self.nothing = jn.empty(patches.objective.wedges, patches.engine.device)
+        self.junctions = self.nothing.repeat(len(grid), 1)
+
+    def neighbours(self, junctions: Tensor, moves: tuple[tuple[int, int], ...]) -> list[Tensor]:
+        return [self.grid.inherit(self.grid, junctions, *move) for move in moves]
+
+    def adopt(self, candidates: list[Tensor]) -> None:
+        """Give each patch the best of the candidates, or no boundary at all if none lowers the loss."""
+        offered = torch.stack(candidates, 1)
+        best, losses = self.patches.choose(offered, jn.occupied(offered))
+        self.junctions = torch.where(losses[:, None] < -self.patches.objective.ray_cost / 8, best, self.nothing)
+
+    def weigh(self, boundary_weight: float, color_weight: float) -> None:
+        self.patches = self.patches.using(boundary_weight=boundary_weight / (1 + color_weight))
+
+    def agree(self, color_weight: float, colors: Tensor | None = None) -> None:
+        """Update the global maps B̂ and Î, and through Î the target."""
+        canvas = self.patches.canvas
+        if colors is None:
+            colors = self.patches.fit(self.junctions).colors
+        maps = self.average(colors, self.junctions.new_ones(len(self.grid), 1))
+        canvas.consensus.copy_(maps[-1])
+        canvas.target.copy_(maps[:-1].mul_(color_weight).add_(canvas.image).div_(1 + color_weight))
+
+    def average(self, values: Tensor, strengths: Tensor) -> Tensor:
+        """The plain mean over the patches that hold each pixel; the arguments are those of `Engine.render`."""
+        canvas, size = self.patches.canvas, self.grid.size
+        maps = canvas.blank(values.shape[2] + strengths.shape[1])
+        self.patches.render(self.junctions, values, strengths, maps.new_ones(size, size), maps)
+        return canvas.crop(maps).div_(self._cover)
+
+    @cached_property
+    def _cover(self) -> Tensor:
+        counts = []
+        for firsts, side in zip((self.grid.rows, self.grid.columns), self.patches.canvas.shape, strict=True):
+            pixels = torch.arange(side, device=firsts.device)
+            started, ended = (torch.searchsorted(firsts, pixels - back, right=True) for back in (0, self.grid.size))
+            counts.append((started - ended).float())
+        return counts[0][:, None] * counts[1]

@@ -1,0 +1,73 @@
+"""Some patches of a canvas, and what can be done to their junctions."""
+
+from dataclasses import dataclass, replace
+
+import torch
+from torch import Tensor
+
+from . import junctions as jn
+from .canvas import Canvas
+from .engines import Engine, Fit
+from .newton import newton_step
+from .objective import Objective
+
+
+@dataclass(frozen=True, eq=False)
+class Patches:
+    engine: Engine
+    canvas: Canvas
+    objective: Objective
+    origins: Tensor  # (N, 2), each patch's first pixel on the canvas, margin included
+
+    def __len__(self) -> int:
+        return len(self.origins)
+
+    def __getitem__(self, chosen: Tensor | slice) -> "Patches":
+        return replace(self, origins=self.origins[chosen])
+
+    def using(self, **changes: float) -> "Patches":
+        """The same patches with another objective."""
+        return replace(self, objective=self.objective._replace(**changes))  # type: ignore[arg-type]
+
+    def on(self, canvas: Canvas) -> "Patches":
+        """The same patches of another canvas with the same margin."""
+        return replace(self, canvas=canvas)
+
+    def variances(self, fit: Fit) -> Tensor:
+        """The mean squared error (N,) of one value."""
+        counts = fit.moments[..., 0].sum((1, 2)) * (self.objective.channels / self.objective.groups)
+        return fit.errors / counts.clamp(min=1)
+
+    def fit(self, junctions: Tensor, with_gradient: bool = False) -> Fit:
+        return self.engine.fit(self.objective, self.canvas.planes, self.origins, junctions, with_gradient)
+
+    def score(self, candidates: Tensor, wanted: Tensor | None = None) -> Tensor:
+        if wanted is None:
+            wanted = torch.ones(candidates.shape[:2], dtype=torch.bool, device=candidates.device)
+        return self.engine.score(self.objective, self.canvas.planes, self.origins, candidates, wanted)
+
+    def choose(self, candidates: Tensor, wanted: Tensor | None = None) -> tuple[Tensor, Tensor]:
+        """Each patch's best of `candidates` (N, C, M + 2), the first if they tie, and its loss."""
+        losses, best = self.score(candidates, wanted).min(1)
+        return candidates[torch.arange(len(best), device=best.device), best], losses
+
+    def search_angles(self, junctions: Tensor, bins: int, passes: int) -> Tensor:
+        """Move each ray in turn to its best direction, `passes` times, with the vertex fixed."""
+        first, step, o = junctions[:, 2:3], jn.TURN / bins, self.objective
+        cuts = torch.round((junctions[:, 2:] - first) / step).long() % bins
+        cuts = self.engine.search_angles(o, self.canvas.planes, self.origins, junctions, cuts, bins, passes, o.ray_cost)
+        return torch.cat([junctions[:, :2], first + jn.sort_rays(cuts) * step], 1)
+
+    def search_vertex(self, junctions: Tensor, direction: Tensor, distances: Tensor) -> Tensor:
+        """Slide each vertex along `direction` (N or 1, 2) by the best of `distances` (N or 1, C), or leave it."""
+        candidates = junctions[:, None].repeat(1, 1 + distances.shape[1], 1)
+        candidates[:, 1:, :2] += distances[..., None] * direction[:, None]
+        return self.choose(candidates)[0]
+
+    def descend(self, junctions: Tensor, steps: int) -> Tensor:
+        for _ in range(steps):
+            junctions = newton_step(self.objective, junctions, self.fit(junctions, with_gradient=True))
+        return jn.isolate_first_ray(junctions)
+
+    def render(self, junctions: Tensor, values: Tensor, strengths: Tensor, window: Tensor, maps: Tensor) -> None:
+        self.engine.render(self.objective, self.origins, junctions, values, strengths, window, maps)

@@ -1,0 +1,144 @@
+"""The default schedule: patches of twice, once and half the size asked for, each searched and then refined.
+
+Large patches find faint, straight boundaries and are quick to solve on the halved image, so they come first. Each
+size is offered the junctions of the one before. The readouts fuse the three by how well each patch fits.
+"""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from torch import Tensor
+
+from ..model.parameters import Parameters, effective_stride
+from . import junctions as jn
+from . import search
+from .grid import Grid
+from .level import Layer, Level
+from .patches import Patches
+from .problem import Problem, make_grid
+
+_SIDES = (1, 0), (-1, 0), (0, 1), (0, -1)
+_CORNERS = (1, 1), (-1, -1), (1, -1), (-1, 1)
+_SMALL, _SMALL_WEIGHT = 0.55, 0.5
+# With fewer patches than this along a patch's side, neighbours cannot stand in for a search over vertices.
+_DENSE = 2.5
+_SWEEPS = 3
+# Half the width, in pixels, of the step that matches an edge's own blur over a square pixel.
+SHARP = 0.65
+
+
+@dataclass(frozen=True)
+class _Effort:
+    rounds: int  # of agreeing, borrowing and descending
+    steps: int  # of descent in each round
+    small_rounds: int
+
+
+_EFFORTS = {"draft": _Effort(2, 2, 0), "balanced": _Effort(3, 2, 1), "best": _Effort(6, 3, 3)}
+
+# Progress from 0 to 1, and the layers so far on demand. The first layer is on the reported grid.
+State = tuple[float, Callable[[], list[Layer]]]
+
+
+def solve(problem: Problem, cache: dict[Any, Any] | None) -> Iterator[State]:
+    p = problem.parameters
+    effort, size, stride = _EFFORTS[p.quality], p.patch_size, effective_stride(p)
+    searches = _remembered_searches(problem, cache)
+    grid = make_grid(problem.shape, p, problem.engine.device)
+    layers: list[Layer] = []
+
+    if p.refine and size >= _DENSE * stride:
+        large = _level(problem.halved, size, stride)
+        _start(large, searches, "large", [])
+        for share in _refine(large, p, effort.rounds, effort.steps):
+            layers = [Layer(large.grid.doubled(), jn.doubled(large.junctions))]
+            yield 0.02 + 0.16 * share, _inherited(grid, layers[0])
+
+    main = Level(problem.patches(size, grid.corners), grid)
+    if layers:
+        _start(main, searches, "main", [grid.inherit(layers[0].grid, layers[0].junctions)])
+    else:
+        for share in _search_alone(main, searches):
+            yield 0.2 * share if p.refine else 0.99 * share, _fixed([Layer(grid, main.junctions)])
+    if p.refine:
+        for share in _refine(main, p, effort.rounds, effort.steps):
+            yield 0.3 + 0.55 * share, _fixed([Layer(grid, main.junctions)])
+    layers.insert(0, Layer(grid, main.junctions))
+
+    if len(layers) > 1 and effort.small_rounds:
+        small = _level(problem, max(3, round(_SMALL * size)), stride)
+        small.adopt([small.grid.inherit(grid, main.junctions)])
+        for share in _refine(small, p, effort.small_rounds, effort.steps):
+            yield 0.87 + 0.08 * share, _fixed(layers[:1])
+        layers.append(Layer(small.grid, small.junctions, _SMALL_WEIGHT))
+    yield 1.0, _fixed(layers)
+
+
+def _fixed(layers: list[Layer]) -> Callable[[], list[Layer]]:
+    return lambda: layers
+
+
+def _inherited(grid: Grid, layer: Layer) -> Callable[[], list[Layer]]:
+    return lambda: [Layer(grid, grid.inherit(layer.grid, layer.junctions))]
+
+
+def _level(problem: Problem, size: int, stride: int) -> Level:
+    grid = Grid.overhanging(problem.shape, size, stride, problem.engine.device)
+    return Level(problem.patches(size, grid.corners), grid)
+
+
+def _remembered_searches(problem: Problem, cache: dict[Any, Any] | None) -> dict[str, Tensor]:
+    """What earlier runs that differed only in λ have found; the caller adds to it."""
+    if cache is None:
+        return {}
+    digest = hashlib.sha256(problem.image.cpu().numpy().data)
+    digest.update(problem.weights.cpu().numpy().data)
+    settings = replace(problem.parameters, boundary_weight=0.0, color_weight=0.0)
+    key = digest.digest(), problem.image.shape, problem.noise, settings, type(problem.engine), problem.engine.device
+    if key not in cache:
+        cache.clear()
+    return cache.setdefault(key, {})  # type: ignore[no-any-return]
+
+
+def _start(level: Level, searches: dict[str, Tensor], name: str, inherited: list[Tensor]) -> None:
+    if name not in searches:
+        searches[name] = search.seed(level.patches)
+    level.adopt([searches[name], *level.neighbours(searches[name], _SIDES), *inherited])
+
+
+def _search_alone(level: Level, searches: dict[str, Tensor]) -> Iterator[float]:
+    """The paper's Algorithm 2, in which each patch finds its own vertex."""
+    if "alone" in searches:
+        level.junctions = searches["alone"]
+        return
+    found = search.seed(level.patches)
+    found = found * jn.occupied(found)[:, None]  # those that found nothing go on from the centre
+    for turn in range(_SWEEPS):
+        level.adopt([found])
+        yield (turn + 1) / (_SWEEPS + 1)
+        found = search.sweep(level.patches, found)
+    level.adopt([found])
+    searches["alone"] = level.junctions
+
+
+def _refine(level: Level, p: Parameters, rounds: int, steps: int) -> Iterator[float]:
+    """Both weights grow to their full value, as in the paper, so that patches first follow their own pixels."""
+    lines = level.patches.objective.polarity != 0
+    for turn in range(rounds):
+        yield turn / rounds
+        share = (turn + 1) / rounds
+        level.agree(p.color_weight * share)
+        level.weigh(p.boundary_weight * share, p.color_weight * share)
+        turned = [] if lines else [_where_occupied(level.patches, level.junctions, search.turn_rays)]
+        level.adopt([level.junctions, *level.neighbours(level.junctions, _SIDES if turn % 2 else _CORNERS), *turned])
+        yield (turn + 0.6) / rounds
+        patches = level.patches.using(blend=True, softness=SHARP) if share == 1 and not lines else level.patches
+        level.junctions = _where_occupied(patches, level.junctions, lambda some, own: some.descend(own, steps))
+    yield 1.0
+
+
+def _where_occupied(patches: Patches, junctions: Tensor, change: Callable[[Patches, Tensor], Tensor]) -> Tensor:
+    chosen = jn.occupied(junctions).nonzero()[:, 0]
+    return junctions.index_copy(0, chosen, change(patches[chosen], junctions.index_select(0, chosen)))
