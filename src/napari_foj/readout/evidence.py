@@ -36,6 +36,7 @@ _HEAVY_NOISE = 0.12
 _LEAST_AREA = 12
 # Noise is measured again on squares of this side, which shows what is correlated between pixels.
 _GRAIN = 5
+_SIGMAS_PER_MAD = 1.4826
 
 
 def step_evidence(result: Result, plane: tuple[int, ...], basins: np.ndarray) -> tuple[Adjacency, Support]:
@@ -104,7 +105,7 @@ def _line_filter(values: np.ndarray, known: np.ndarray, width: float) -> np.ndar
     variance = (1 / fine + 1 / coarse) / np.sqrt(4 * np.pi) - np.sqrt(2 / np.pi) / np.hypot(fine, coarse)
 
     def blurred(sigma: float) -> np.ndarray:
-        weights = ndimage.gaussian_filter(known, sigma, output=np.float32, axes=(1, 2))
+        weights = ndimage.gaussian_filter(known, sigma, axes=(1, 2))
         return ndimage.gaussian_filter(values, sigma, axes=(1, 2)) / weights.clip(1e-6)
 
     return (blurred(fine) - blurred(coarse)) / float(np.sqrt(variance))
@@ -131,11 +132,13 @@ def _in_noise_units(result: Result, plane: tuple[int, ...]) -> tuple[np.ndarray,
         prepare(channels_of(array, result, plane).astype(float), result.calibration, plain=False)
         for array in (result.image, result.smoothed)
     )
-    known = np.broadcast_to(image.known & smoothed.known, image.stable.shape)
-    for channel, fitted, seen in zip(image.stable, smoothed.stable, known, strict=True):
+    scale = image.scale
+    values = scale.stabilise(image.values) * image.weights
+    compared = np.broadcast_to(image.weights * smoothed.weights > 0, values.shape)
+    for channel, fitted, seen in zip(values, scale.stabilise(smoothed.values), compared, strict=True):
         grains = _GRAIN * ndimage.uniform_filter((channel - fitted) * seen, _GRAIN)[seen]
-        channel /= max(image.noise, 1.4826 * float(np.median(np.abs(grains))) if len(grains) else 0)
-    return image.stable, image.known, _LEAST_RIDGE * max(1 - image.noise / _HEAVY_NOISE, 0)
+        channel /= max(scale.noise, _SIGMAS_PER_MAD * float(np.median(np.abs(grains))) if len(grains) else 0)
+    return values, image.weights, _LEAST_RIDGE * max(1 - scale.noise / _HEAVY_NOISE, 0)
 
 
 def _adjacency(
