@@ -18,6 +18,7 @@ from statistics import median
 import napari
 import numpy as np
 import psutil
+from napari.qt.threading import WorkerBase
 from qtpy.QtCore import QEventLoop, QThreadPool, QTimer
 from qtpy.QtWidgets import QApplication
 
@@ -149,7 +150,7 @@ def dragging(bench: Bench, seconds: float) -> None:
             break
         slider.setValue(11 + abs(move % 41 - 20))
         pause(0.4 if move % 20 == 19 else 1 / 30)
-        workers = max(workers, QThreadPool.globalInstance().activeThreadCount())
+        workers = max(workers, sum(worker.is_running for worker in WorkerBase._worker_set))
         memory.append(process.memory_info().rss / 1e6)
     spin(lambda: not bench.session.busy)
     expected = foj.analyze(bench.source.data, bench.controls.value())

@@ -34,7 +34,7 @@ class Display:
 
     def show(self, result: Result, inputs: Inputs, sketch: np.ndarray | None = None) -> None:
         """Show a frame. Another image gets layers of its own; other channels of the same image get new colours."""
-        origin = (inputs.image.unique_id, inputs.channel_axis, *(layer.unique_id for layer in inputs.companions))
+        origin = (inputs.image.unique_id, inputs.channel_axis, *(layer.unique_id for layer in inputs.channels))
         if origin[:1] != self._origin[:1]:
             self.outputs.release()
         elif origin != self._origin:

@@ -18,19 +18,19 @@ class Inputs:
     """An image layer, with whatever goes with it. Use it on the GUI thread only."""
 
     image: Image
-    companions: tuple[Image, ...] = ()  # further channels, held as layers of their own
+    channels: tuple[Image, ...]  # the image, with any further channels that are held as layers of their own
     chosen_axis: int | None = None  # 0 or -1, if the user says that this axis of the image holds channels
     mask: Labels | Shapes | None = None
     invert_mask: bool = False
 
     @property
     def layers(self) -> list[Layer]:
-        return [self.image, *self.companions, *([] if self.mask is None else [self.mask])]
+        return [*self.channels, *([] if self.mask is None else [self.mask])]
 
     @property
     def channel_axis(self) -> int | None:
         """Which of the image layer's own axes holds channels. napari does not count that of an RGB layer."""
-        if self.image.rgb or self.image.ndim < 3:
+        if self.image.rgb or self.image.ndim < 3 or len(self.channels) > 1:
             return None
         if self.chosen_axis is not None:
             return self.chosen_axis % self.image.ndim
@@ -44,7 +44,7 @@ class Inputs:
         return tuple(int(length) for axis, length in enumerate(lengths) if axis != self.channel_axis)
 
     def source(self) -> Source:
-        names = tuple(layer.name for layer in (self.image, *self.companions)) if self.companions else ()
+        names = tuple(layer.name for layer in self.channels) if len(self.channels) > 1 else ()
         return replace(source_of(self.image, self.channel_axis), channel_names=names)
 
     def stack(self) -> Stack:
@@ -54,14 +54,14 @@ class Inputs:
             mask = LayerMask(self.mask, self.shape, self.source().matrix(len(self.shape)), invert=self.invert_mask)
         if image.rgb:
             return Stack(image.data, -1, mask, alpha=image.data.shape[-1] == 4)
-        for layer in self.companions:
+        for layer in self.channels:
             if layer.ndim == image.ndim and not np.allclose(layer_matrix(layer), layer_matrix(image), atol=0):
                 raise ValueError(
                     f"The channel “{layer.name}” does not lie on “{image.name}”. "
                     "Give them the same scale and translation, or analyse them apart."
                 )
-        if self.companions:
-            return Stack.from_channels([layer.data for layer in (image, *self.companions)], mask)
+        if len(self.channels) > 1:
+            return Stack.from_channels([layer.data for layer in self.channels], mask)
         return Stack(image.data, self.channel_axis, mask)
 
     def looks(self) -> list[Look]:
@@ -75,7 +75,7 @@ class Inputs:
                 "gamma": layer.gamma,
                 "blending": layer.blending,
             }
-            for layer in (self.image, *self.companions)
+            for layer in self.channels
         ]
         channels = 1 if self.channel_axis is None else self.image.data.shape[self.channel_axis]
         if channels == 1:

@@ -80,7 +80,7 @@ def regions_layer(result: Result, name: str, labels: np.ndarray) -> LayerData:
 
 
 def graph_layer(result: Result, name: str, graph: "Graph") -> LayerData:
-    style = {"shape_type": "path", "edge_color": "cyan", "edge_width": 0.8, "opacity": 1.0}
+    style = {"shape_type": "path", "edge_color": "cyan", "edge_width": 1, "opacity": 1.0}
     arguments = {"features": graph.edges, "ndim": result.boundaries.ndim, "blending": "translucent_no_depth"}
     return list(graph.paths), _common(result, name, "graph") | style | arguments, "shapes"
 

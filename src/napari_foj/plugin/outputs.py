@@ -116,7 +116,8 @@ class Outputs:
             index = min(above, default=len(layers))
         if isinstance(layer, Shapes):
             layer.current_edge_color, layer.current_edge_width = arguments["edge_color"], arguments["edge_width"]
-        layers.insert(index, layer)
+        layers.append(layer)  # inserting lower down makes Qt warn of napari's own layer list
+        layers.move(len(layers) - 1, index)
         self._slots[key] = slot = _Slot(layer, arguments)
         if isinstance(layer, Labels | Shapes):
             (layer.events.paint if isinstance(layer, Labels) else layer.events.data).connect(slot.note_edit)

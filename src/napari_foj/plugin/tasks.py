@@ -1,5 +1,7 @@
 """What the worker does. Each task is a generator of messages for the GUI thread, and touches nothing in the viewer."""
 
+import atexit
+import gc
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -95,6 +97,8 @@ def prepare(parameters: Parameters, ticket: Ticket, *, kernels: bool = True) -> 
 
 
 def _load() -> list[str]:
+    # Python's last garbage collections would walk all of Torch and Numba, and add two seconds to quitting.
+    atexit.register(gc.freeze)
     try:
         import torch  # noqa: F401
     except (ImportError, OSError) as error:

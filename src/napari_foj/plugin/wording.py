@@ -24,7 +24,8 @@ def outcome(frame: Frame, request: Request, seconds: float) -> str:
     """What to say if this frame is the last."""
     if frame.result.progress < 1:
         return f"Stopped at {_share(frame)}."
-    return f"Solved{_scope(request)} in {seconds:.1f} s; {frame.result.calibration.describe()}."
+    blank = " No boundaries were found." * (frame.total == 1 and not frame.result.boundaries.any())
+    return f"Solved{_scope(request)} in {seconds:.1f} s; {frame.result.calibration.describe()}.{blank}"
 
 
 def suggestion(parameters: Parameters, noise: str) -> str:

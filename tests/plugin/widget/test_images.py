@@ -54,7 +54,7 @@ def test_alpha_is_a_mask_and_the_smoothed_layer_is_rgb(viewer, user):
 def test_channel_layers_are_analysed_jointly_and_keep_their_colormaps(viewer, user):
     channels = np.stack([corner(), 500 - 300 * corner(seed=1), corner(seed=2)])
     sources = viewer.add_image(channels, channel_axis=0, name=["a", "b", "c"], colormap=["red", "cyan", "blue"])
-    user.choosers.image.value = sources[0]
+    user.choosers.image.value = sources[2]
     user.run()
     user.choose_channels("All 3 layers")
     user.wait()
@@ -69,9 +69,9 @@ def test_channel_layers_are_analysed_jointly_and_keep_their_colormaps(viewer, us
     viewer.layers.remove(sources[1])
     assert user.wait().source.channel_names == ("a", "c")
     assert [layer.colormap.name for layer in user.layers("smoothed")] == ["red", "blue"]
-    sources[2].translate = (5, 0)
+    sources[0].translate = (5, 0)
     user.run()
-    assert "“c” does not lie on “a”" in user.status
+    assert "“a” does not lie on “c”" in user.status
 
 
 @pytest.mark.parametrize(("axis", "count", "choice"), [(0, 2, "The first"), (2, 2, None), (2, 5, "The last")])

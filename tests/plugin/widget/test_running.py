@@ -177,6 +177,12 @@ def test_bad_input_names_the_cause(viewer, user, image, words):
     assert words in user.status
 
 
+def test_a_blank_image_says_that_it_has_no_boundaries(viewer, user):
+    viewer.add_image(np.full((30, 30), 7, np.uint8))
+    user.run()
+    assert user.status.endswith("No boundaries were found.")
+
+
 def test_a_refused_run_starts_once_the_controls_are_mended(viewer, user):
     viewer.add_image(corner())
     user.parameters.set_value(foj.Parameters(patch_size=45))

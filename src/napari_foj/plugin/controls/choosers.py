@@ -68,7 +68,8 @@ class Choosers(QObject):
             raise ValueError("There is no image to analyse. Open one, or try File > Open Sample > Field of Junctions.")
         mask = self.mask.value
         inverted = mask is not None and self.invert_mask.isChecked()
-        return Inputs(self.image.value, tuple(self._companions), self._axis, mask, inverted)
+        channels = tuple(layer for layer in self._viewer.layers if layer in (self.image.value, *self._companions))
+        return Inputs(self.image.value, channels, self._axis, mask, inverted)
 
     def refresh(self, prefer: Layer | None = None) -> None:
         """Follow the layer list, and choose `prefer` if it is an image."""
