@@ -31,7 +31,7 @@ def result_bytes(pixels: int, channels: int, parameters: Parameters) -> int:
 
 def working_bytes(pixels: int, channels: int, parameters: Parameters) -> int:
     """A generous estimate of what solving a tile takes: its float64 pixels, and the solver's maps and state."""
-    return 16 * pixels * channels + 5 * result_bytes(pixels, channels, parameters)
+    return 16 * pixels * channels + 8 * result_bytes(pixels, channels, parameters)
 
 
 def check_memory(shape: tuple[int, ...], needed: int) -> None:
