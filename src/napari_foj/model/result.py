@@ -14,6 +14,8 @@ from .vertices import Vertices
 if TYPE_CHECKING:
     from ..readout.graph import Graph
 
+_UNKNOWN = Source()
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
@@ -54,7 +56,7 @@ class Result:
     image: np.ndarray
     channel_axis: int | None
     calibration: Calibration
-    source: Source = Source()
+    source: Source = _UNKNOWN
 
     def __repr__(self) -> str:
         return f"<Result of shape {self.smoothed.shape}, {len(self.vertices)} vertices, {self.progress:.0%} done>"

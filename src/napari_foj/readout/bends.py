@@ -60,7 +60,7 @@ def _depths(along: np.ndarray, across: np.ndarray, half: np.ndarray, radius: flo
 
 
 def _regress(shapes: np.ndarray, values: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The squared error (shapes, n) that each shape explains in `values` (K, n, P), and the variance the best leaves."""
+    """The squared error (shapes, n) that each shape explains in `values` (K, n, P), and what the best leaves."""
     count = np.maximum(known.sum(2), 1e-6)
     centred = values - ((values * known).sum(2) / count)[..., None]
     area, energy = (np.einsum("snp,gnp->gsn", own, known) for own in (shapes, shapes * shapes))

@@ -12,7 +12,9 @@ from .objective import Objective
 class Fit(NamedTuple):
     gradients: Tensor  # (N, M + 2), of the loss; zero unless asked for
     colors: Tensor  # (N, M, K, terms)
-    moments: Tensor  # (N, M, groups, 1 or 6): each wedge's sum of weights times 1 (, y, x, y², xy, x²)
+    moments: (
+        Tensor  # (N, M, groups, 1 or 6): Σ of weights times 1 (, y, x, y², xy, x²); for lines, only their total counts
+    )
     gains: Tensor  # (N,), the squared error that the junction explains
     errors: Tensor  # (N,), the squared error that is left
 

@@ -35,7 +35,7 @@ class Grid:
         return self.corners + (self.size - 1) / 2
 
     def inherit(self, other: "Grid", junctions: Tensor, down: int = 0, right: int = 0) -> Tensor:
-        """The junction of the nearest patch of another grid, or of one so many places from it, in each patch's frame."""
+        """In each patch's frame, the junction of another grid's nearest patch, or of one so many places from it."""
         nearest, shifts = [], []
         for own, theirs, move in ((self.rows, other.rows, down), (self.columns, other.columns, right)):
             own, theirs = own + (self.size - 1) / 2, theirs + (other.size - 1) / 2
