@@ -16,26 +16,33 @@ from .planes import channels_of
 
 Support = Callable[[Adjacency], np.ndarray]
 
-_STEP_PRICE = 3.0
+_STEP_PRICE = 2.0
 _STEP_PRICE_PER_PIXEL = 0.2
 # In proportion to the border's share of a region's outline: noise makes islands, not one side of a cell among cells.
-_ISLAND_PRICE = 25.0
+_ISLAND_PRICE = 20.0
 _CHANNEL_PRICE = 2.0
+# Pixels where the boundary map exceeds this mix two colours, and hardly count towards either.
+_MIXED = 0.5
 # The χ² beyond which the slope inside two regions is shading, and does not count towards the step between them.
-_SHADING = 16.0
-_LINE_PRICE = 25.0
-_LINE_PRICE_PER_PIXEL = 1.0
+_SHADING = 20.0
+_LINE_PRICE = 20.0
+_LINE_PRICE_PER_PIXEL = 0.5
 # A stretch of line is judged as if it had this many more pixels that are like the rest of its regions' outlines.
 _SHORT_LINE = 5.0
+# A line is compared with surroundings this many times as wide.
+_SURROUND = 3.0
 # A line below this share of those outlines' height is texture inside a cell.
 _FAINT_LINE = 0.4
-# The least mean of the boundary map along a border in a clean image. It falls to nothing as the noise rises to this
-# share of the range, where two whole regions show a step that no patch can.
-_LEAST_RIDGE = 0.03
+# Along this share of a border, the boundary map must reach the least ridge. That falls to nothing as the noise rises
+# to a heavy share of the range, where two whole regions show a step that no patch can.
+_RIDGE_SHARE = 0.7
+_LEAST_RIDGE = 0.1
 _HEAVY_NOISE = 0.12
 _LEAST_AREA = 12
 # Noise is measured again on squares of this side, which shows what is correlated between pixels.
 _GRAIN = 5
+# The squares miss the longest correlations, and those that the solver has fitted, by up to this factor.
+_GRAIN_MARGIN = 1.4
 _SIGMAS_PER_MAD = 1.4826
 
 
@@ -43,9 +50,10 @@ def step_evidence(result: Result, plane: tuple[int, ...], basins: np.ndarray) ->
     """A border holds if the regions' colours differ by more than noise and shading explain."""
     values, known, least_ridge = _in_noise_units(result, plane)
     y, x = np.ogrid[: basins.shape[0], : basins.shape[1]]
-    shapes = (weight * term for weight in known for term in (1, y, x, y * y, y * x, x * x))
-    colors = (channel * term for channel in values for term in (1, y, x))
-    adjacency = _adjacency(basins, [shapes, colors], [result.boundaries[plane]])
+    inside = 1 / (1 + (result.boundaries[plane] / _MIXED) ** 4)
+    shapes = (weight * term for weight in known * inside.astype(float) for term in (1, y, x, y * y, y * x, x * x))
+    colors = (channel * term for channel in values * inside for term in (1, y, x))
+    adjacency = _adjacency(basins, [shapes, colors], [result.boundaries[plane] >= least_ridge])
     price, split = _STEP_PRICE + _CHANNEL_PRICE * (len(values) - 1), 6 * len(known)
 
     def support(adjacency: Adjacency) -> np.ndarray:
@@ -55,7 +63,7 @@ def step_evidence(result: Result, plane: tuple[int, ...], basins: np.ndarray) ->
         length = adjacency.border_sums[:, 0]
         share = length / _outlines(adjacency)[..., 0].min(axis=1)
         cost = price + _ISLAND_PRICE * share + _STEP_PRICE_PER_PIXEL * length
-        return _vetted(_step_gain(shape, color).sum(axis=1) / cost, adjacency, least_ridge)
+        return _vetted(_step_gain(shape, color).sum(axis=1) / cost, adjacency)
 
     return adjacency, support
 
@@ -93,15 +101,15 @@ def line_evidence(result: Result, plane: tuple[int, ...], basins: np.ndarray) ->
         length, usual = sums[:, 0], around.min(axis=1)
         own = (height(sums) * length + _SHORT_LINE * usual) / (length + _SHORT_LINE)
         strength = own / np.maximum(_LINE_PRICE_PER_PIXEL**0.5, _FAINT_LINE * usual)
-        return _vetted(strength, adjacency, least_ridge, are_cells)
+        return _vetted(strength, adjacency, are_cells)
 
-    return _adjacency(basins, [], [result.boundaries[plane], *heights]), support
+    return _adjacency(basins, [], [result.boundaries[plane] >= least_ridge, *heights]), support
 
 
 def _line_filter(values: np.ndarray, known: np.ndarray, width: float) -> np.ndarray:
     """A difference of Gaussians, scaled so that its sum along L pixels of unit noise has the variance L."""
     fine = width / np.sqrt(8 * np.log(2))
-    coarse = 3 * fine
+    coarse = _SURROUND * fine
     variance = (1 / fine + 1 / coarse) / np.sqrt(4 * np.pi) - np.sqrt(2 / np.pi) / np.hypot(fine, coarse)
 
     def blurred(sigma: float) -> np.ndarray:
@@ -117,12 +125,12 @@ def _outlines(adjacency: Adjacency) -> np.ndarray:
     return totals[adjacency.pairs]
 
 
-def _vetted(
-    strength: np.ndarray, adjacency: Adjacency, least_ridge: float, allowed: np.ndarray | bool = True
-) -> np.ndarray:
+def _vetted(strength: np.ndarray, adjacency: Adjacency, allowed: np.ndarray | bool = True) -> np.ndarray:
     """Below 1, in the same order, wherever the solver saw no boundary or a region is a speck."""
-    length, ridge = adjacency.border_sums[:, :2].T
-    allowed = allowed & (ridge >= least_ridge * length) & (adjacency.areas[adjacency.pairs].min(axis=1) >= _LEAST_AREA)
+    length, on_ridge = adjacency.border_sums[:, :2].T
+    allowed = (
+        allowed & (on_ridge >= _RIDGE_SHARE * length) & (adjacency.areas[adjacency.pairs].min(axis=1) >= _LEAST_AREA)
+    )
     return np.where(allowed, strength, np.minimum(strength / (1 + strength), 1 - 1e-9))
 
 
@@ -137,7 +145,8 @@ def _in_noise_units(result: Result, plane: tuple[int, ...]) -> tuple[np.ndarray,
     compared = np.broadcast_to(image.weights * smoothed.weights > 0, values.shape)
     for channel, fitted, seen in zip(values, scale.stabilise(smoothed.values), compared, strict=True):
         grains = _GRAIN * ndimage.uniform_filter((channel - fitted) * seen, _GRAIN)[seen]
-        channel /= max(scale.noise, _SIGMAS_PER_MAD * float(np.median(np.abs(grains))) if len(grains) else 0)
+        excess = max(_SIGMAS_PER_MAD * float(np.median(np.abs(grains))) / scale.noise, 1) if len(grains) else 1
+        channel /= scale.noise * excess * min(excess, _GRAIN_MARGIN)
     return values, image.weights, _LEAST_RIDGE * max(1 - scale.noise / _HEAVY_NOISE, 0)
 
 

@@ -11,9 +11,8 @@ from .evidence import line_evidence, step_evidence
 from .merging import merge
 from .planes import channels_of
 
-# The boundary map is blurred by this many pixels and levelled below this height, so that specks make no basins.
+# The boundary map is blurred by this many pixels, so that ripples along a ridge make no basins.
 _BLUR = 0.7
-_FLOOR = 1e-4
 
 
 def regions(result: Result) -> np.ndarray:
@@ -33,7 +32,7 @@ def regions(result: Result) -> np.ndarray:
 
 
 def _basins(boundaries: np.ndarray, solved: np.ndarray) -> np.ndarray:
-    relief = ndimage.gaussian_filter(boundaries, _BLUR).clip(_FLOOR)
+    relief = ndimage.gaussian_filter(boundaries, _BLUR)
     # A wall round the solved pixels gives every island of them a minimum, even a flat one that fills the plane.
     walled = np.pad(np.where(solved, relief, np.inf), 1, constant_values=np.inf)
     markers = label(local_minima(walled, connectivity=1)[1:-1, 1:-1], connectivity=1)
