@@ -5,8 +5,11 @@ xvfb-run -a -s "-screen 0 1600x1000x24" python scripts/screenshots.py
 
 import os
 import tempfile
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 SETTINGS = tempfile.TemporaryDirectory()
 os.environ["NAPARI_CONFIG"] = os.path.join(SETTINGS.name, "settings.yaml")  # napari's defaults, not the developer's
@@ -14,6 +17,8 @@ os.environ["NAPARI_CONFIG"] = os.path.join(SETTINGS.name, "settings.yaml")  # na
 import napari  # noqa: E402
 from PIL import Image  # noqa: E402
 from qtpy.QtCore import QEventLoop, QTimer  # noqa: E402
+
+from napari_foj import pipeline  # noqa: E402
 
 FOLDER = Path(__file__).resolve().parents[1] / "docs" / "images"
 
@@ -23,6 +28,13 @@ def spin(until: Callable[[], bool] = lambda: True) -> None:
     timer.timeout.connect(lambda: until() and loop.quit())
     timer.start(300)
     loop.exec()
+
+
+def slowed(solve_plane: Callable[..., Iterator], *arguments: object) -> Iterator:
+    """Frames come faster than they can be photographed."""
+    for step in solve_plane(*arguments):
+        yield step
+        time.sleep(0.7)
 
 
 def main() -> None:
@@ -57,21 +69,21 @@ def main() -> None:
     spin(lambda: widget.status.bar.maximum() > 0)
     save(before := window(), "sample")
 
-    # Frames come faster than they can be photographed, so each is photographed before the next is let through.
     frames = []
 
-    def photograph(fraction: float) -> None:
-        if 0 < fraction < 1 and widget.session.result is not None:
-            widget.status.say(f"Solving… {fraction:.0%}")
+    def photograph(status: str) -> None:
+        if status.startswith("Solving") and widget.session.result is not None:
             frames.append(Image.fromarray(viewer.screenshot(canvas_only=False, flash=False)).convert("RGB"))
 
-    widget.session.progress.connect(photograph)
-    press(widget.run_button)
-    widget.session.progress.disconnect(photograph)
+    widget.session.status.connect(photograph)
+    with patch.object(pipeline, "solve_plane", partial(slowed, pipeline.solve_plane)):
+        press(widget.run_button)
+    widget.session.status.disconnect(photograph)
+    frames = frames[:: max(1, len(frames) // 5)]
     widget.session.let_go("")
     press(widget.run_button)  # again, so that the time in the status line is that of a run left alone
     save(after := window(), "result")
-    durations = [1500, *[400] * len(frames), 3000]
+    durations = [1500, *[300] * len(frames), 3000]
     save(before, "run", save_all=True, append_images=[*frames, after], duration=durations, loop=0)
 
     open_sample("cells")

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import threading
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -24,7 +25,7 @@ from .view import Window
 _FRAME_SECONDS = 0.15  # the least time between frames; a solver's step adds to it
 _RENDER_SHARE = 0.25  # the most of a run's time that goes on frames, where they are slow to render
 _devices: list[str] = []
-_warm: set[Parameters] = set()
+_warm = threading.Event()
 _surveyed: WeakSet[Stack] = WeakSet()
 
 
@@ -77,23 +78,17 @@ class Suggestion:
 
 
 def prepare(parameters: Parameters, ticket: Ticket, *, kernels: bool = True) -> Iterator[Waiting | Devices]:
-    """Import Torch and compile what these parameters need, unless that has been done."""
+    """Import Torch and compile the kernels, unless that has been done."""
     if not _devices:
         yield Waiting("Loading PyTorch…")
         _devices[:] = wait_for(_load, ticket.cancel)
     yield Devices(list(_devices))
-    model = Parameters(
-        wedges=parameters.wedges,
-        color_model=parameters.color_model,
-        structure=parameters.structure,
-        quality=parameters.quality,
-    )
-    if kernels and model not in _warm:
+    if kernels and not _warm.is_set():
         from ..pipeline import warm_up
 
         yield Waiting("Preparing the solver’s kernels, which takes longest the first time…")
-        wait_for(lambda: warm_up(model), ticket.cancel)
-        _warm.add(model)
+        wait_for(partial(warm_up, parameters), ticket.cancel)
+        _warm.set()
 
 
 def _load() -> list[str]:

@@ -34,9 +34,12 @@ def test_outputs_lie_on_a_transformed_source_and_follow_it(viewer, user):
 def test_lazy_and_multiscale_layers_give_the_plain_result(viewer, user):
     image, expected = corner(), foj.analyze(corner(), SMALL)
     user.parameters.set_value(SMALL)
-    for data in [da.from_array(image, 16), zarr.array(image), xarray.DataArray(image), [image, image[::2, ::2]]]:
-        viewer.layers.clear()
-        viewer.add_image(data)
+    viewer.add_image([image, image[::2, ::2]])
+    np.testing.assert_array_equal(user.run().smoothed, expected.smoothed)
+    viewer.layers.clear()
+    source = viewer.add_image(image)
+    for data in [da.from_array(image, 16), zarr.array(image), xarray.DataArray(image)]:
+        source.data = data
         user.run()
         np.testing.assert_array_equal(user.layer("smoothed").data, expected.smoothed)
 

@@ -109,27 +109,21 @@ def test_quitting_waits_neither_for_a_run_nor_for_the_compiler():
                 execution.check()
                 time.sleep(0.01)
         def warm_up(parameters):
-            if parameters.wedges == 4:
-                compiling.set()
-                threading.Event().wait()
+            compiling.set()
+            threading.Event().wait()
         pipeline.solve_plane, pipeline.warm_up = solve_plane, warm_up
 
         viewer = napari.Viewer(show=False)
         viewer.add_image(np.eye(32))
         _, first = viewer.window.add_plugin_dock_widget("napari-foj", "Field of Junctions")
         second = type(first)(viewer)
-        second.form.parameters.wedges.set_value(4)
-        def advance():
-            if compiling.is_set():
-                QApplication.exit()
-            elif solving.is_set() and not second.session.busy:
-                second.run()
+        first.form.engine.set_value("torch")  # which needs no kernels
         first.run()
         timer = QTimer()
-        timer.timeout.connect(advance)
+        timer.timeout.connect(lambda: solving.is_set() and compiling.is_set() and QApplication.exit())
         timer.start(10)
         napari.run()
-        assert compiling.is_set()
+        assert solving.is_set() and compiling.is_set()
     """
     done = subprocess.run([sys.executable, "-c", textwrap.dedent(script)], capture_output=True, text=True, timeout=120)
     assert done.returncode == 0, done.stderr
