@@ -1,0 +1,115 @@
+"""Speed and memory beside BM3D, and the cost of each option, as ratios from one run."""
+
+import argparse
+import json
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+from functools import cached_property, partial
+from pathlib import Path
+
+import numpy as np
+import psutil
+from harness import accuracy, alone, report, scenes
+from harness.alone import seconds
+
+import napari_foj as foj
+
+SIGMA, CELL = 0.3, 48
+
+
+class Bench:
+    """Each section gives rows of what was measured, the measurements, the figure and its target."""
+
+    def __init__(self, size, repeats):
+        rng = np.random.default_rng(0)
+        clean = scenes.cells(rng, size, CELL).image
+        colors = np.stack([clean, 1 - clean, np.abs(2 * clean - 1)], -1)
+        self.grey, self.color = ((a + rng.normal(0, SIGMA, a.shape)).astype(np.float32) for a in (clean, colors))
+        self.repeats, self.run = repeats, partial(foj.analyze, self.grey)
+
+    def against_default(self, name, action, target, repeats=None):
+        """The two take turns, so that a drift in the machine's speed affects both."""
+        turns = [(seconds(action), seconds(self.run)) for _ in range(repeats or self.repeats)]
+        other, default = np.median(turns, axis=0)
+        return [[name, f"{other:.2f} s / {default:.2f} s", f"{other / default:.2f}", target]]
+
+    def in_own_process(self, repeats, **environment):
+        with tempfile.TemporaryDirectory() as folder:
+            np.save(path := Path(folder, "image.npy"), self.grey)
+            command = [sys.executable, alone.__file__, path, str(repeats)]
+            done = subprocess.run(command, env=os.environ | environment, stdout=subprocess.PIPE, check=True)
+        return json.loads(done.stdout.splitlines()[-1])
+
+    @cached_property
+    def two_threads(self):
+        return self.in_own_process(self.repeats, OMP_NUM_THREADS="2")
+
+    def bm3d(self):
+        import bm3d
+
+        bm3d.bm3d(self.grey[:48, :48], SIGMA)
+        return self.against_default("BM3D / default", partial(bm3d.bm3d, self.grey, SIGMA), "at least 8", self._few)
+
+    def memory(self):
+        return [["Peak memory of the process", "", f"{self.two_threads['peak']:.0f} MB", "under 1,000"]]
+
+    def rgb(self):
+        return self.against_default("RGB / grey", partial(foj.analyze, self.color, channel_axis=-1), "at most 2")
+
+    def threads(self):
+        one, two = self.in_own_process(self.repeats, OMP_NUM_THREADS="1")["run"], self.two_threads["run"]
+        return [["One thread / two", f"{one:.2f} s / {two:.2f} s", f"{one / two:.2f}", "at least 1.7"]]
+
+    def torch(self):
+        foj.analyze(self.grey[:48, :48], engine="torch")
+        action = partial(self.run, engine="torch")
+        return self.against_default("Torch engine / Numba engine", action, "at most 15", self._few)
+
+    def wedges(self):
+        return self.against_default("Four wedges / three", partial(self.run, foj.Parameters(wedges=4)), "at most 1.5")
+
+    def linear(self):
+        action = partial(self.run, foj.Parameters(color_model="linear"))
+        return self.against_default("Linear colour / constant", action, "at most 3")
+
+    def suggest(self):
+        return self.against_default("Suggestion / run", partial(foj.suggest_parameters, self.grey), "under 1")
+
+    def frame(self):
+        times = [seconds(lambda: next(foj.analyze_steps(self.grey))) for _ in range(self.repeats)]
+        return [["First frame of `analyze_steps`", "", f"{np.median(times):.3f} s", "at most 0.3"]]
+
+    def compile(self):
+        with tempfile.TemporaryDirectory() as cache:
+            cold, warm = (self.in_own_process(0, NUMBA_CACHE_DIR=cache)["first"] for _ in range(2))
+        return [["First call, compiling", f"{warm:.1f} s from the cache", f"{cold:.1f} s", "under 10"]]
+
+    @property
+    def _few(self):
+        return max(self.repeats // 3, 1)
+
+
+SECTIONS = "bm3d", "memory", "rgb", "threads", "torch", "wedges", "linear", "suggest", "frame", "compile"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter)
+    parser.add_argument("--sections", nargs="+", choices=SECTIONS, default=SECTIONS, help="what to measure")
+    parser.add_argument("--size", type=report.positive, default=512, help="the side of the image")
+    parser.add_argument(
+        "--repeats", type=report.positive, default=5, help="BM3D and the Torch engine get a third as many"
+    )
+    options = parser.parse_args()
+    bench = Bench(options.size, options.repeats)
+    accuracy.warm_up()
+    bench.run()
+    print(f"{options.size} × {options.size}, {platform.system()} {platform.machine()}, {psutil.cpu_count()} cores:\n")
+    rows = (row for section in options.sections for row in getattr(bench, section)())
+    report.print_table(["", "Measured", "Figure", "Target"], rows)
+
+
+if __name__ == "__main__":
+    main()
