@@ -15,6 +15,7 @@ from napari_foj import Parameters
 from napari_foj.model.source import Source
 from napari_foj.readout.cracks import trace
 from napari_foj.readout.graph import outlines
+from napari_foj.readout.network import build_network
 
 
 def drawn(shape, corners=(), rays=(0, 90)):
@@ -128,3 +129,18 @@ def test_traced_cracks_enclose_each_region_exactly(seed):
     swept = np.add.reduceat(shoelace, chains.bounds[:-1])
     areas = np.bincount(chains.left, swept) - np.bincount(chains.right, swept, labels.max() + 1)
     np.testing.assert_array_equal(areas[1:], np.bincount(labels.ravel())[1:])
+
+
+def test_a_small_cell_between_two_corners_keeps_its_area():
+    cell = shapely.Point(30.5, 30.5).buffer(2.9)
+    graph = drawn(cell, [[27.8, 30.5], [33.2, 30.5]]).graph()
+    assert len(graph.paths) == 2
+    assert min(polygon.area for _, polygon in outlines(graph).values()) == pytest.approx(cell.area, rel=0.3)
+
+
+def test_a_small_cell_on_a_crossing_is_not_swallowed_by_it():
+    labels = 1 + np.add.outer(2 * (np.arange(20) > 9), np.arange(20) > 9)
+    labels[8:12, 8:12] = 5
+    crossing = vertices_of([[9.5, 9.5]], [(0, 90, 180, 270)], wedges=4)
+    _, links = build_network(trace(labels), np.zeros(labels.shape), crossing)
+    assert sorted(link.right for link in links if link.left == 5) == [1, 2, 3, 4]

@@ -1,6 +1,7 @@
 """From one plane's chains of cracks to sub-pixel polylines that meet at the solver's vertices."""
 
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -21,6 +22,7 @@ _CORNER_REACH = 2.5
 _JUNCTION_SCORE = DEFAULT_THRESHOLD / 3
 # Ridges blur into one another this close to a node, so a polyline runs straight to the node from there.
 _NODE_RADIUS = 3.5
+_SHORT_LINK = 24  # cracks
 # Two meetings joined by no more cracks than this are one crossing that the pixel grid has split.
 _SPLIT_CROSSING = 2
 
@@ -64,11 +66,21 @@ def build_network(chains: Chains, boundaries: np.ndarray, vertices: Vertices) ->
             cuts = [(0, ends[chain, 0]), *cuts, (len(course), ends[chain, 1])]
         for (first, start), (last, end) in pairwise(cuts):
             inner = course.take(np.arange(first, last), axis=0, mode="wrap")
-            inner = _clear_of(inner, nodes, start, end) if right else _turns(inner, chains.heads[cracks][-1])
-            links.append(
-                Link(start, end, left, right, np.vstack([nodes.positions[start], inner, nodes.positions[end]]))
-            )
-    return nodes, links
+            links.append(Link(start, end, left, right, inner if right else _turns(inner, chains.heads[cracks][-1])))
+    return nodes, _joined(links, nodes)
+
+
+def _joined(links: list[Link], nodes: Nodes) -> list[Link]:
+    """With each path carried on to its two nodes."""
+    uses = Counter(frozenset((link.start, link.end)) for link in links)
+    joined = []
+    for link in links:
+        # A short loop, or two short links between the same nodes, enclose a region that straightening would crush.
+        encloses = link.start == link.end or uses[frozenset((link.start, link.end))] > 1
+        as_it_is = not link.right or (encloses and len(link.path) < _SHORT_LINK)
+        inner = link.path if as_it_is else _clear_of(link.path, nodes, link.start, link.end)
+        joined.append(replace(link, path=np.vstack([nodes.positions[link.start], inner, nodes.positions[link.end]])))
+    return joined
 
 
 def _on_ridge(chains: Chains, boundaries: np.ndarray) -> np.ndarray:
@@ -111,6 +123,8 @@ def _junctions(chains: Chains, vertices: Vertices) -> tuple[Nodes, np.ndarray, n
     is_crossing = np.append(np.isfinite(vertices.directions).sum(axis=1) > 3, False)[nearest[pairs[:, 0]]]
     is_crossing &= (nearest[pairs[:, 0]] == nearest[pairs[:, 1]]) & (lengths <= 2 * _JUNCTION_REACH)
     inside = (is_crossing | (lengths <= _SPLIT_CROSSING)) & ~on_rim[pairs].any(axis=1)
+    # Only lone pairs are joined, or a small region's whole outline could vanish.
+    inside &= (np.bincount(pairs[inside].ravel(), minlength=len(meetings))[pairs] == 1).all(axis=1)
     joins = coo_array((np.ones(inside.sum()), pairs[inside].T), shape=(len(meetings),) * 2)
     count, node_of = connected_components(joins, directed=False)
     ends[is_open], kept[is_open] = node_of[pairs], ~inside
@@ -166,8 +180,6 @@ def _corners(chains: Chains, points: np.ndarray, vertices: Vertices, nodes: Node
 
 def _clear_of(points: np.ndarray, nodes: Nodes, start: int, end: int) -> np.ndarray:
     """Without the points at either end that are within a node's radius or on the far side of it."""
-    if start == end and len(points) < 8 * _NODE_RADIUS:
-        return points
     for node in (start, end):
         distances = np.linalg.norm(points[: int(4 * _JUNCTION_REACH)] - nodes.positions[node], axis=1)
         near = np.flatnonzero(distances[: (len(points) + 1) // 2 if start == end else None] < _NODE_RADIUS)

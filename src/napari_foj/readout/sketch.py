@@ -12,10 +12,11 @@ _INK_DEPTH = 0.25
 def sketch(result: Result) -> np.ndarray:
     """The smoothed image, in its own shape and units, with its boundaries drawn in dark ink."""
     drawing = result.smoothed.copy()
+    opacity = result.boundaries**2  # which thins the lines and leaves out the faintest
     for channel in channels_of(drawing, result, ()):
         darkest, brightest = np.fmin.reduce(channel, axis=None), np.fmax.reduce(channel, axis=None)
         ink = darkest - _INK_DEPTH * (brightest - darkest)
         if darkest >= 0:
             ink = max(ink, 0)
-        channel += result.boundaries * (ink - channel)
+        channel += opacity * (ink - channel)
     return drawing
