@@ -120,7 +120,7 @@ def tuning(bench: Bench, repeats: int) -> float:
         bench.session.let_go("")  # so that no search is reused
         widget.append(bench.frames_after(bench.widget.run)[-1])
     report("A run from Python / in the widget", f"{median(plain):.2f} / {median(widget):.2f} s")
-    report("Widget over Python", f"{median(widget) / median(plain):.2f}", "at most 1.3")
+    report("Run over Python", f"{median(widget) / median(plain):.2f}", "at most 1.3")
 
     bench.forget_stalls()
     for name, control in (("R", bench.controls.patch_size), ("λ_B", bench.controls.boundary_weight)):
@@ -129,6 +129,7 @@ def tuning(bench: Bench, repeats: int) -> float:
         report(f"First frame after moving {name}", f"{median(run[0] for run in runs):.3f} s", "at most 0.3")
         if rates := [(len(run) - 1) / (run[-1] - run[0]) for run in runs if len(run) > 1]:
             report("Frames a second after it", f"{median(rates):.1f}", "at least 5")
+        report("That run over Python, with its faster frames", f"{median(run[-1] for run in runs) / median(plain):.2f}")
     report("Longest update of the layers", f"{bench.longest_frame:.3f} s", "at most 0.1")
     report("Longest turn of the event loop, with napari's painting", f"{bench.longest_turn:.3f} s")
     bench.frames_after(lambda: bench.controls.set_value(foj.Parameters()))

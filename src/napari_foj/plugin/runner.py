@@ -70,9 +70,8 @@ class Runner(QObject):
     produced = Signal(object)  # what the task yielded, or the exception that ended it
     idle = Signal()
 
-    def __init__(self, parent: QObject) -> None:
-        super().__init__()
-        self.setParent(parent)
+    def __init__(self, parent: Any) -> None:
+        super().__init__(parent)
         self._worker: _Worker | None = None
         self._ticket = Ticket()
         self._next: Task | None = None

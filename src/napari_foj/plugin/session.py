@@ -50,9 +50,8 @@ class Session(QObject):
     devices_found = Signal(list)
     suggested = Signal(object)
 
-    def __init__(self, viewer: "Viewer", read_settings: "Callable[[], Settings]", parent: QObject) -> None:
-        super().__init__()
-        self.setParent(parent)
+    def __init__(self, viewer: "Viewer", read_settings: "Callable[[], Settings]", parent: Any) -> None:
+        super().__init__(parent)
         self.display, self.live = Display(viewer), True
         self._viewer, self._read_settings = viewer, read_settings
         self._runner, self._watcher = Runner(self), Watcher(viewer, self)
@@ -88,7 +87,7 @@ class Session(QObject):
         # The pixels may have been changed in place, of which napari sends no word.
         self._stack = self._request = None
         self.following = True
-        self._solve()
+        self._solve(tuning=False)
 
     def stop(self) -> None:
         if self.busy:
@@ -135,9 +134,9 @@ class Session(QObject):
         self._runner.abandon()
         self._watcher.close()
 
-    def _solve(self) -> None:
+    def _solve(self, *, tuning: bool = True) -> None:
         try:
-            request = self._request_for(self._read_settings())
+            request = self._request_for(self._read_settings(), tuning)
         except (ValueError, TypeError) as error:
             self._request = None
             self._fail(error)
@@ -147,7 +146,7 @@ class Session(QObject):
             self._submit("solve", partial(tasks.solve, request, self._cache, "sketch" in self.display.extras))
             self.progress.emit(0)
 
-    def _request_for(self, settings: Settings) -> tasks.Request:
+    def _request_for(self, settings: Settings, tuning: bool) -> tasks.Request:
         stack, source = self._stack_of(settings.inputs), settings.inputs.source()
         plane = plane_in_view(self._viewer, source, stack.shape)
         view, window = window_in_view(self._viewer, source, stack.shape), None
@@ -157,7 +156,8 @@ class Session(QObject):
             if any(cut.start >= cut.stop for cut in window):
                 raise ValueError("The image is out of view. Pan back to it, or turn off “Visible region only”.")
         only = None if settings.all_planes or not plane else plane
-        return tasks.Request(stack, settings.parameters, settings.engine, settings.device, only, window, (plane, *view))
+        focus = (plane, *view)
+        return tasks.Request(stack, settings.parameters, settings.engine, settings.device, only, window, focus, tuning)
 
     def _stack_of(self, inputs: Inputs) -> Stack:
         if self._stack is None or inputs != self._inputs:

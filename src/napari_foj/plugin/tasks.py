@@ -5,6 +5,7 @@ import gc
 import threading
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -22,7 +23,9 @@ from .layer_data import LayerData, Look, graph_layer, picture_layers, regions_la
 from .runner import Ticket
 from .view import Window
 
-_FRAME_SECONDS = 0.15  # the least time between frames; a solver's step adds to it
+# The least time between frames; a solver's step adds to it. Each frame holds the solver up while napari takes it in,
+# so they come fastest when the user is tuning, and wants to see more than to finish.
+_TUNING_SECONDS, _RUNNING_SECONDS = 0.15, 0.4
 _RENDER_SHARE = 0.25  # the most of a run's time that goes on frames, where they are slow to render
 _devices: list[str] = []
 _warm = threading.Event()
@@ -40,6 +43,7 @@ class Request:
     plane: tuple[int, ...] | None
     window: Window | None
     focus: Region | None = field(compare=False)
+    tuning: bool = field(compare=False)  # whether a change started it, rather than Run
 
 
 @dataclass(frozen=True)
@@ -126,16 +130,18 @@ def solve(request: Request, cache: dict[Any, Any], sketch: bool, ticket: Ticket)
     )
     _surveyed.add(request.stack)
     yield Started()
-    step, due = None, 0.0
+    step, due, interval = None, 0.0, _TUNING_SECONDS if request.tuning else _RUNNING_SECONDS
     try:
         for step in steps:
             start = time.perf_counter()
             if step.progress == 1 or not due or (start >= due and ticket.caught_up):
                 rendered = frame(step)
-                due = start + max(_FRAME_SECONDS, (time.perf_counter() - start) / _RENDER_SHARE)
+                due = start + max(interval, (time.perf_counter() - start) / _RENDER_SHARE)
                 yield rendered
     except Cancelled:
         if step is not None and step.finished and not ticket.abandoned:
+            with suppress(Cancelled):
+                next(steps, None)  # if it was a frame that was cut short, the job has yet to drop its rough tile
             yield frame(step)
         raise
 

@@ -19,9 +19,8 @@ class Watcher(QObject):
     pixels_changed = Signal()
     layer_moved = Signal()
 
-    def __init__(self, viewer: "Viewer", parent: QObject) -> None:
-        super().__init__()
-        self.setParent(parent)
+    def __init__(self, viewer: "Viewer", parent: Any) -> None:
+        super().__init__(parent)
         self._viewer = viewer
         self._connections: list[tuple[Any, Any]] = []
         # Signals go out from timers, never from inside napari's own event, where layers must not be added.

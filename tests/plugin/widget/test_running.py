@@ -122,7 +122,7 @@ def test_frames_that_would_not_be_shown_are_not_rendered(viewer, user, monkeypat
             yield pipeline.Step(step.progress, lambda step=step: rendered.append(step.progress) or step.result())
 
     monkeypatch.setattr(pipeline, "solve_plane", counted)
-    monkeypatch.setattr(tasks, "_FRAME_SECONDS", 1e6)
+    monkeypatch.setattr(tasks, "_RUNNING_SECONDS", 1e6)
     user.run()
     assert len(rendered) == 2
     assert rendered[0] < rendered[1] == 1

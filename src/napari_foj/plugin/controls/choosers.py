@@ -36,9 +36,8 @@ class Choosers(QObject):
     image_changed = Signal()
     changed = Signal()  # the channels or the mask
 
-    def __init__(self, viewer: "Viewer", parent: QObject) -> None:
-        super().__init__()
-        self.setParent(parent)
+    def __init__(self, viewer: "Viewer", parent: Any) -> None:
+        super().__init__(parent)
         self._viewer = viewer
         self._companions: list[Image] = []
         self._axis: int | None = None

@@ -12,9 +12,8 @@ from .basic import Choice, Slider, check_box
 class ParameterControls(QObject):
     changed = Signal()
 
-    def __init__(self, parent: QObject) -> None:
-        super().__init__()
-        self.setParent(parent)
+    def __init__(self, parent: Any) -> None:
+        super().__init__(parent)
         self.patch_size = Slider(
             LIMITS["patch_size"],
             "R, the side of a patch in pixels. Tune this first.\n"
