@@ -1,8 +1,9 @@
 """One plane, from pixels to a result."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import torch
@@ -14,6 +15,8 @@ from .model.field import Field
 from .model.parameters import Parameters, effective_stride
 from .model.prepared import Prepared, Scale, prepare
 from .model.result import Result
+from .model.vertices import Vertices
+from .readout.boundaries import boundaries, boundary_votes
 from .readout.maps import Fitted, fuse, paper_maps
 from .readout.vertices import refine_vertices, rough_vertices
 from .readout.votes import find_peaks
@@ -22,6 +25,7 @@ from .solver import paper, schedule
 from .solver.engines import make_engine
 from .solver.level import Layer
 from .solver.problem import Problem, make_grid
+from .solver.threads import run_all, serial_torch
 
 _MARGIN = 2.5  # patch sizes
 
@@ -40,14 +44,19 @@ def solve_plane(
     """`pixels` is (K, H, W) with NaN for missing values, and the results have their channels first too."""
     published = parameters.quality == "paper"
     prepared = prepare(pixels, calibration, plain=published)
-    problem = Problem.of(prepared, parameters, make_engine(execution))
+    engine, spare_engine = make_engine(execution), make_engine(execution.unstoppable())
+    problem = Problem.of(prepared, parameters, engine)
 
     def read(progress: float, layers: Callable[[], list[Layer]]) -> Result:
-        # A frame can still be drawn after the run has been stopped; the last one is too slow to let it finish.
-        own = problem if progress == 1 else Problem.of(prepared, parameters, make_engine(execution.unstoppable()))
-        return _read(own, prepared, layers(), progress, pixels, calibration)
+        # A rough frame can still be drawn after the run has been stopped; the last one is too slow to let it finish.
+        own = problem if progress == 1 else replace(problem, engine=spare_engine)
+        with serial_torch():
+            return _read(own, prepared, layers(), progress, pixels, calibration)
 
-    for progress, layers in paper.solve(problem) if published else schedule.solve(problem, execution.cache):
+    states, progress = paper.solve(problem) if published else schedule.solve(problem, execution.cache), 0.0
+    while progress < 1:
+        with serial_torch():
+            progress, layers = next(states)
         execution.check()
         yield Step(progress, partial(read, progress, layers))
 
@@ -88,21 +97,35 @@ def _read(
     if problem.parameters.quality == "paper":
         isolated = Layer(layers[0].grid, jn.isolate_first_ray(layers[0].junctions))
         fitted = [Fitted.of(problem, isolated, canvas, blend=finished)]
-        maps = paper_maps(problem, prepared, layers[0], fitted[0])
+        maps = paper_maps(problem, layers[0], fitted[0])
     else:
         fitted = [Fitted.of(problem, layer, canvas, blend=finished) for layer in layers]
         maps = fuse(problem, prepared, fitted)
-    peaks = find_peaks(fitted, problem.shape)
-    smoothed = np.where(maps.seen, maps.smoothed, np.nan)
+
+    def read_vertices() -> tuple[np.ndarray, Vertices]:
+        peaks = find_peaks(fitted, problem.shape)
+        found = (
+            refine_vertices(problem, peaks, maps.smoothed, maps.seen, scale)
+            if finished
+            else rough_vertices(peaks, scale)
+        )
+        return peaks.vote_map, found
+
+    jobs: list[Callable[[], Any]] = [
+        read_vertices,
+        lambda: boundaries(problem, scale, maps),
+        lambda: boundary_votes(problem, layers[0]),
+        lambda: _own_units(np.where(maps.seen, maps.smoothed, np.nan), scale, calibration, np.isfinite(pixels)),
+        lambda: _field(layers[0], maps.colors, fitted[0].fit.moments, scale, calibration),
+    ]
+    (vertex_votes, vertices), strength, votes, smoothed, field = run_all(jobs, problem.engine.threads)
     return Result(
-        boundaries=maps.boundaries,
-        boundary_votes=maps.boundary_votes,
-        vertex_votes=peaks.vote_map,
-        smoothed=_own_units(smoothed, scale, calibration, np.isfinite(pixels)),
-        vertices=refine_vertices(problem, peaks, maps.smoothed, maps.seen, scale)
-        if finished
-        else rough_vertices(peaks, scale),
-        field=_field(layers[0], maps.colors, fitted[0].fit.moments, scale, calibration),
+        boundaries=strength,
+        boundary_votes=votes,
+        vertex_votes=vertex_votes,
+        smoothed=smoothed,
+        vertices=vertices,
+        field=field,
         parameters=problem.parameters,
         progress=progress,
         image=pixels.astype(np.float32),

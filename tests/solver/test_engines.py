@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 import torch
-from scenes import junction
+from known_geometry import junction
 
 from napari_foj.model.execution import Execution
 from napari_foj.solver.canvas import Canvas

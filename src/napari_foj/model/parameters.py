@@ -18,7 +18,7 @@ CHOICES: dict[str, tuple[str, ...]] = {
 MAX_CHANNELS = 128
 
 # Patches that overlap along one side of a patch. The cost grows with its square, whatever the patch size.
-_OVERLAP = {"draft": 3.5, "balanced": 5.25, "best": 8.0}
+_OVERLAP = {"draft": 4.2, "balanced": 6.5, "best": 9.5}
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Parameters:
     """
 
     patch_size: int = 21
-    boundary_weight: float = 0.06
+    boundary_weight: float = 0.04
     color_weight: float = 0.1
     wedges: int = 3
     color_model: str = "constant"

@@ -1,10 +1,9 @@
-"""The smoothed image and the boundary maps, fused from the layers of a field."""
+"""The smoothed image and the votes for boundaries, fused from the layers of a field."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import torch
-from scipy import ndimage
 from torch import Tensor
 
 from ..model.prepared import Prepared
@@ -12,17 +11,17 @@ from ..solver.canvas import Canvas
 from ..solver.engines import Fit
 from ..solver.level import Layer, Level
 from ..solver.paper import paper_patches
-from ..solver.patches import Patches
+from ..solver.patches import Patches, sharpened
 from ..solver.problem import Problem, to_tensor
-from ..solver.schedule import SHARP
 
 # A patch whose error exceeds the noise variance by this share has a sixteenth of the say of one that fits.
 _MISFIT = 0.2
+_POWER = 4
+_LEAST_VOICE = 4.0
 # A junction that explains this many ray costs casts half a vote.
 _HALF_VOTE = 5.0
 # Colours are fitted with next to no pull towards the patch's own.
 _RIDGE = 0.1
-_GRADIENT_WIDTH = 1.5  # pixels
 # Rounds of the paper's alternation between colours and Î; each shrinks the error by λ_C / (1 + λ_C) at least.
 _PAPER_ROUNDS = 4
 
@@ -38,9 +37,9 @@ class Fitted:
 
     @classmethod
     def of(cls, problem: Problem, layer: Layer, canvas: Canvas, *, blend: bool) -> "Fitted":
-        patches = problem.patches(layer.grid.size, layer.grid.corners, canvas)
-        if not patches.objective.polarity:
-            patches = patches.using(softness=SHARP, ridge=_RIDGE, blend=blend)
+        patches = sharpened(problem.patches(layer.grid.size, layer.grid.corners, canvas), blend=blend).using(
+            ridge=_RIDGE
+        )
         fit = patches.fit(layer.junctions)
         return cls(layer, patches, fit, patches.variances(fit).clamp(min=problem.noise**2))
 
@@ -52,11 +51,10 @@ class Fitted:
 
 @dataclass(frozen=True, eq=False)
 class Maps:
+    colors: Tensor  # of the first layer's wedges
     smoothed: np.ndarray  # (K, H, W) on the solver's scale, finite everywhere
     seen: np.ndarray  # (1 or K, H, W) bool, where a patch of the first layer holds a known value
-    boundaries: np.ndarray
-    boundary_votes: np.ndarray
-    colors: Tensor  # of the first layer's wedges
+    sure: np.ndarray  # (H, W), the boundary map with each patch's vote weighted by its evidence
 
 
 def fuse(problem: Problem, prepared: Prepared, layers: list[Fitted]) -> Maps:
@@ -68,25 +66,19 @@ def fuse(problem: Problem, prepared: Prepared, layers: list[Fitted]) -> Maps:
         if any(prepared.scale.photons)
         else None
     )
-    sums, first_colors, seen = canvas.blank(channels + groups + 1), None, None
+    sums, colors, seen = canvas.blank(channels + groups + 2), [], []
+    within = canvas.crop(sums)
     for fitted in layers:
-        colors = fitted.patches.on(plain).fit(fitted.layer.junctions).colors if plain else fitted.fit.colors
-        _add_layer(fitted, colors, problem.noise, sums)
-        if first_colors is None:
-            first_colors, seen = colors, (canvas.crop(sums)[channels:-1] > 0).cpu().numpy()
-    assert first_colors is not None
-    assert seen is not None
-    sums = canvas.crop(sums)
-    cover = sums[channels:-1].clamp_(min=1e-30)
-    smoothed, sure = (sums[:channels] / cover).cpu().numpy(), (sums[-1] / cover.amax(0)).cpu().numpy()
-    main = Level(layers[0].patches, layers[0].layer.grid)
-    main.junctions = layers[0].layer.junctions
-    votes = main.average(first_colors[:, :, :0], first_colors.new_ones(len(first_colors), 1))[0].cpu().numpy().copy()
-    return Maps(smoothed, seen, _boundaries(problem, prepared, smoothed, sure, seen), votes, first_colors)
+        colors.append(fitted.patches.on(plain).fit(fitted.layer.junctions).colors if plain else fitted.fit.colors)
+        _add_layer(fitted, colors[-1], problem.noise, sums)
+        seen.append(within[channels:-2] > 0)
+    cover = within[channels:-2].clamp_(min=1e-30)
+    maps = within[:channels] / cover, seen[0], within[-1] / within[-2].clamp(min=1e-30)
+    return Maps(colors[0], *(part.cpu().numpy() for part in maps))
 
 
-def paper_maps(problem: Problem, prepared: Prepared, layer: Layer, fitted: Fitted) -> Maps:
-    """The paper's global maps, its equations 7 and 9, with the colours of its equation 10."""
+def paper_maps(problem: Problem, layer: Layer, fitted: Fitted) -> Maps:
+    """The paper's global colour map, its equation 9, with the colours of its equation 10."""
     grid, p = layer.grid, problem.parameters
     level = Level(paper_patches(problem, grid), grid)
     level.junctions = layer.junctions
@@ -95,11 +87,9 @@ def paper_maps(problem: Problem, prepared: Prepared, layer: Layer, fitted: Fitte
     fit = level.patches.fit(level.junctions)
     # Patches that see no value of a channel are left out of its mean.
     sees = (fit.moments[..., :1].sum(1, keepdim=True) > 0.5).expand(-1, p.wedges, -1, -1)
-    strengths = torch.stack([fitted.votes(problem.noise), torch.ones_like(fit.gains)], 1)
-    maps = level.average(_with_cover(fit.colors, sees.float()), strengths).cpu().numpy()
-    channels = len(problem.image)
-    smoothed, seen = maps[:channels] / np.maximum(maps[channels:-2], 1e-30), maps[channels:-2] > 0
-    return Maps(smoothed, seen, _boundaries(problem, prepared, smoothed, maps[-2], seen), maps[-1].copy(), fit.colors)
+    maps = level.average(_with_cover(fit.colors, sees.float()), fitted.votes(problem.noise)[:, None]).cpu().numpy()
+    colors, cover, sure = maps[: len(problem.image)], maps[len(problem.image) : -1], maps[-1]
+    return Maps(fit.colors, colors / np.maximum(cover, 1e-30), cover > 0, sure)
 
 
 def _with_cover(colors: Tensor, weights: Tensor) -> Tensor:
@@ -110,7 +100,8 @@ def _with_cover(colors: Tensor, weights: Tensor) -> Tensor:
 def _add_layer(fitted: Fitted, colors: Tensor, noise: float, sums: Tensor) -> None:
     grid, o = fitted.layer.grid, fitted.patches.objective
     misfit = (1 + (fitted.variances / noise**2 - 1) / _MISFIT).clamp(max=1e4)
-    say = fitted.layer.weight * (grid.stride / grid.size) ** 2 / (misfit * misfit).square()
+    base = fitted.layer.weight * (grid.stride / grid.size) ** 2
+    say = base / misfit**_POWER
     # A wedge that holds no known value has only the patch's colour to offer, and counts where nothing else does.
     areas = fitted.fit.moments[..., :1].clamp(min=0)
     whole = fitted.fit.moments[..., :1].sum(1, keepdim=True)
@@ -118,31 +109,9 @@ def _add_layer(fitted: Fitted, colors: Tensor, noise: float, sums: Tensor) -> No
     weights = (areas / (areas + 1) + 1e-4) * (whole > 0.5) * say[:, None, None, None]
     across = (torch.arange(grid.size, device=sums.device) - (grid.size - 1) / 2) / ((grid.size + 1) / 2)
     taper = (1 - across * across).sqrt()
-    strengths = (fitted.votes(noise) * say)[:, None]
-    fitted.patches.render(fitted.layer.junctions, _with_cover(colors, weights), strengths, taper[:, None] * taper, sums)
-
-
-def _boundaries(
-    problem: Problem, prepared: Prepared, smoothed: np.ndarray, sure: np.ndarray, seen: np.ndarray
-) -> np.ndarray:
-    """The geometric mean of the votes and the contrast.
-
-    Contrast is read from the smoothed image, where the steps of patches that disagree have cancelled.
-    """
-    p, squares = problem.parameters, np.zeros_like(sure)
-    for plane in prepared.scale.stabilise(smoothed):
-        squares += _step_squared(plane) if p.structure == "edges" else _crest_squared(plane, p.line_width, p.structure)
-    contrast = np.tanh(np.sqrt(squares / len(smoothed)) / np.float32(prepared.scale.signal))
-    return np.sqrt(contrast * np.clip(sure, 0, 1)) * seen.any(0)
-
-
-def _step_squared(plane: np.ndarray) -> np.ndarray:
-    """On a step edge, the square of its height."""
-    down, right = np.gradient(ndimage.gaussian_filter(plane, _GRADIENT_WIDTH, mode="nearest", truncate=3))
-    return (down * down + right * right) * np.float32(2 * np.pi * (_GRADIENT_WIDTH**2 + 0.4))
-
-
-def _crest_squared(plane: np.ndarray, width: float, structure: str) -> np.ndarray:
-    """On a thin line, about the square of its height above its surroundings."""
-    crest = plane - ndimage.gaussian_filter(plane, 1.5 * width, mode="nearest", truncate=3)
-    return np.maximum(crest if structure == "bright_lines" else -crest, 0) ** 2 * np.float32(2)
+    # Where there is little noise, plain patches fit far better than those that hold an edge, and must not outvote them.
+    voice = base / misfit.clamp(max=_LEAST_VOICE) * (whole.amax((1, 2, 3)) > 0.5)
+    values = torch.cat([_with_cover(colors, weights), torch.zeros_like(colors[:, :, :1])], 2)
+    values[:, :, -1, 0] = voice[:, None]
+    strengths = (fitted.votes(noise) * voice)[:, None]
+    fitted.patches.render(fitted.layer.junctions, values, strengths, taper[:, None] * taper, sums)

@@ -14,9 +14,8 @@ from ..model.vertices import Vertices
 from ..solver import junctions as jn
 from ..solver import search
 from ..solver.canvas import Canvas
-from ..solver.patches import Patches
+from ..solver.patches import Patches, sharpened
 from ..solver.problem import Problem, to_tensor
-from ..solver.schedule import SHARP
 from .bends import corner_odds
 from .rays import cornerness, weigh_rays
 from .votes import Peaks
@@ -54,7 +53,7 @@ def refine_vertices(problem: Problem, peaks: Peaks, smoothed: np.ndarray, seen: 
 
     patches = centred(size)
     junctions = _fit(patches, to_tensor(peaks.junctions, engine))
-    close = centred(max(5, round(_CLOSE * size)))
+    patches, close = sharpened(patches), sharpened(centred(max(5, round(_CLOSE * size))))
     variances = junctions.new_full((len(junctions),), problem.noise**2)
     evidence, steps = weigh_rays(patches.objective, junctions, patches.fit(junctions), variances)
     real = (weigh_rays(close.objective, junctions, close.fit(junctions), variances)[0] > _CLOSE_EVIDENCE) & (
@@ -82,7 +81,7 @@ def _fit(patches: Patches, start: Tensor) -> Tensor:
     o, count = patches.objective, len(start)
     offers = [start, search.turn_rays(patches, start), search.seed(patches)]
     junctions = patches.descend(patches.choose(torch.stack(offers, 1))[0], _STEPS)
-    sharp = patches if o.polarity else patches.using(blend=True, softness=SHARP)
+    sharp = sharpened(patches)
     rows = torch.arange(count, device=start.device)
     for turn in range(o.wedges - 2):
         offers = [junctions, *(_without_ray(junctions, ray) for ray in range(o.wedges))]

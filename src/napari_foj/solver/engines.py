@@ -26,6 +26,7 @@ class Engine(Protocol):
     """
 
     device: torch.device
+    threads: int
 
     def search_angles(
         self,
@@ -95,10 +96,11 @@ def check_execution(execution: Execution) -> torch.device:
 
 def make_engine(execution: Execution) -> Engine:
     device = check_execution(execution)
+    threads = (execution.threads or torch.get_num_threads()) if device.type == "cpu" else 1
     if execution.engine == "torch" or device.type != "cpu":
         from .torch_engine import TorchEngine
 
-        return TorchEngine(execution, device)
+        return TorchEngine(execution, device, threads)
     from .numba_engine import NumbaEngine
 
-    return NumbaEngine(execution)
+    return NumbaEngine(execution, threads)

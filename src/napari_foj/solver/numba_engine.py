@@ -1,10 +1,8 @@
 """The hot operations as Numba kernels on a thread pool, working on views of the solver's tensors."""
 
-import os
+import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
-from itertools import pairwise
+from functools import partial
 
 import numba
 import numpy as np
@@ -17,15 +15,10 @@ from .kernels import gradient, loss, render, search
 from .kernels.simd import LANES
 from .kernels.workspace import Layout, allocate
 from .objective import Objective, moments_of_weight
+from .threads import even_slices, run_all
 
 # Pixels times features in one kernel call: a few milliseconds, which bounds the wait for Stop and evens the threads.
 _WORK_PER_CALL = 3_000_000
-
-
-@cache
-def _pool(process: int) -> ThreadPoolExecutor:
-    """One for each process, since a fork does not inherit threads."""
-    return ThreadPoolExecutor(max(32, os.cpu_count() or 1), thread_name_prefix="napari-foj")
 
 
 def _view(tensor: Tensor) -> np.ndarray:
@@ -35,9 +28,8 @@ def _view(tensor: Tensor) -> np.ndarray:
 class NumbaEngine:
     device = torch.device("cpu")
 
-    def __init__(self, execution: Execution) -> None:
-        self._execution = execution
-        self._threads = execution.threads or min(torch.get_num_threads(), numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+    def __init__(self, execution: Execution, threads: int) -> None:
+        self._execution, self.threads = execution, min(threads, numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
         self._scratch: dict[tuple[object, ...], tuple[Layout, np.ndarray]] = {}
 
     def search_angles(
@@ -113,26 +105,13 @@ class NumbaEngine:
     def _share(self, o: Objective, work: Callable[[Layout, np.ndarray, slice], None], count: int, cost: float) -> None:
         """Call `work` on slices of `count` items, each as costly as `cost` passes over a patch."""
         effort = count * cost * (o.size**2 + 100) * (1 + o.channels) * o.terms / _WORK_PER_CALL
-        threads = self._threads if effort > 0.1 else 1
-        calls = min(count, threads * int(np.ceil(effort / threads)))
-        slices = iter([slice(*pair) for pair in pairwise(count * k // max(calls, 1) for k in range(calls + 1))])
+        calls = self.threads * int(np.ceil(effort / self.threads)) if effort > 0.1 else 1
 
-        def drain(thread: int) -> None:
-            key = (thread, *o[:5])
+        def call(s: slice) -> None:
+            self._execution.check()
+            key = (threading.get_ident(), *o[:5])
             if key not in self._scratch:
                 self._scratch[key] = allocate(o)
-            for s in slices:
-                if self._execution.cancel.is_set():
-                    return
-                work(*self._scratch[key], s)
+            work(*self._scratch[key], s)
 
-        helpers = [_pool(os.getpid()).submit(drain, thread) for thread in range(1, threads)]
-        try:
-            drain(0)
-        finally:
-            for _ in slices:  # after an interrupt, leave the other threads nothing to do
-                pass
-            for helper in helpers:
-                if not helper.cancel():
-                    helper.result()
-        self._execution.check()
+        run_all([partial(call, s) for s in even_slices(count, calls)], self.threads)

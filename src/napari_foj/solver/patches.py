@@ -11,6 +11,9 @@ from .engines import Engine, Fit
 from .newton import newton_step
 from .objective import Objective
 
+# Half the width, in pixels, of the step that matches an edge's own blur over a square pixel.
+_SHARP = 0.65
+
 
 @dataclass(frozen=True, eq=False)
 class Patches:
@@ -71,3 +74,8 @@ class Patches:
 
     def render(self, junctions: Tensor, values: Tensor, strengths: Tensor, window: Tensor, maps: Tensor) -> None:
         self.engine.render(self.objective, self.origins, junctions, values, strengths, window, maps)
+
+
+def sharpened(patches: Patches, *, blend: bool = True) -> Patches:
+    """The same patches with the objective that places an edge best once it has been found."""
+    return patches if patches.objective.polarity else patches.using(softness=_SHARP, blend=blend)

@@ -1,6 +1,7 @@
 """The hot operations in Torch, for any device, in chunks of patches so that memory is bounded."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
+from functools import partial
 
 import torch
 from torch import Tensor
@@ -10,14 +11,15 @@ from . import dense
 from . import junctions as jn
 from .engines import Fit
 from .objective import Objective, moments_of_weight
+from .threads import run_all
 
 # Values in one of a chunk's larger tensors. A CPU is quickest while they stay in its cache; a GPU needs more to do.
 _CPU_CHUNK, _GPU_CHUNK = 2**19, 2**25
 
 
 class TorchEngine:
-    def __init__(self, execution: Execution, device: torch.device) -> None:
-        self._execution, self.device = execution, device
+    def __init__(self, execution: Execution, device: torch.device, threads: int) -> None:
+        self._execution, self.device, self.threads = execution, device, threads
 
     def search_angles(
         self,
@@ -31,7 +33,8 @@ class TorchEngine:
         penalty: float,
     ) -> Tensor:
         powers, cuts = dense.basis(o.size, self.device), cuts.clone()
-        for s in self._chunks(o, len(origins), 0.5):
+
+        def work(s: slice) -> None:
             pixels, own = dense.cut_patches(o, planes, origins[s], powers), junctions[s]
             turns = (torch.atan2(powers[1] - own[:, :1], powers[2] - own[:, 1:2]) - own[:, 2:3]).div_(jn.TURN)
             places = turns.sub_(turns.floor()).mul_(bins).long().clamp_(max=bins - 1)
@@ -40,12 +43,15 @@ class TorchEngine:
             prefix = torch.cat([torch.zeros_like(sums[..., :1]), sums, sums], 2).cumsum(2)
             for turn in range(passes * o.wedges):
                 cuts[s, turn % o.wedges] = _best_cut(o, prefix, cuts[s].roll(-turn - 1, 1)[:, :-1], bins, penalty)
+
+        self._share(o, work, len(origins), 0.5)
         return cuts
 
     def score(self, o: Objective, planes: Tensor, origins: Tensor, candidates: Tensor, wanted: Tensor) -> Tensor:
         powers, losses = dense.basis(o.size, self.device), torch.full(wanted.shape, torch.inf, device=self.device)
         busy = wanted.any(1).nonzero()[:, 0]
-        for s in self._chunks(o, len(busy), wanted.shape[1] / 2):
+
+        def work(s: slice) -> None:
             pixels = dense.cut_patches(o, planes, origins[busy[s]], powers)
             sectors = dense.draw_sectors(o, candidates[busy[s]], powers)
             loss = -dense.fit_colors(o, sectors.shapes, pixels.weights, pixels.residuals, powers)[2]
@@ -53,13 +59,16 @@ class TorchEngine:
                 excess = (sectors.boundary - 2 * pixels.consensus[:, None]).mul_(sectors.boundary)
                 loss += o.boundary_weight * (excess @ pixels.inside[..., None])[..., 0]
             losses[busy[s]] = loss + o.ray_cost * _count_rays(o, candidates[busy[s]])
+
+        self._share(o, work, len(busy), wanted.shape[1] / 2)
         return torch.where(wanted, losses, torch.inf)
 
     def fit(self, o: Objective, planes: Tensor, origins: Tensor, junctions: Tensor, with_gradient: bool) -> Fit:
         powers = dense.basis(o.size, self.device)
         shapes = (o.wedges + 2,), (o.wedges, o.channels, o.terms), (o.wedges, o.groups, moments_of_weight(o.terms))
         out = Fit(*(junctions.new_zeros(len(origins), *shape) for shape in (*shapes, (), ())))
-        for s in self._chunks(o, len(origins), 1):
+
+        def work(s: slice) -> None:
             pixels, sectors = (
                 dense.cut_patches(o, planes, origins[s], powers),
                 dense.draw_sectors(o, junctions[s, None], powers),
@@ -76,6 +85,8 @@ class TorchEngine:
                 out.gradients[s] = dense.differentiate(o, pixels, sectors, junctions[s], colors, powers)
             elif o.blend:
                 out.colors[s] += dense.fit_colors(o, sectors.shapes, pixels.weights, pixels.residuals, powers)[0][:, 0]
+
+        self._share(o, work, len(origins), 1)
         return out
 
     def render(
@@ -90,25 +101,37 @@ class TorchEngine:
     ) -> None:
         powers, ticks = dense.basis(o.size, self.device), torch.arange(o.size, device=self.device)
         within = (ticks[:, None] * maps.shape[2] + ticks).flatten()
-        for s in self._chunks(o, len(origins), 1):
+
+        def draw(s: slice) -> tuple[Tensor, list[Tensor]]:
+            self._execution.check()
             sectors = dense.draw_sectors(o, junctions[s, None], powers)
             drawn = [*dense.paint(o, sectors.shapes[:, 0], values[s], powers).unbind(1)] if values.shape[2] else []
             drawn += (strengths[s, :, None] * sectors.boundary).unbind(1)
-            places = ((origins[s, 0] * maps.shape[2] + origins[s, 1])[:, None] + within).flatten()
-            for plane, patches in zip(maps, drawn, strict=True):
-                shares = (patches * window.flatten()).flatten()
-                # Each of the two adds in a fixed order on its own kind of device only.
-                if self.device.type == "cuda":
-                    plane.view(-1).index_put_((places,), shares, accumulate=True)
-                else:
-                    plane.view(-1).scatter_add_(0, places, shares)
+            places = (origins[s, 0] * maps.shape[2] + origins[s, 1])[:, None] + within
+            return places.flatten(), [(patches * window.flatten()).flatten() for patches in drawn]
 
-    def _chunks(self, o: Objective, count: int, cost: float) -> Iterator[slice]:
+        jobs, batch = [partial(draw, s) for s in self._chunks(o, len(origins), 1)], 4 * self.threads
+        for start in range(0, len(jobs), batch):
+            for places, drawn in run_all(jobs[start : start + batch], self.threads):
+                for plane, shares in zip(maps, drawn, strict=True):
+                    # Each of the two adds in a fixed order on its own kind of device only.
+                    if self.device.type == "cuda":
+                        plane.view(-1).index_put_((places,), shares, accumulate=True)
+                    else:
+                        plane.view(-1).scatter_add_(0, places, shares)
+
+    def _share(self, o: Objective, work: Callable[[slice], None], count: int, cost: float) -> None:
+        def call(s: slice) -> None:
+            self._execution.check()
+            work(s)
+
+        run_all([partial(call, s) for s in self._chunks(o, count, cost)], self.threads)
+
+    def _chunks(self, o: Objective, count: int, cost: float) -> list[slice]:
+        """They do not depend on the number of threads, so neither does any rounding."""
         budget = _CPU_CHUNK if self.device.type == "cpu" else _GPU_CHUNK
         step = max(1, int(budget / (o.size**2 * max(cost * (o.wedges - 1), o.channels * o.terms / 2))))
-        for start in range(0, count, step):
-            self._execution.check()
-            yield slice(start, start + step)
+        return [slice(start, start + step) for start in range(0, count, step)]
 
 
 def _best_cut(o: Objective, prefix: Tensor, others: Tensor, bins: int, penalty: float) -> Tensor:

@@ -1,0 +1,47 @@
+"""The two boundary maps."""
+
+import numpy as np
+from scipy import ndimage
+
+from ..model.prepared import Scale
+from ..solver.level import Layer, Level
+from ..solver.paper import paper_patches
+from ..solver.problem import Problem
+from .maps import Maps
+
+_GRADIENT_WIDTH = 1.5  # pixels
+# Votes below this are mostly the long tails of boundaries nearby, and fade out.
+_TAIL = 0.1
+
+
+def boundary_votes(problem: Problem, layer: Layer) -> np.ndarray:
+    """The paper's global boundary map, its equation 7."""
+    grid, published = layer.grid, problem.parameters.quality == "paper"
+    level = Level(paper_patches(problem, grid) if published else problem.patches(grid.size, grid.corners), grid)
+    level.junctions = layer.junctions
+    no_colors = layer.junctions.new_zeros(len(grid), problem.parameters.wedges, 0, 1)
+    return level.average(no_colors, layer.junctions.new_ones(len(grid), 1))[0].clamp(max=1).cpu().numpy()
+
+
+def boundaries(problem: Problem, scale: Scale, maps: Maps) -> np.ndarray:
+    """The geometric mean of the votes and the contrast.
+
+    Contrast is read from the smoothed image, where the steps of patches that disagree have cancelled.
+    """
+    p, squares, sure = problem.parameters, np.zeros_like(maps.sure), np.clip(maps.sure, 0, 1)
+    for plane in scale.stabilise(maps.smoothed):
+        squares += _step_squared(plane) if p.structure == "edges" else _crest_squared(plane, p.line_width, p.structure)
+    contrast = np.tanh(np.sqrt(squares / len(maps.smoothed)) / np.float32(scale.signal))
+    return np.sqrt(contrast / (sure + _TAIL)) * sure * maps.seen.any(0)
+
+
+def _step_squared(plane: np.ndarray) -> np.ndarray:
+    """On a step edge, the square of its height."""
+    down, right = np.gradient(ndimage.gaussian_filter(plane, _GRADIENT_WIDTH, mode="nearest", truncate=3))
+    return (down * down + right * right) * np.float32(2 * np.pi * (_GRADIENT_WIDTH**2 + 0.4))
+
+
+def _crest_squared(plane: np.ndarray, width: float, structure: str) -> np.ndarray:
+    """On a thin line, about the square of its height above its surroundings."""
+    crest = plane - ndimage.gaussian_filter(plane, 1.5 * width, mode="nearest", truncate=3)
+    return np.maximum(crest if structure == "bright_lines" else -crest, 0) ** 2 * np.float32(2)

@@ -1,0 +1,71 @@
+"""The solver's own threads, and keeping Torch's out of their way."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+import torch
+from threadpoolctl import ThreadpoolController
+
+T = TypeVar("T")
+
+_local = threading.local()
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One for each process, since a fork does not inherit threads."""
+    return ThreadPoolExecutor(max(32, os.cpu_count() or 1), thread_name_prefix="napari-foj")
+
+
+@cache
+def _openmp() -> Any:
+    return ThreadpoolController().select(user_api="openmp")
+
+
+@contextmanager
+def serial_torch() -> Iterator[None]:
+    """Keep Torch to the calling thread, leaving other threads' settings alone.
+
+    Between the solver's small operations OpenMP's threads spin on the cores that ours need, and where another program
+    holds a core each operation waits for it.
+    """
+    torch.get_num_threads()  # a thread's first call of Torch sets its count, which must not come after ours
+    with _openmp().limit(limits=1):
+        yield
+
+
+def run_all(jobs: Sequence[Callable[[], T]], threads: int) -> list[T]:
+    """Call the jobs on up to `threads` threads, this one included. Jobs that a job starts run in its own thread."""
+    if threads == 1 or len(jobs) < 2 or getattr(_local, "busy", False):
+        return [job() for job in jobs]
+    waiting, results = iter(list(enumerate(jobs))), {}
+
+    def drain() -> None:
+        _local.busy = True
+        try:
+            with serial_torch():
+                for index, job in waiting:
+                    results[index] = job()
+        finally:
+            _local.busy = False
+            for _ in waiting:  # after a failure, leave the other threads nothing to start
+                pass
+
+    helpers = [_pool(os.getpid()).submit(drain) for _ in range(min(threads, len(jobs)) - 1)]
+    try:
+        drain()
+    finally:
+        failures = [helper.exception() for helper in helpers if not helper.cancel()]
+    for failure in filter(None, failures):
+        raise failure
+    return [results[index] for index in range(len(jobs))]
+
+
+def even_slices(count: int, parts: int) -> list[slice]:
+    parts = min(count, parts)
+    return [slice(count * k // parts, count * (k + 1) // parts) for k in range(parts)]
