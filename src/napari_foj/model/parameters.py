@@ -50,7 +50,7 @@ class Parameters:
     """
 
     patch_size: int = 21
-    boundary_weight: float = 0.04
+    boundary_weight: float = 0.02
     color_weight: float = 0.1
     wedges: int = 3
     color_model: str = "constant"

@@ -15,7 +15,8 @@ from ..solver.patches import Patches, sharpened
 from ..solver.problem import Problem, to_tensor
 
 # A patch whose error exceeds the noise variance by this share has a sixteenth of the say of one that fits.
-_MISFIT = 0.2
+_MISFIT = 0.1
+_CHANCE = 3.0
 _POWER = 4
 _LEAST_VOICE = 4.0
 # A junction that explains this many ray costs casts half a vote.
@@ -99,7 +100,7 @@ def _with_cover(colors: Tensor, weights: Tensor) -> Tensor:
 
 def _add_layer(fitted: Fitted, colors: Tensor, noise: float, sums: Tensor) -> None:
     grid, o = fitted.layer.grid, fitted.patches.objective
-    misfit = (1 + (fitted.variances / noise**2 - 1) / _MISFIT).clamp(max=1e4)
+    misfit = (1 + (fitted.variances / noise**2 - 1) / (_MISFIT + _CHANCE / grid.size)).clamp(max=1e4)
     base = fitted.layer.weight * (grid.stride / grid.size) ** 2
     say = base / misfit**_POWER
     # A wedge that holds no known value has only the patch's colour to offer, and counts where nothing else does.

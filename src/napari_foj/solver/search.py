@@ -22,7 +22,8 @@ def seed(patches: Patches) -> Tensor:
     start = jn.centred(len(patches), o.wedges, device)
     if o.polarity:
         return _seed_lines(patches, start)
-    found = patches.search_angles(start, _BINS, passes=2)
+    # With the patch's slope taken out, a step would look like a sawtooth.
+    found = patches.using(terms=1).search_angles(start, _BINS, passes=2)
     return torch.where(found[:, 2:3] == found[:, -1:], jn.empty(o.wedges, device), jn.isolate_first_ray(found))
 
 
