@@ -212,8 +212,8 @@ def test_boundary_weight_straightens_a_wavy_contour_and_keeps_vertices():
     y, x = fine_grid((41, 90))
     wavy = noisy(average(y > 20 + 1.5 * np.sin(x * 2 * np.pi / 18)), 0.05)
     weak, strong = (foj.analyze(wavy, foj.Parameters(boundary_weight=weight)) for weight in (0.01, 10))
-    for name in ("boundaries", "boundary_votes"):
-        assert crest(getattr(strong, name)).std() < 0.6 * crest(getattr(weak, name)).std()
+    for name in ("boundaries", "boundary_votes"):  # a patch from the border, where every patch sees a whole wave
+        assert crest(getattr(strong, name))[21:-21].std() < 0.4 * crest(getattr(weak, name))[21:-21].std()
     for degrees, levels in [((15, 105), (1, 0)), (Y_RAYS, (0, 0.5, 1))]:
         image = noisy(junction(SHAPE, VERTEX, degrees, levels), 0.05)
         assert_vertex(foj.analyze(image, foj.Parameters(boundary_weight=10)), degrees, pixels=0.7, angle=3)

@@ -11,6 +11,7 @@ from .noise import measure_noise
 _TAIL = 0.002
 # Values beyond the range that number at least this many in one place are an object on an empty field, not strays.
 _OBJECT_SIDE = 3
+_FINE_STEP = 0.008  # of the range
 
 
 @dataclass(frozen=True)
@@ -40,26 +41,31 @@ def _calibrate_channel(blocks: list[np.ndarray]) -> tuple[float, float, float, f
     values = np.concatenate([block[np.isfinite(block)] for block in blocks])
     if not len(values):
         return 0.0, 0.0, 0.0, 0.0, 0.0
-    values.sort()
     tail = int(_TAIL * len(values))
-    low, high = values[tail], values[-1 - tail]
+    values.partition(tail)
+    low, least = values[tail], values[: tail + 1].min()
+    values.partition(len(values) - 1 - tail)
+    high, most = values[-1 - tail], values[-1 - tail :].max()
+    if least == most:
+        return least, 0.0, 0.0, 0.0, 0.0
     for block in blocks:
-        low, high = min(low, -_highest_plateau(-block)), max(high, _highest_plateau(block))
+        low, high = (
+            min(low, -_highest_plateau(block, block < low, -1)),
+            max(high, _highest_plateau(block, block > high, 1)),
+        )
     if low == high:
-        low, high = values[0], values[-1]
-    if low == high:
-        return low, 0.0, 0.0, 0.0, 0.0
+        low, high = least, most
     span = high - low
-    noise, gain, dark = measure_noise([(block - low) / span for block in blocks])
+    # The lowest value is a clip only if the values above it are finely graded; among few photons it is a count of 0.
+    step = values.min(where=values > least, initial=most) - least if low == least else span
+    bottom, top = (least + step / 2 - low) / span if step < _FINE_STEP * span else -np.inf, (most - low) / span - 1e-6
+    noise, gain, dark = measure_noise([((block - low) / span).astype(np.float32) for block in blocks], (bottom, top))
     return low, span, noise * span, gain * span, low + dark * span if gain else 0.0
 
 
-def _highest_plateau(block: np.ndarray) -> float:
-    """The highest value that a whole small square reaches."""
-    for _ in range(2):
-        count = max(len(block) - _OBJECT_SIDE + 1, 0)
-        least = block[:count]
-        for shift in range(1, _OBJECT_SIDE):
-            least = np.minimum(least, block[shift : shift + count])
-        block = least.T
-    return float(np.fmax.reduce(block, axis=None, initial=-np.inf))
+def _highest_plateau(block: np.ndarray, beyond: np.ndarray, sign: int) -> float:
+    """The highest value of `sign` × `block` that a whole small square reaches, among the few pixels `beyond`."""
+    corners = np.flatnonzero(beyond[: max(len(block) + 1 - _OBJECT_SIDE, 0)])
+    rows, columns = np.divmod(corners[corners % block.shape[1] <= block.shape[1] - _OBJECT_SIDE], block.shape[1])
+    down, right = np.indices((_OBJECT_SIDE, _OBJECT_SIDE)).reshape(2, -1, 1)
+    return float(np.fmax.reduce((sign * block[rows + down, columns + right]).min(axis=0), initial=-np.inf))

@@ -10,6 +10,8 @@ _DETAILS = (_CELL // 2) ** 2
 # Structure only ever adds variance, so the noise is read from a low quantile of the cells.
 _QUANTILE = 0.3
 _QUANTILE_OF_UNIT_NOISE = 2 * gammaincinv(_DETAILS / 2, _QUANTILE) / _DETAILS
+_NO_VARIANCE, _LEAST_VARIED = 1e-13, 0.3
+_MOST_CLIPPED = 0.1  # a cell with a larger share of clipped values has lost some of its noise
 _LEVELS = 8  # groups of cells of like brightness
 _CELLS_PER_LEVEL = 8
 # Noise counts as photon noise when its variance follows a line and grows at least this much over the range.
@@ -17,13 +19,18 @@ _LEAST_GROWTH = 2.5
 _LEAST_CORRELATION = 0.85
 
 
-def measure_noise(blocks: Sequence[np.ndarray]) -> tuple[float, float, float]:
-    """The typical standard deviation, and the gain and dark level of variance = gain × (value − dark), or zeros."""
-    means, variances = np.concatenate([_cells(block) for block in blocks], axis=1)
+def measure_noise(blocks: Sequence[np.ndarray], limits: tuple[float, float]) -> tuple[float, float, float]:
+    """The typical standard deviation, and the gain and dark level of variance = gain × (value − dark), or zeros.
+
+    The blocks are on a range of about 1, and the detector clips at `limits`, which may be infinite.
+    """
+    means, variances, clipped = np.concatenate([_cells(block, *limits) for block in blocks], axis=1)
     # Cells with no variance at all are saturated or padding, unless nearly all are so: then there is no noise.
-    varied = variances > 1e-14
-    if varied.sum() <= 0.3 * len(varied):
+    varied = variances > _NO_VARIANCE
+    if varied.sum() <= _LEAST_VARIED * len(varied):
         return _sparse_noise(blocks), 0.0, 0.0
+    if (free := varied & (clipped <= _MOST_CLIPPED)).sum() > _LEAST_VARIED * varied.sum():
+        varied = free
     order = np.argsort(means[varied], kind="stable")
     means, variances = means[varied][order], variances[varied][order]
     typical = float(np.sqrt(_noise_variance(variances)))
@@ -56,14 +63,18 @@ def _diagonal_detail(block: np.ndarray) -> np.ndarray:
     return (block[::2, ::2] - block[1::2, ::2] - block[::2, 1::2] + block[1::2, 1::2]) / 2
 
 
-def _cells(block: np.ndarray) -> np.ndarray:
-    """(2, n): the mean and the variance of each cell that has no missing value."""
+def _cells(block: np.ndarray, bottom: float, top: float) -> np.ndarray:
+    """(3, n): the mean, the variance and the share of clipped values of each cell that has no missing value."""
     rows, columns = (side // _CELL for side in block.shape)
     block = block[: rows * _CELL, : columns * _CELL]
-    means = block.reshape(rows, _CELL, columns, _CELL).mean(axis=(1, 3))
-    variances = (_diagonal_detail(block) ** 2).reshape(rows, _CELL // 2, columns, _CELL // 2).mean(axis=(1, 3))
-    known = np.isfinite(variances)
-    return np.stack([means[known], variances[known]])
+
+    def mean(values: np.ndarray, side: int) -> np.ndarray:
+        strips = values.reshape(rows, side, columns * side).sum(axis=1, dtype=np.float32)
+        return strips.reshape(rows, columns, side).mean(axis=2, dtype=np.float64)
+
+    variances = mean(_diagonal_detail(block) ** 2, _CELL // 2)
+    cells = np.stack([mean(block, _CELL), variances, mean((block <= bottom) | (block >= top), _CELL)])
+    return cells[:, np.isfinite(variances)]
 
 
 def _sparse_noise(blocks: Sequence[np.ndarray]) -> float:

@@ -14,10 +14,10 @@ from ..solver.paper import paper_patches
 from ..solver.patches import Patches, sharpened
 from ..solver.problem import Problem, to_tensor
 
-# A patch whose error exceeds the noise variance by this share has a sixteenth of the say of one that fits.
-_MISFIT = 0.1
-_CHANCE = 3.0
-_POWER = 4
+# A patch whose error exceeds the noise variance by this share has a sixteenth of the say of one that fits; the
+# second figure, over the patch size, allows for what chance adds to the error of few pixels.
+_MISFIT, _CHANCE = 0.1, 3.0
+# Misfit lowers a patch's vote for boundaries by no more than this factor.
 _LEAST_VOICE = 4.0
 # A junction that explains this many ray costs casts half a vote.
 _HALF_VOTE = 5.0
@@ -100,9 +100,9 @@ def _with_cover(colors: Tensor, weights: Tensor) -> Tensor:
 
 def _add_layer(fitted: Fitted, colors: Tensor, noise: float, sums: Tensor) -> None:
     grid, o = fitted.layer.grid, fitted.patches.objective
-    misfit = (1 + (fitted.variances / noise**2 - 1) / (_MISFIT + _CHANCE / grid.size)).clamp(max=1e4)
+    misfit = (1 + (fitted.variances / noise**2 - 1) / (_MISFIT + _CHANCE / grid.size)).clamp(max=1e3)
     base = fitted.layer.weight * (grid.stride / grid.size) ** 2
-    say = base / misfit**_POWER
+    say = base / misfit.square().square()
     # A wedge that holds no known value has only the patch's colour to offer, and counts where nothing else does.
     areas = fitted.fit.moments[..., :1].clamp(min=0)
     whole = fitted.fit.moments[..., :1].sum(1, keepdim=True)

@@ -31,6 +31,8 @@ _ROUNDED = 0.15
 # A vertex with this share of the image's range as its contrast gets half of its votes.
 _FAINT = 0.03
 _LEAST_DISTANCE = 2.0  # pixels
+# Where a junction leaves this share of what it explains, something else is in its patch, and a smaller one is used.
+_CROWDED = 0.05
 _STEPS = 3
 
 
@@ -52,8 +54,13 @@ def refine_vertices(problem: Problem, peaks: Peaks, smoothed: np.ndarray, seen: 
         return patches.using(ray_cost=_RAY_COST * patches.objective.ray_cost, ridge=1.0)
 
     patches = centred(size)
-    junctions = _fit(patches, to_tensor(peaks.junctions, engine))
-    patches, close = sharpened(patches), sharpened(centred(max(5, round(_CLOSE * size))))
+    close, start = centred(max(5, round(_CLOSE * size))), to_tensor(peaks.junctions, engine)
+    junctions = _fit(patches, start)
+    fit = sharpened(patches).fit(junctions)
+    crowded = (fit.errors > _CROWDED * fit.gains).nonzero()[:, 0]
+    if len(crowded):
+        junctions[crowded] = _fit(close[crowded], start[crowded])
+    patches, close = sharpened(patches), sharpened(close)
     variances = junctions.new_full((len(junctions),), problem.noise**2)
     evidence, steps = weigh_rays(patches.objective, junctions, patches.fit(junctions), variances)
     real = (weigh_rays(close.objective, junctions, close.fit(junctions), variances)[0] > _CLOSE_EVIDENCE) & (

@@ -13,6 +13,7 @@ from .rays import cornerness, weigh_rays
 # A ray with this much evidence, in noise variances, is as likely real as not.
 HALF_REAL = 8.0
 _KERNEL, _LEAST_KERNEL = 1 / 12, 1.0  # γ as a share of the patch size, and in pixels
+_OTHER_SIZES = 0.55  # the say of larger and smaller patches, beside those of the size asked for
 _LEAST_VOTES = 0.04
 _NEAREST_VOTERS = 6
 
@@ -30,14 +31,15 @@ class Peaks:
 
 
 def find_peaks(layers: list[Fitted], shape: tuple[int, int]) -> Peaks:
-    size, total = layers[0].layer.grid.size, sum(fitted.layer.weight for fitted in layers)
-    places, weights, angles, real, steps = (np.concatenate(part) for part in zip(*map(_voters, layers), strict=True))
+    size, shares = layers[0].layer.grid.size, np.array([1.0, *[_OTHER_SIZES] * (len(layers) - 1)])
+    voters = map(_voters, layers, (shares / shares.sum()).tolist())
+    places, weights, angles, real, steps = (np.concatenate(part) for part in zip(*voters, strict=True))
     inside = ((places > -0.5) & (places < np.array(shape) - 0.5)).all(1) & (weights > 0)
     places, weights, angles, real, steps = (part[inside] for part in (places, weights, angles, real, steps))
 
     kernel = max(_KERNEL * size, _LEAST_KERNEL)
     counts = np.zeros(shape, np.float32)
-    np.add.at(counts, tuple(np.rint(places).astype(int).T), weights * np.float32(2 * np.pi * kernel**2 / total))
+    np.add.at(counts, tuple(np.rint(places).astype(int).T), weights * np.float32(2 * np.pi * kernel**2))
     vote_map = ndimage.gaussian_filter(counts, kernel, mode="constant", truncate=3)
     pixels = _local_maxima(vote_map, max(2, round(size / 7)))
 
@@ -49,7 +51,7 @@ def find_peaks(layers: list[Fitted], shape: tuple[int, int]) -> Peaks:
     return Peaks(vote_map, pixels, vote_map[tuple(pixels.T)], junctions, real[best] > 0.5, steps[best])
 
 
-def _voters(fitted: Fitted) -> list[np.ndarray]:
+def _voters(fitted: Fitted, share: float) -> list[np.ndarray]:
     """For the patches that hold their own vertex: its place, their vote, and their rays."""
     grid, junctions = fitted.layer.grid, fitted.layer.junctions
     nearness = (1 - (junctions[:, :2] / (grid.size / 2)).square()).clamp(min=0)
@@ -59,9 +61,7 @@ def _voters(fitted: Fitted) -> list[np.ndarray]:
     evidence, steps = weigh_rays(fitted.patches.objective, junctions, fit, fitted.variances[chosen])
     real = evidence / (evidence + HALF_REAL)
     # The mean of `nearness` over a patch is 4/9.
-    weights = (
-        cornerness(junctions, real) * nearness[chosen] * (fitted.layer.weight * (1.5 * grid.stride / grid.size) ** 2)
-    )
+    weights = cornerness(junctions, real) * nearness[chosen] * (share * (1.5 * grid.stride / grid.size) ** 2)
     places = grid.centres[chosen].cpu().to(torch.float64) + junctions[:, :2].cpu()
     return [part.cpu().numpy() for part in (places, weights, junctions[:, 2:], real, steps)]
 

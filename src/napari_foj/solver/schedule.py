@@ -5,13 +5,11 @@ size is offered the junctions of the one before. The readouts fuse the three by 
 """
 
 import hashlib
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-import torch
 from torch import Tensor
 
 from ..model.parameters import Parameters, effective_stride
@@ -21,16 +19,13 @@ from .grid import Grid
 from .level import Layer, Level
 from .patches import Patches, sharpened
 from .problem import Problem, make_grid
-from .threads import even_slices, run_all
 
 _SIDES = (1, 0), (-1, 0), (0, 1), (0, -1)
 _CORNERS = (1, 1), (-1, -1), (1, -1), (-1, 1)
-_LARGE_WEIGHT = 1.0
 _SMALL, _SMALL_WEIGHT = 0.55, 0.5
 # With fewer patches than this along a patch's side, neighbours cannot stand in for a search over vertices.
 _DENSE = 2.5
 _SWEEPS = 3
-_BATCH = 2500  # patches
 
 
 @dataclass(frozen=True)
@@ -57,7 +52,7 @@ def solve(problem: Problem, cache: dict[Any, Any] | None) -> Iterator[State]:
         large = _level(problem.halved, size, stride)
         _start(large, searches, "large", [])
         for share in _refine(large, p, effort.rounds, effort.steps):
-            layers = [Layer(large.grid.doubled(), jn.doubled(large.junctions), _LARGE_WEIGHT)]
+            layers = [Layer(large.grid.doubled(), jn.doubled(large.junctions))]
             yield 0.02 + 0.16 * share, _inherited(grid, layers[0])
 
     main = Level(problem.patches(size, grid.corners), grid)
@@ -135,21 +130,12 @@ def _refine(level: Level, p: Parameters, rounds: int, steps: int) -> Iterator[fl
         share = (turn + 1) / rounds
         level.agree(p.color_weight * share)
         level.weigh(p.boundary_weight * share, p.color_weight * share)
-        turned = [] if lines else [_where_occupied(level.patches, level.junctions, search.turn_rays)]
+        turned = [] if lines else [level.changed(search.turn_rays)]
         level.adopt([level.junctions, *level.neighbours(level.junctions, _SIDES if turn % 2 else _CORNERS), *turned])
         yield (turn + 0.6) / rounds
-        patches = sharpened(level.patches) if share == 1 else level.patches
-        level.junctions = _where_occupied(patches, level.junctions, lambda some, own: some.descend(own, steps))
+        level.junctions = level.changed(partial(_descend, steps=steps, sharp=share == 1))
     yield 1.0
 
 
-def _where_occupied(patches: Patches, junctions: Tensor, change: Callable[[Patches, Tensor], Tensor]) -> Tensor:
-    chosen = jn.occupied(junctions).nonzero()[:, 0]
-
-    def work(some: Tensor) -> Tensor:
-        return change(patches[some], junctions.index_select(0, some))
-
-    # Whole batches go to the threads, so that the Torch work between kernels is shared out too.
-    batches = even_slices(len(chosen), 2 * math.ceil(len(chosen) / (2 * _BATCH)) if len(chosen) > _BATCH / 4 else 1)
-    changed = run_all([partial(work, chosen[s]) for s in batches], patches.engine.threads)
-    return junctions.index_copy(0, chosen, torch.cat([junctions[:0], *changed]))
+def _descend(patches: Patches, junctions: Tensor, steps: int, sharp: bool) -> Tensor:
+    return (sharpened(patches) if sharp else patches).descend(junctions, steps)

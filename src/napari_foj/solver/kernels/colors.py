@@ -1,5 +1,7 @@
 """The best colour of a wedge from its sums."""
 
+import math
+
 from .compile import part
 from .simd import Pointer
 
@@ -18,7 +20,7 @@ def solve_color(moments: Pointer, sums: Pointer, terms: int, ridge: float, slope
     y, x = moments[1] * share, moments[2] * share
     yy = max(moments[3] - moments[1] * y, 0.0)
     xx = max(moments[5] - moments[2] * x, 0.0)
-    limit = (yy * xx) ** 0.5
+    limit = math.sqrt(yy * xx)
     xy = min(max(moments[4] - moments[1] * x, -limit), limit)
     yy, xx = yy + slope_ridge, xx + slope_ridge
     along_y, along_x = sums[1] - sums[0] * y, sums[2] - sums[0] * x

@@ -6,9 +6,31 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.compiler import Compiler
+
+
+class _QuickCompiler(Compiler):
+    """Our loops are vectorised already, and unrolling the others takes a quarter of the compile time for no gain."""
+
+    def compile_extra(self, func: Any) -> Any:
+        # Numba holds its compiler lock here, so no other code is compiled with these settings.
+        config: Any = numba.config
+        before = config.OPT, config.LOOP_VECTORIZE
+        config.OPT, config.LOOP_VECTORIZE = type(config.OPT)(min(config.OPT, 1)), False
+        try:
+            return super().compile_extra(func)
+        finally:
+            config.OPT, config.LOOP_VECTORIZE = before
+
 
 # Without the runtime there is no reference counting; kernels allocate nothing.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": _QuickCompiler,
+}
 
 _HERE = Path(__file__).parent
 _SOURCES = [*sorted(_HERE.glob("*.py")), _HERE.parent / "objective.py"]

@@ -106,7 +106,7 @@ def _best_cut(o: Objective, prefix: Pointer, cuts: Pointer, ray: int, bins: int,
 @part
 def _add_gains(areas: Pointer, sums: Pointer, span: int, ridge: float, add: bool, gains: Pointer) -> None:
     """What is gained by cutting a wedge of `span` bins in two, at each bin."""
-    whole = (sums[span] - sums[0]) ** 2 / (areas[span] - areas[0] + ridge)
+    whole = (sums[span] - sums[0]) * (sums[span] - sums[0]) / (areas[span] - areas[0] + ridge)
     for i in range(0, span, LANES):
         area, part_sum = load(areas, i), load(sums, i)
         before, after = part_sum - sums[0], sums[span] - part_sum

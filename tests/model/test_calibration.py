@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+from known_geometry import junction, noisy
+
+from napari_foj.model.calibration import calibrate
+
+SCENE = junction((128, 128), (60, 66), (20, 140, 260), (0.1, 0.45, 0.8))
+
+
+def measure(image):
+    return calibrate([np.asarray(image, float)[None]])
+
+
+@pytest.mark.parametrize("sigma", [0.01, 0.1, 1.0])
+def test_white_noise_is_measured_and_is_not_photon_noise(sigma):
+    found = measure(noisy(SCENE, sigma))
+    assert found.noise[0] == pytest.approx(sigma, rel=0.07)
+    assert found.gain == (0,)
+    assert found.describe().startswith("noise σ = ")
+
+
+def test_an_image_without_noise_has_none():
+    assert measure(SCENE).noise == (0,)
+
+
+@pytest.mark.parametrize("limits", [(None, 0.7), (0.2, None)])
+def test_clipping_does_not_hide_the_noise(limits):
+    found = measure(np.clip(noisy(SCENE, 0.08), *limits))
+    assert found.noise[0] == pytest.approx(0.08, rel=0.1)
+    assert found.gain == (0,)
+
+
+@pytest.mark.parametrize("counts", [2, 10, 40])
+def test_the_gain_and_offset_of_a_photon_counter_are_found(counts):
+    found = measure(100 + 6 * np.random.default_rng(0).poisson(counts * SCENE))
+    assert found.gain[0] == pytest.approx(6, rel=0.2)
+    assert found.dark[0] == pytest.approx(100, abs=0.06 * 6 * counts)
+    assert "photon noise" in found.describe()
+
+
+def test_a_hot_pixel_leaves_the_range_alone_but_a_small_object_sets_it():
+    field = noisy(np.zeros((128, 128)), 0.01)
+    field[5, 5] = 1000
+    assert measure(field).span[0] < 0.07
+    field[50:54, 50:54] = 1
+    assert measure(field).span[0] == pytest.approx(1, abs=0.05)
+
+
+def test_blank_and_missing_channels_have_no_range():
+    found = calibrate([np.stack([np.full((20, 20), 7.0), np.full((20, 20), np.nan)])])
+    assert (found.span, found.low[0]) == ((0, 0), 7)

@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+from known_geometry import junction, noisy, psnr
+from scipy import ndimage
+
+import napari_foj as foj
+
+SCENE = junction((96, 96), (45, 50), (20, 140, 260), (0.1, 0.45, 0.8))
+
+
+def test_noise_asks_for_larger_patches_and_small_cells_for_smaller():
+    cells = np.kron(np.random.default_rng(0).random((12, 12)), np.ones((8, 8)))
+    small, clean, rough = (foj.suggest_parameters(noisy(*pair)) for pair in [(cells, 0.05), (SCENE, 0.05), (SCENE, 1)])
+    assert small.patch_size <= 13 < clean.patch_size < rough.patch_size
+    assert rough.boundary_weight < clean.boundary_weight
+
+
+def test_units_do_not_matter():
+    image = noisy(SCENE, 0.3)
+    assert foj.suggest_parameters(image) == foj.suggest_parameters(image * 1e-4 - 7)
+
+
+def test_a_microscopes_soft_spots_are_drawn_better_than_by_the_defaults():
+    random = np.random.default_rng(0)
+    clean = 1 + 400 * ndimage.gaussian_filter((random.random((128, 128)) < 0.01) * 1.0, 2.5)
+    counts = random.poisson(clean)
+    suggested = foj.suggest_parameters(counts)
+    assert suggested.color_model == "linear"
+    assert psnr(foj.analyze(counts, suggested).smoothed, clean) > psnr(foj.analyze(counts).smoothed, clean) + 1
+
+
+@pytest.mark.parametrize("counts", [2, 20, 100])
+def test_sharp_edges_keep_constant_colour_under_photon_noise(counts):
+    assert foj.suggest_parameters(np.random.default_rng(0).poisson(counts * SCENE)).color_model == "constant"
+
+
+@pytest.mark.parametrize("image", [np.zeros((40, 40)), np.eye(6), np.tri(13, 200)])
+def test_what_is_suggested_can_be_run(image):
+    assert foj.analyze(image, foj.suggest_parameters(image)).smoothed.shape == image.shape
