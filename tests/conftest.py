@@ -3,6 +3,7 @@
 import gc
 import os
 import tempfile
+from inspect import ismethod
 
 import pytest
 
@@ -12,7 +13,26 @@ os.environ["NAPARI_CONFIG"] = os.path.join(_SETTINGS.name, "settings.yaml")
 
 
 @pytest.fixture(scope="session")
-def _shared_viewer(qapp):
+def _remembered_signatures():
+    """napari inspects the same methods thousands of times for each layer that it adds or removes."""
+    from napari.utils.events import EventEmitter
+
+    check, known = getattr(EventEmitter, "_check_signature", None), {}
+
+    def remembered(callback):
+        if not ismethod(callback):
+            return check(callback)
+        if callback.__func__ not in known:
+            known[callback.__func__] = check(callback)
+        return known[callback.__func__]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(EventEmitter, "_check_signature", staticmethod(remembered), raising=False)
+        yield
+
+
+@pytest.fixture(scope="session")
+def _shared_viewer(qapp, _remembered_signatures):
     import napari
 
     viewer = napari.Viewer(show=False)
