@@ -11,7 +11,7 @@ import argparse
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import count
 from statistics import median
 
@@ -55,15 +55,18 @@ class Bench:
         self.session, self.controls = self.widget.session, self.widget.form.parameters
         self.frames: list[float] = []
         self.longest_frame = self.longest_turn = 0.0
-        self._turn, self._show = now(), self.session.display.show
-        self.session.display.show = self._timed_show
+        self._turn, self._show = now(), self.session.display.showing
+        self.session.display.showing = self._timed_show
         self._heart = QTimer()
         self._heart.timeout.connect(self._beat)
         self._heart.start(5)
 
-    def _timed_show(self, *arguments: object) -> None:
+    def _timed_show(self, *arguments: object) -> Iterator[None]:
         start = now()
-        self._show(*arguments)
+        for _ in self._show(*arguments):
+            self.longest_frame = max(self.longest_frame, now() - start)
+            yield
+            start = now()
         self.frames.append(now())
         self.longest_frame = max(self.longest_frame, now() - start)
 
@@ -107,7 +110,7 @@ def first_run(bench: Bench) -> None:
     report("Ready after the widget opens", f"{now() - start:.1f} s")
     report("Longest turn of the event loop meanwhile", f"{bench.longest_turn:.3f} s")
     bench.frames_after(bench.widget.run)
-    report("First frame, in which napari makes four layers", f"{bench.longest_frame:.3f} s")
+    report("Longest that napari takes to add one of the four layers", f"{bench.longest_frame:.3f} s")
 
 
 def tuning(bench: Bench, repeats: int) -> float:

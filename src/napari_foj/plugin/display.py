@@ -1,5 +1,6 @@
 """The result on show, and which of its optional layers are still to be made."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -10,6 +11,7 @@ from ..model.result import Result
 from .inputs import Inputs
 from .layer_data import Look, map_layer, picture_layers, result_layers
 from .outputs import Outputs
+from .redraw import same_extent
 from .tasks import Readout
 
 if TYPE_CHECKING:
@@ -20,20 +22,28 @@ _READOUTS = ("sketch", "regions", "graph")  # made by the worker, not part of a 
 
 class Display:
     def __init__(self, viewer: "Viewer") -> None:
-        self.outputs = Outputs(viewer)
+        self._viewer, self.outputs = viewer, Outputs(viewer)
         self.result: Result | None = None
         self.looks: list[Look] = []
         self.extras: frozenset[str] = frozenset()
         self._origin: tuple[object, ...] = ()  # identifies the layers and channels that the result is of
         self._filled: set[str] = set()  # the readouts whose layers show this result
+        self._extent: object = None  # where the layers lie; None while a frame is only partly shown
 
     @property
     def missing(self) -> list[str]:
         """The readouts that are wanted and not yet made."""
         return [role for role in _READOUTS if role in self.extras - self._filled and self.outputs.layers]
 
-    def show(self, result: Result, inputs: Inputs, sketch: np.ndarray | None = None) -> None:
-        """Show a frame. Another image gets layers of its own; other channels of the same image get new colours."""
+    def show(self, result: Result, inputs: Inputs) -> None:
+        for _ in self.showing(result, inputs):
+            pass
+
+    def showing(self, result: Result, inputs: Inputs, sketch: np.ndarray | None = None) -> Iterator[None]:
+        """Show a frame, with a pause after each layer that has to be added.
+
+        Another image gets layers of its own; other channels of the same image get new colours.
+        """
         origin = (inputs.image.unique_id, inputs.channel_axis, *(layer.unique_id for layer in inputs.channels))
         if origin[:1] != self._origin[:1]:
             self.outputs.release()
@@ -41,18 +51,21 @@ class Display:
             self.outputs.remove("smoothed")
             self.outputs.remove("sketch")
         self._origin, self.looks = origin, inputs.looks()
-        self.result = result = replace(result, source=replace(inputs.source(), region=result.source.region))
-        name, stale, self._filled = result.source.name, self._filled, set()
+        result = replace(result, source=replace(inputs.source(), region=result.source.region))
+        name, filled = result.source.name, set()
         layers = result_layers(result, name, self.looks)
         if "vertex_votes" in self.extras:
             layers.append(map_layer(result, name, "vertex_votes"))
         if "sketch" in self.extras and sketch is not None:
             layers += picture_layers(result, name, "sketch", sketch, self.looks)
-            self._filled.add("sketch")
-        self.outputs.show(layers)
-        for role in stale - self._filled:
-            self.outputs.blank(role)
-        self.outputs.show_vertices(result)
+            filled.add("sketch")
+        extent, before, self._extent = (result.source, result.boundaries.shape), self._extent, None
+        with same_extent(self._viewer, self.outputs.layers if extent == before else []):
+            yield from self.outputs.showing(layers)
+            for role in self._filled - filled:
+                self.outputs.blank(role)
+            yield from self.outputs.showing_vertices(result)
+        self.result, self._filled, self._extent = result, filled, extent
 
     def show_readout(self, readout: Readout) -> None:
         if readout.role in self.extras and readout.layers[0][1]["metadata"]["napari_foj"]["result"] is self.result:
@@ -69,7 +82,7 @@ class Display:
 
     def shows(self, inputs: Inputs) -> bool:
         """Whether layers that are still ours show a result of this image."""
-        return bool(self.outputs.layers) and self._origin[0] == inputs.image.unique_id
+        return bool(self.outputs.layers and self._extent) and self._origin[0] == inputs.image.unique_id
 
     def keep(self) -> None:
         if self.result is not None:

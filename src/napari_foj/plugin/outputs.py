@@ -1,5 +1,6 @@
 """The layers that show a widget's results, reused from run to run."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ from ..model.result import Result
 from .inspect.vertex_layers import VertexLayers
 from .layer_data import LayerData, role_of
 from .placement import PLACEMENT, placement
+from .redraw import mend_rgb_thumbnail
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -46,6 +48,11 @@ class Outputs:
 
     def show(self, layers: list[LayerData], built: Layer | None = None) -> None:
         """Show all the layers of each role that is given. `built` is the only one, already made."""
+        for _ in self.showing(layers, built):
+            pass
+
+    def showing(self, layers: list[LayerData], built: Layer | None = None) -> Iterator[None]:
+        """Like `show`, with a pause after each layer that is added, since napari is slow to add one."""
         shown = set()
         for data, arguments, kind in layers:
             ours = arguments["metadata"]["napari_foj"]
@@ -55,11 +62,12 @@ class Outputs:
                 _refill(slot, data, arguments)
             else:
                 self._insert(key, Layer.create(data, arguments, kind) if built is None else built, arguments, slot)
+                yield
         roles = {role for role, _ in shown}
         self._remove([key for key in self._slots if key[0] in roles and key not in shown])
 
-    def show_vertices(self, result: Result) -> None:
-        self.vertices.show(result, result.source.name, placement(result.source, result.boundaries.ndim))
+    def showing_vertices(self, result: Result) -> Iterator[None]:
+        return self.vertices.showing(result, result.source.name, placement(result.source, result.boundaries.ndim))
 
     def blank(self, role: str) -> None:
         """Empty a role's layers, which belong to an earlier result, until there is something new for them."""
@@ -116,6 +124,8 @@ class Outputs:
             index = min(above, default=len(layers))
         if isinstance(layer, Shapes):
             layer.current_edge_color, layer.current_edge_width = arguments["edge_color"], arguments["edge_width"]
+        if arguments.get("rgb"):
+            layer.events.thumbnail.connect(mend_rgb_thumbnail)
         layers.append(layer)  # inserting lower down makes Qt warn of napari's own layer list
         layers.move(len(layers) - 1, index)
         self._slots[key] = slot = _Slot(layer, arguments)

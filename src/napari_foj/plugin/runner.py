@@ -2,13 +2,14 @@
 
 import atexit
 import threading
+from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 from weakref import WeakSet
 
 from napari.qt.threading import GeneratorWorker
-from qtpy.QtCore import QObject, Signal
+from qtpy.QtCore import QObject, QTimer, Signal
 
 from ..model.execution import Cancelled
 
@@ -29,6 +30,8 @@ class Ticket:
 
 
 Task = Callable[[Ticket], Iterator[Any]]
+_ENDED = object()  # follows a task's last item
+_TURN_MS = 5  # with none, a repaint and the user's input need not get their turn
 _tickets: WeakSet[Ticket] = WeakSet()
 
 
@@ -67,14 +70,20 @@ def _guarded(task: Task, ticket: Ticket) -> Generator[Any, None, None]:
 class Runner(QObject):
     """Runs tasks off the GUI thread. A new task replaces the one in flight, of which nothing more is heard."""
 
-    produced = Signal(object)  # what the task yielded, or the exception that ended it
     idle = Signal()
 
-    def __init__(self, parent: Any) -> None:
+    def __init__(self, handle: Callable[[object], Iterator[None]], parent: Any) -> None:
+        """`handle` takes each item or the exception that ended the task, and yields to let the event loop turn."""
         super().__init__(parent)
+        self._handle = handle
         self._worker: _Worker | None = None
         self._ticket = Ticket()
         self._next: Task | None = None
+        self._inbox: deque[object] = deque()
+        self._stages: Iterator[None] | None = None  # what is left to do about the item at the head of the inbox
+        self._turn = QTimer(self)
+        self._turn.setSingleShot(True)
+        self._turn.timeout.connect(self._deliver)
 
     @property
     def busy(self) -> bool:
@@ -104,11 +113,29 @@ class Runner(QObject):
         _tickets.add(self._ticket)
         self._worker = _Worker(task, self._ticket)
         self._worker.yielded.connect(self._receive)
-        self._worker.finished.connect(self._advance)
+        self._worker.finished.connect(self._ended)
         self._worker.start()
 
     def _receive(self, item: object) -> None:
-        ticket = self._ticket
-        if not ticket.abandoned:
-            self.produced.emit(item)
-        ticket.received += 1
+        self._inbox.append(item)
+        if len(self._inbox) == 1:
+            self._deliver()
+
+    def _ended(self) -> None:
+        self._receive(_ENDED)
+
+    def _deliver(self) -> None:
+        if self._inbox[0] is _ENDED:
+            self._inbox.popleft()
+            self._advance()
+            return
+        if not self._ticket.abandoned:
+            self._stages = self._stages or self._handle(self._inbox[0])
+            if next(self._stages, _ENDED) is not _ENDED:
+                self._turn.start(_TURN_MS)
+                return
+        self._stages = None
+        self._inbox.popleft()
+        self._ticket.received += 1
+        if self._inbox:
+            self._turn.start(0)

@@ -19,7 +19,7 @@ from .view import middle_of, plane_in_view, shows_planes, window_in_view
 from .watcher import Watcher
 
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Iterator
 
     from napari import Viewer
 
@@ -54,7 +54,7 @@ class Session(QObject):
         super().__init__(parent)
         self.display, self.live = Display(viewer), True
         self._viewer, self._read_settings = viewer, read_settings
-        self._runner, self._watcher = Runner(self), Watcher(viewer, self)
+        self._runner, self._watcher = Runner(self._receive, self), Watcher(viewer, self)
         self._inputs: Inputs | None = None
         self._stack: Stack | None = None  # of those inputs; it holds their calibration
         self._request: tasks.Request | None = None  # the last to be submitted
@@ -64,7 +64,6 @@ class Session(QObject):
         self._started = 0.0
         self._summary = ""  # for the status line when the worker falls idle
 
-        self._runner.produced.connect(self._receive)
         self._runner.idle.connect(self._finish)
         self._watcher.view_moved.connect(self._follow_view)
         self._watcher.pixels_changed.connect(self._reread)
@@ -196,22 +195,23 @@ class Session(QObject):
         self._runner.submit(task)
         self.changed.emit()
 
-    def _receive(self, message: object) -> None:
+    def _receive(self, message: object) -> "Iterator[None]":
         try:
-            self._handle(message)
+            yield from self._handle(message)
         except Exception as error:
             self._fail(error)
 
-    def _handle(self, message: object) -> None:
+    def _handle(self, message: object) -> "Iterator[None]":
         match message:
             case Exception():
                 self._fail(message)
             case tasks.Frame() if self._inputs is not None and self._request is not None:
-                self.display.show(message.result, self._inputs, message.sketch)
-                self._summary = wording.outcome(message, self._request, time.perf_counter() - self._started)
+                request = self._request
+                yield from self.display.showing(message.result, self._inputs, message.sketch)
+                self._summary = wording.outcome(message, request, time.perf_counter() - self._started)
                 self.progress.emit(message.result.progress)
                 if self._activity == "solve" and message.result.progress < 1:
-                    self.status.emit(wording.under_way(message, self._request), False)
+                    self.status.emit(wording.under_way(message, request), False)
             case tasks.Started() if self._activity == "solve" and self._request is not None:
                 self._started = time.perf_counter()
                 self.status.emit(wording.under_way(None, self._request), False)
@@ -238,6 +238,7 @@ class Session(QObject):
 
     def _finish(self) -> None:
         activity, self._activity = self._activity, ""
+        self.display.outputs.vertices.settle()
         if not activity:
             return
         self.status.emit(self._summary, False)

@@ -30,9 +30,10 @@ def outcome(frame: Frame, request: Request, seconds: float) -> str:
 
 def suggestion(parameters: Parameters, noise: str) -> str:
     lines = f"{parameters.structure.replace('_', ' ')}, " * (parameters.structure != "edges")
+    shading = "linear colour, " * (parameters.color_model == "linear")
     return (
-        f"Found {noise}. Chose {lines}R = {parameters.patch_size}, "
-        f"λB = {parameters.boundary_weight:.2g} and λC = {parameters.color_weight:.2g}."
+        f"Found {noise}. Chose {lines}{shading}R = {parameters.patch_size}, "
+        f"λB = {parameters.boundary_weight:g} and λC = {parameters.color_weight:g}."
     )
 
 

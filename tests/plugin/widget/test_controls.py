@@ -46,6 +46,15 @@ def test_sliders_span_the_limits_and_the_stride_stays_within_the_patch(user):
     assert user.parameters.value().stride == LIMITS["patch_size"][0]
 
 
+def test_a_weight_between_the_stops_survives_enter_in_its_box(user, qtbot):
+    user.parameters.set_value(parameters := foj.Parameters(boundary_weight=0.00123456, color_weight=0.37))
+    for weight in (user.parameters.boundary_weight, user.parameters.color_weight):
+        qtbot.keyClick(weight.box, Qt.Key.Key_Return)
+    assert user.parameters.value() == parameters
+    user.parameters.boundary_weight.box.setValue(0.002)
+    assert user.parameters.value().boundary_weight == 0.002
+
+
 def test_it_fits_a_laptops_dock_whatever_the_layers_are_called(viewer, user):
     viewer.add_image(corner(), name="<b>a very long name</b> " * 20)
     user.parameters.structure.set_value("bright_lines")

@@ -52,6 +52,9 @@ def test_alpha_is_a_mask_and_the_smoothed_layer_is_rgb(viewer, user):
     expected = foj.analyze(rgba[..., :3], channel_axis=-1, mask=rgba[..., 3] > 0)
     assert user.layer("smoothed").rgb
     np.testing.assert_array_equal(user.layer("smoothed").data, expected.smoothed)
+    thumbnail = user.layer("smoothed").thumbnail[..., :3]
+    assert thumbnail[8:13, 6:13].mean() == pytest.approx(8, abs=8)
+    assert thumbnail[19:26, 20:30].mean() == pytest.approx(192, abs=8)
 
 
 def test_channel_layers_are_analysed_jointly_and_keep_their_colormaps(viewer, user):

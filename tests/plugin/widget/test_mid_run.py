@@ -6,6 +6,7 @@ import textwrap
 
 import numpy as np
 import pytest
+from qtpy.QtCore import QTimer
 from widget_driver import corner
 
 import napari_foj as foj
@@ -27,6 +28,18 @@ def test_deleting_the_source_stops_the_run_and_keeps_its_frame(viewer, user, gat
     gate.opened.set()
     viewer.add_image(corner(seed=1), name="next")
     assert user.run().source.name == "next"
+
+
+def test_deleting_the_source_while_its_layers_are_being_added(viewer, user, gate):
+    source = viewer.add_image(corner())
+    viewer.layers.events.inserted.connect(remove := lambda: QTimer.singleShot(0, lambda: viewer.layers.remove(source)))
+    user.run()
+    viewer.layers.events.inserted.disconnect(remove)
+    assert "removed" in user.status
+    assert len(viewer.layers) == 1
+    gate.opened.set()
+    viewer.add_image(corner(seed=1))
+    assert user.run().progress == 1
 
 
 def test_renaming_the_source_and_the_outputs(viewer, user, gate, source):

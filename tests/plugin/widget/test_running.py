@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from qtpy.QtCore import QTimer
 from widget_driver import CORNER, corner
 
 import napari_foj as foj
@@ -27,6 +28,7 @@ def test_a_run_streams_into_the_same_layers_and_ends_as_analyze_does(viewer, use
         "scan", "scan smoothed", "scan boundaries", "scan rays", "scan vertices"
     ]  # fmt: skip
     assert 0 < user.result.progress < 1
+    assert not len(user.layer("rays").data)
     assert user.status.startswith("Solving")
     assert not user.button("Keep").isEnabled()
 
@@ -36,9 +38,21 @@ def test_a_run_streams_into_the_same_layers_and_ends_as_analyze_does(viewer, use
     np.testing.assert_array_equal(user.layer("boundaries").data, expected.boundaries)
     np.testing.assert_array_equal(user.layer("smoothed").data, expected.smoothed)
     assert np.hypot(*(user.layer("vertices").data[0] - CORNER)) < 2
+    assert len(user.layer("rays").data) >= 2
     assert (layers[1].colormap.name, layers[1].contrast_limits) == ("magma", [-1, 2])
     assert user.widget.status.bar.value() == 100
     assert user.button("Export…").isEnabled()
+
+
+def test_the_event_loop_turns_between_new_layers(viewer, user):
+    viewer.add_image(corner())
+    counts = []
+    viewer.layers.events.inserted.connect(
+        note := lambda: QTimer.singleShot(0, lambda: counts.append(len(viewer.layers)))
+    )
+    user.run()
+    viewer.layers.events.inserted.disconnect(note)
+    assert counts == [2, 3, 4, 5]
 
 
 def test_stop_keeps_the_last_frame_and_a_pan_does_not_undo_it(viewer, user, gate, qtbot):
@@ -49,6 +63,7 @@ def test_stop_keeps_the_last_frame_and_a_pan_does_not_undo_it(viewer, user, gate
     assert user.wait() is frame
     assert user.layer("boundaries").data is frame.boundaries
     assert user.status.startswith("Stopped at")
+    assert set(user.layer("rays").features["vertex"]) == set(range(len(user.layer("vertices").data)))
     viewer.scene.camera.zoom *= 2
     qtbot.wait(200)
     assert len(gate.calls) == 1

@@ -6,8 +6,9 @@ import numpy as np
 from qtpy.QtCore import QSignalBlocker, Qt, Signal
 from qtpy.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QHBoxLayout, QPushButton, QSlider, QWidget
 
-_DECADES = 4
-_MANTISSAS = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
+# A weight's stops are close together from 0.01 to 1, where most tuning is done, and far apart beyond.
+_FINE, _COARSE = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8), (1, 2, 5)
+_MANTISSAS = {-3: _COARSE, -2: _FINE, -1: _FINE, 0: (1, 1.5, 2, 3, 5), 1: _COARSE}
 
 
 class Slider(QWidget):
@@ -31,12 +32,12 @@ class Slider(QWidget):
         self.box.setAlignment(Qt.AlignmentFlag.AlignCenter)
         if logarithmic:
             self.box.setStepType(QDoubleSpinBox.StepType.AdaptiveDecimalStepType)
-        self.box.setStyleSheet("min-width: 44px; max-width: 44px; padding: 1px 2px;")
+        self.box.setStyleSheet("min-width: 48px; max-width: 48px; padding: 1px 2px;")
         for widget in (self, self.slider, self.box):
             widget.setToolTip(tip)
         self.setLayout(row(self.slider, self.box))
         self.slider.valueChanged.connect(self._slid)
-        self.box.valueChanged.connect(self.set_value)
+        self.box.valueChanged.connect(self._typed)
 
     def value(self) -> float:
         return int(self._value) if self._whole else float(self._value)
@@ -49,6 +50,11 @@ class Slider(QWidget):
         if value != before:
             self.changed.emit()
 
+    def _typed(self, value: float) -> None:
+        # Enter repeats the rounded value that is on show.
+        if value != round(self._value, self.box.decimals()):
+            self.set_value(value)
+
     def _slid(self, position: int) -> None:
         self.set_value(float(self._stops[position - self.slider.minimum()]))
 
@@ -59,9 +65,8 @@ class _NumberBox(QDoubleSpinBox):
 
 
 def _ladder(low: float, high: float) -> np.ndarray:
-    """The lower limit, then round numbers in nearly equal ratios up to the upper one."""
-    top = int(np.ceil(np.log10(high)))
-    rungs = [float(f"{mantissa}e{power}") for power in range(top - _DECADES, top) for mantissa in _MANTISSAS]
+    """The lower limit, then round numbers up to the upper one."""
+    rungs = [float(f"{mantissa}e{power}") for power, mantissas in _MANTISSAS.items() for mantissa in mantissas]
     return np.array([low, *(rung for rung in rungs if low < rung < high), high])
 
 

@@ -93,6 +93,9 @@ class Form(QScrollArea):
         ):
             main.addRow(label := QLabel(text), slider)
             label.setToolTip(slider.toolTip())
+            label.setBuddy(slider.slider)
+            for part in (slider.slider, slider.box):
+                part.setAccessibleName(text.replace("<sub>", "_").removesuffix("</sub>"))
         main.addRow("Quality", parameters.quality)
         main.addRow("Device", self.device)
         main.addRow(row(self.auto, self.defaults, self.load))

@@ -165,7 +165,14 @@ class VertexPanel(QWidget):
         if self._view is not None:
             self._view.set_threshold(round(self.threshold.value(), 2))
 
+    def showEvent(self, event: Any) -> None:
+        super().showEvent(event)
+        if self._view is not None and self._view.streaming:
+            self._refresh()
+
     def _refresh(self) -> None:
+        if self._view is not None and self._view.streaming and not self.isVisible():
+            return
         self.threshold.setEnabled(self._view is not None)
         if self._view is None or self.points is None:
             self.legend.setText("Run an analysis, or open a .foj file.")

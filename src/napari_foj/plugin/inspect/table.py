@@ -105,7 +105,6 @@ class VertexTable(QTableView):
         rows.setMinimumSectionSize(1)
         rows.setDefaultSectionSize(self.fontMetrics().height() + 4)
         columns.setHighlightSections(False)  # which would ask every row whether it is selected
-        columns.setResizeContentsPrecision(8)
         columns.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
         self.setSortingEnabled(True)
         self._model.modelReset.connect(self._restore_selection)
@@ -115,7 +114,11 @@ class VertexTable(QTableView):
         self._model.set_frame(frame)
         if len(frame) and list(frame) != self._columns:
             self._columns = list(frame)
-            self.resizeColumnsToContents()
+            # Qt's own widths leave room for so much padding that a dock would show two columns.
+            for index, name in enumerate(frame):
+                widest = {"kind": "corner", "score": "0.00"}.get(name, "0000.0")
+                width = max(map(self.fontMetrics().horizontalAdvance, (str(name), widest)))
+                self.setColumnWidth(index, width + (34 if name == "kind" else 20))
 
     def select(self, points: Collection[int]) -> None:
         """Mirror a selection made elsewhere, without emitting `picked`."""

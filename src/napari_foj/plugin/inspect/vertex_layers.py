@@ -1,5 +1,6 @@
 """The vertices and rays layers of a widget's runs."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from napari import Viewer
 
 # napari needs long to redraw many points and rays. While frames stream in, only this many of the strongest are
-# drawn; the rest follow when the frames pause.
+# drawn, with no rays; the rest follow when the frames pause.
 _STREAMED_VERTICES = 1000
 _PAUSE_MS = 3000
 
@@ -62,6 +63,11 @@ class VertexLayers:
 
     def show(self, result: Result, name: str, placement: dict[str, Any]) -> None:
         """Show a result in layers called "`name` vertices" and "`name` rays", unless the user has renamed them."""
+        for _ in self.showing(result, name, placement):
+            pass
+
+    def showing(self, result: Result, name: str, placement: dict[str, Any]) -> Iterator[None]:
+        """Like `show`, with a pause between adding one layer and the other."""
         old_points, old_rays = self._points, self._rays
         edited = self.layers if self.edited else []
         if edited:
@@ -72,9 +78,8 @@ class VertexLayers:
             self._threshold = view_of(self._points).vertex_set.threshold
         vertex_set = VertexSet.of(result, self._threshold)
         self._pause.stop()
-        if result.progress < 1 and len(vertex_set.drawn) > _STREAMED_VERTICES:
+        if streaming := result.progress < 1:
             vertex_set = replace(vertex_set, drawn=vertex_set.drawn[:_STREAMED_VERTICES])
-            self._pause.start(_PAUSE_MS)
 
         for layer in self.layers:
             if layer.ndim != result.boundaries.ndim:
@@ -82,23 +87,36 @@ class VertexLayers:
             else:
                 self._follow(layer, name, placement)
         self._placement = dict(placement)
-        if self._rays is None or self._rays not in self.layers:
-            self._rays = self._add(rays_data(vertex_set, name, placement, old_rays))
-        if (points := self.points) is None:
+        points = self.points
+        new_rays: tuple = ()
+        if self._rays not in self.layers:
+            new_rays = rays_data(vertex_set, name, placement, old_rays)
+        if points is None:
+            new_points = points_data(vertex_set, name, placement, old_points)
+        if edited:
+            _set_aside(edited)  # only now, or the new layers would be hidden like them
+        if new_rays:
+            self._rays = self._add(new_rays)
+        if points is None:
+            yield
             if self._points is not None:
                 view_of(self._points).attach(None)
-            self._points = points = self._add(points_data(vertex_set, name, placement, old_points))
+            self._points = points = self._add(new_points)
         view = view_of(points)
-        view.draw(vertex_set)
+        view.draw(vertex_set, streaming=streaming)
         view.attach(self._rays)
-        if edited:
-            _set_aside(edited)
+        if streaming:
+            self._pause.start(_PAUSE_MS)
         self.shown()
+
+    def settle(self) -> None:
+        """No more frames are coming: draw whatever the last one left out."""
+        if self._pause.isActive():
+            self._draw_all()
 
     def release(self) -> None:
         """Leave the layers as they are, and start new ones with the next result."""
-        if self._pause.isActive():
-            self._draw_all()
+        self.settle()
         if self._points is not None:
             self._threshold = view_of(self._points).vertex_set.threshold
         self._points = self._rays = None

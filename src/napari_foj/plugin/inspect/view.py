@@ -62,6 +62,7 @@ class VertexView:
         self._rays: weakref.ref[Vectors] | None = None
         self._colors: dict[str, np.ndarray | None] = {}
         self._drawing = False
+        self.streaming = False  # whether another frame is about to replace this one, which therefore has no rays
         self.sync()
         points.events.features.connect(self.sync)  # follows every addition, move and removal
         points.events.set_data.connect(self._catch_paste)
@@ -89,9 +90,10 @@ class VertexView:
         self.sync()
         self.draw(self.vertex_set.at(threshold))
 
-    def draw(self, vertex_set: VertexSet) -> None:
+    def draw(self, vertex_set: VertexSet, *, streaming: bool = False) -> None:
         """Replace what the layers show. Vertices of the same result stay selected."""
         points, before = self._points, self.vertex_set
+        streamed, self.streaming = self.streaming, streaming
         selected = before.drawn[list(points.selected_data) if before.result is vertex_set.result else []]
         points.metadata.update(_tag("vertices", vertex_set))
         if before.vertices is not vertex_set.vertices or not np.array_equal(before.drawn, vertex_set.drawn):
@@ -103,6 +105,8 @@ class VertexView:
             finally:
                 self._drawing = False
             self._draw_rays()
+        elif streamed != streaming:
+            self._draw_rays()
         self.changed()
 
     def sync(self) -> None:
@@ -111,7 +115,7 @@ class VertexView:
         if self._drawing or (after := before.absorb(points.data, points.features)) is before:
             return
         points.metadata.update(_tag("vertices", after))
-        self._drawing = True
+        self._drawing, self.streaming = True, False
         try:
             if max(points.selected_data, default=-1) >= len(points.data):  # left over from an assignment to `data`
                 points.selected_data = set()
@@ -136,7 +140,10 @@ class VertexView:
     def _draw_rays(self) -> None:
         if (rays := self.rays) is not None:
             rays.metadata.update(_tag("rays", self.vertex_set))
-            self._replace(rays, *_rays(self.vertex_set))
+            if not self.streaming:
+                self._replace(rays, *_rays(self.vertex_set))
+            elif len(rays.data):
+                self._replace(rays, rays.data[:0], rays.features[:0])
 
     def _replace(self, layer: Points | Vectors, data: np.ndarray, features: pd.DataFrame) -> None:
         # Each setter would redraw the canvas's copy several times over, so announce the change once, at the end.
