@@ -94,8 +94,8 @@ def _edges(problem: Problem, count: int) -> np.ndarray:
     if not (known := problem.weights.numpy().min(0)).all():
         steepness *= ndimage.uniform_filter(known, 9) > 0.9  # the rim of a hole is no edge
     rows, columns = (side // _CELL for side in steepness.shape)
-    cells = steepness[: rows * _CELL, : columns * _CELL].reshape(rows, _CELL, columns, _CELL)
-    cells = cells.swapaxes(1, 2).reshape(rows * columns, -1)
+    blocks = steepness[: rows * _CELL, : columns * _CELL].reshape(rows, _CELL, columns, _CELL)
+    cells = blocks.swapaxes(1, 2).reshape(rows * columns, -1)
     order = np.argsort(-cells.max(1), kind="stable")[: max(1, len(cells) // 3)]
     order = order[:: -(-len(order) // count)]
     return np.stack(np.divmod(order, columns), 1) * _CELL + np.stack(np.divmod(cells[order].argmax(1), _CELL), 1)

@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
 from known_geometry import junction, noisy
+from scipy import ndimage
 
+from napari_foj import analyze
 from napari_foj.model.calibration import calibrate
+from napari_foj.model.vertices import DEFAULT_THRESHOLD
 
 SCENE = junction((128, 128), (60, 66), (20, 140, 260), (0.1, 0.45, 0.8))
 
@@ -49,3 +52,12 @@ def test_a_hot_pixel_leaves_the_range_alone_but_a_small_object_sets_it():
 def test_blank_and_missing_channels_have_no_range():
     found = calibrate([np.stack([np.full((20, 20), 7.0), np.full((20, 20), np.nan)])])
     assert (found.span, found.low[0]) == ((0, 0), 7)
+
+
+def test_smoothed_noise_is_known_for_coarse_and_makes_no_vertices():
+    blobs = ndimage.gaussian_filter(noisy(np.zeros((128, 128)), 0.15), 0.9)
+    found = measure(SCENE + blobs)
+    assert found.noise[0] < 0.02 < 0.08 < found.effective_noise[0] < 0.17
+    assert "coarse" in found.describe()
+    vertices = analyze(SCENE + blobs).vertices
+    assert (vertices.scores > DEFAULT_THRESHOLD).sum() == 1

@@ -1,11 +1,12 @@
 """The intensity scale and noise of an image, measured once so that every plane, tile and view shares them."""
 
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from .noise import measure_noise
+from .noise import measure_coarseness, measure_noise
 
 # The share of values at each end of the range that is ignored, so that stray values do not set the scale.
 _TAIL = 0.002
@@ -24,11 +25,19 @@ class Calibration:
     # Photon noise has the variance gain × (value − dark). The gain is 0 where noise does not grow with the signal.
     gain: tuple[float, ...]
     dark: tuple[float, ...]
+    # How many times stronger the noise is over a few pixels than between neighbours. Empty or 1 for white noise.
+    coarseness: tuple[float, ...] = ()
+
+    @property
+    def effective_noise(self) -> tuple[float, ...]:
+        """The standard deviation of the white noise that would mislead a junction as much."""
+        return tuple(map(operator.mul, self.noise, self.coarseness)) or self.noise
 
     def describe(self) -> str:
         """The noise that was found, in words for a status line."""
-        levels = ", ".join(f"{noise:.3g}" for noise in self.noise[:4]) + ", …" * (len(self.noise) > 4)
-        return f"{'photon noise' if any(self.gain) else 'noise'} σ = {levels}"
+        levels = ", ".join(f"{noise:.3g}" for noise in self.effective_noise[:4]) + ", …" * (len(self.noise) > 4)
+        kind = "photon noise" if any(self.gain) else "noise"
+        return f"{kind} σ = {levels}" if self.effective_noise == self.noise else f"coarse {kind}, like σ = {levels}"
 
 
 def calibrate(samples: Sequence[np.ndarray]) -> Calibration:
@@ -37,17 +46,17 @@ def calibrate(samples: Sequence[np.ndarray]) -> Calibration:
     return Calibration(*(tuple(map(float, column)) for column in zip(*channels, strict=True)))
 
 
-def _calibrate_channel(blocks: list[np.ndarray]) -> tuple[float, float, float, float, float]:
+def _calibrate_channel(blocks: list[np.ndarray]) -> tuple[float, ...]:
     values = np.concatenate([block[np.isfinite(block)] for block in blocks])
     if not len(values):
-        return 0.0, 0.0, 0.0, 0.0, 0.0
+        return 0.0, 0.0, 0.0, 0.0, 0.0, 1.0
     tail = int(_TAIL * len(values))
     values.partition(tail)
     low, least = values[tail], values[: tail + 1].min()
     values.partition(len(values) - 1 - tail)
     high, most = values[-1 - tail], values[-1 - tail :].max()
     if least == most:
-        return least, 0.0, 0.0, 0.0, 0.0
+        return least, 0.0, 0.0, 0.0, 0.0, 1.0
     for block in blocks:
         low, high = (
             min(low, -_highest_plateau(block, block < low, -1)),
@@ -59,8 +68,9 @@ def _calibrate_channel(blocks: list[np.ndarray]) -> tuple[float, float, float, f
     # The lowest value is a clip only if the values above it are finely graded; among few photons it is a count of 0.
     step = values.min(where=values > least, initial=most) - least if low == least else span
     bottom, top = (least + step / 2 - low) / span if step < _FINE_STEP * span else -np.inf, (most - low) / span - 1e-6
-    noise, gain, dark = measure_noise([((block - low) / span).astype(np.float32) for block in blocks], (bottom, top))
-    return low, span, noise * span, gain * span, low + dark * span if gain else 0.0
+    blocks = [((block - low) / span).astype(np.float32) for block in blocks]
+    noise, gain, dark = measure_noise(blocks, (bottom, top))
+    return low, span, noise * span, gain * span, low + dark * span if gain else 0.0, measure_coarseness(blocks, noise)
 
 
 def _highest_plateau(block: np.ndarray, beyond: np.ndarray, sign: int) -> float:

@@ -1,4 +1,4 @@
-"""The noise of one channel: its level, and whether it grows with the signal as photon noise does."""
+"""The noise of one channel: its level, how coarse it is, and whether it grows with the signal as photon noise does."""
 
 from collections.abc import Sequence
 
@@ -17,6 +17,10 @@ _CELLS_PER_LEVEL = 8
 # Noise counts as photon noise when its variance follows a line and grows at least this much over the range.
 _LEAST_GROWTH = 2.5
 _LEAST_CORRELATION = 0.85
+_LEAST_COARSENESS = 1.5  # from the finest scale to the next; less can be chance or texture
+_FURTHER_GROWTH = 1.3
+_LEAST_DETAILS = 200
+_MEDIAN_OF_UNIT_NOISE = 0.6745
 
 
 def measure_noise(blocks: Sequence[np.ndarray], limits: tuple[float, float]) -> tuple[float, float, float]:
@@ -53,14 +57,40 @@ def measure_noise(blocks: Sequence[np.ndarray], limits: tuple[float, float]) -> 
     return float(np.sqrt(gain * means.mean() + intercept)), float(gain), float(-intercept / gain)
 
 
+def measure_coarseness(blocks: Sequence[np.ndarray], noise: float) -> float:
+    """How much stronger the noise is over a few pixels than from one pixel to the next; 1 for white noise.
+
+    Demosaicing, compression and resampling smooth the noise, so that it forms blobs which pass for structure.
+    """
+    blocks, ratios = [_haar(block)[0] for block in blocks], []
+    for _ in range(2):
+        pieces = [_haar(block) for block in blocks]
+        blocks = [piece[0] for piece in pieces]
+        slope, diagonal = (np.concatenate([piece[k].ravel() for piece in pieces]) for k in (1, 2))
+        varied = (slope > 0) & (diagonal != 0)
+        if not noise or varied.sum() < max(_LEAST_DETAILS, _LEAST_VARIED * np.isfinite(slope).sum()):
+            break
+        # In noise the diagonal detail is independent of the slope, which can therefore pick the flat places.
+        flat = varied & (slope <= np.quantile(slope[varied], _QUANTILE))
+        ratios.append(float(np.median(np.abs(diagonal[flat]))) / (_MEDIAN_OF_UNIT_NOISE * noise))
+        if ratios[0] < _LEAST_COARSENESS:
+            return 1.0
+    if not ratios:
+        return 1.0
+    # Noise that is still growing at this scale grows a little more by that of a patch.
+    return ratios[0] * float(np.clip(ratios[-1] / ratios[0], 1, ratios[0]) ** _FURTHER_GROWTH)
+
+
+def _haar(block: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """One level of the orthonormal Haar transform: the halved block, its squared slope and its diagonal detail."""
+    block = block[: len(block) // 2 * 2, : block.shape[1] // 2 * 2]
+    sums, differences = (block[::2] + block[1::2]) / 2, (block[::2] - block[1::2]) / 2
+    slope = (sums[:, ::2] - sums[:, 1::2]) ** 2 + (differences[:, ::2] + differences[:, 1::2]) ** 2
+    return sums[:, ::2] + sums[:, 1::2], slope, differences[:, ::2] - differences[:, 1::2]
+
+
 def _noise_variance(variances: np.ndarray) -> float:
     return float(np.quantile(variances, _QUANTILE) / _QUANTILE_OF_UNIT_NOISE)
-
-
-def _diagonal_detail(block: np.ndarray) -> np.ndarray:
-    """The finest diagonal Haar coefficients: ramps and upright edges give none, and white noise keeps its variance."""
-    block = block[: len(block) // 2 * 2, : block.shape[1] // 2 * 2]
-    return (block[::2, ::2] - block[1::2, ::2] - block[::2, 1::2] + block[1::2, 1::2]) / 2
 
 
 def _cells(block: np.ndarray, bottom: float, top: float) -> np.ndarray:
@@ -70,9 +100,10 @@ def _cells(block: np.ndarray, bottom: float, top: float) -> np.ndarray:
 
     def mean(values: np.ndarray, side: int) -> np.ndarray:
         strips = values.reshape(rows, side, columns * side).sum(axis=1, dtype=np.float32)
-        return strips.reshape(rows, columns, side).mean(axis=2, dtype=np.float64)
+        return strips.reshape(rows, columns, side).sum(axis=2, dtype=np.float64) / side**2
 
-    variances = mean(_diagonal_detail(block) ** 2, _CELL // 2)
+    # Ramps and upright edges have no diagonal detail, and white noise keeps its variance there.
+    variances = mean(_haar(block)[2] ** 2, _CELL // 2)
     cells = np.stack([mean(block, _CELL), variances, mean((block <= bottom) | (block >= top), _CELL)])
     return cells[:, np.isfinite(variances)]
 
@@ -80,4 +111,4 @@ def _cells(block: np.ndarray, bottom: float, top: float) -> np.ndarray:
 def _sparse_noise(blocks: Sequence[np.ndarray]) -> float:
     """From the median difference of neighbouring known values, where whole cells are too few to use."""
     steps = np.concatenate([np.diff(block[np.isfinite(block)]) for block in blocks])
-    return float(np.median(np.abs(steps)) / (0.6745 * np.sqrt(2))) if len(steps) else 0.0
+    return float(np.median(np.abs(steps)) / (_MEDIAN_OF_UNIT_NOISE * np.sqrt(2))) if len(steps) else 0.0

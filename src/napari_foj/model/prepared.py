@@ -31,13 +31,13 @@ class Scale:
         live = tuple(k for k, span in enumerate(c.span) if span > 0)
         if not live:
             return cls((0,), c.low[:1], (0.0,), _NOISE_FLOOR, (None,))
-        balance = [1.0 if plain else max(c.noise[k] / c.span[k], _BALANCE_FLOOR) for k in live]
+        balance = [1.0 if plain else max(c.effective_noise[k] / c.span[k], _BALANCE_FLOOR) for k in live]
         units = {k: c.span[k] * share / min(balance) for k, share in zip(live, balance, strict=True)}
         photons = tuple(
             (c.gain[k] / unit, (c.dark[k] - c.low[k]) / unit, c.noise[k] / unit) if c.gain[k] and not plain else None
             for k, unit in units.items()
         )
-        noise = max(_NOISE_FLOOR, *(c.noise[k] / unit for k, unit in units.items()))
+        noise = max(_NOISE_FLOOR, *(c.effective_noise[k] / unit for k, unit in units.items()))
         return cls(live, tuple(c.low[k] for k in live), tuple(units.values()), noise, photons)
 
     @property

@@ -9,7 +9,8 @@ from ..solver.paper import paper_patches
 from ..solver.problem import Problem
 from .maps import Maps
 
-_GRADIENT_WIDTH = 1.5  # pixels
+_GRADIENT_WIDTH, _SHADING_WIDTH = 1.5, 3.0  # pixels
+_SHADING_GAIN = 1.9  # restores the height of a step after its slope has been taken from itself
 # Votes below this are mostly the long tails of boundaries nearby, and fade out.
 _TAIL = 0.1
 
@@ -30,14 +31,24 @@ def boundaries(problem: Problem, scale: Scale, maps: Maps) -> np.ndarray:
     """
     p, squares, sure = problem.parameters, np.zeros_like(maps.sure), np.clip(maps.sure, 0, 1)
     for plane in scale.stabilise(maps.smoothed):
-        squares += _step_squared(plane) if p.structure == "edges" else _crest_squared(plane, p.line_width, p.structure)
+        if p.structure == "edges":
+            squares += _step_squared(plane, shaded=p.color_model == "linear")
+        else:
+            squares += _crest_squared(plane, p.line_width, p.structure)
     contrast = np.tanh(np.sqrt(squares / len(maps.smoothed)) / np.float32(scale.signal))
     return np.sqrt(contrast / (sure + _TAIL)) * sure * maps.seen.any(0)
 
 
-def _step_squared(plane: np.ndarray) -> np.ndarray:
-    """On a step edge, the square of its height."""
-    down, right = np.gradient(ndimage.gaussian_filter(plane, _GRADIENT_WIDTH, mode="nearest", truncate=3))
+def _step_squared(plane: np.ndarray, *, shaded: bool) -> np.ndarray:
+    """On a step edge, the square of its height. If `shaded`, a slope that goes on and on counts for nothing."""
+    blurred = ndimage.gaussian_filter(plane, _GRADIENT_WIDTH, mode="nearest", truncate=3)
+    down, right = np.gradient(blurred)
+    if shaded:
+        down, right = (
+            (slope - ndimage.gaussian_filter(slope, _SHADING_WIDTH, mode="nearest", truncate=3))
+            * np.float32(_SHADING_GAIN)
+            for slope in (down, right)
+        )
     return (down * down + right * right) * np.float32(2 * np.pi * (_GRADIENT_WIDTH**2 + 0.4))
 
 

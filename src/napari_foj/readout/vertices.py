@@ -29,8 +29,8 @@ _CLOSE, _CLOSE_EVIDENCE = 0.6, 0.25
 # A corner that looks rounded keeps this share of its votes.
 _ROUNDED = 0.15
 # A vertex with this share of the image's range as its contrast gets half of its votes.
-_FAINT = 0.03
-_LEAST_DISTANCE = 2.0  # pixels
+_FAINT = 0.1
+_LEAST_DISTANCE, _LEAST_RAY = 2.0, 3.0  # pixels
 # Where a junction leaves this share of what it explains, something else is in its patch, and a smaller one is used.
 _CROWDED = 0.05
 _STEPS = 3
@@ -66,6 +66,7 @@ def refine_vertices(problem: Problem, peaks: Peaks, smoothed: np.ndarray, seen: 
     real = (weigh_rays(close.objective, junctions, close.fit(junctions), variances)[0] > _CLOSE_EVIDENCE) & (
         evidence > 1
     )
+    real &= _stays_inside(pixels + junctions[:, :2], junctions[:, 2:], problem.shape)
     own_steps = steps
     if any(scale.photons):
         plain = patches.on(Canvas(to_tensor(smoothed, engine), weights, size))
@@ -91,7 +92,7 @@ def _fit(patches: Patches, start: Tensor) -> Tensor:
     sharp = sharpened(patches)
     rows = torch.arange(count, device=start.device)
     for turn in range(o.wedges - 2):
-        offers = [junctions, *(_without_ray(junctions, ray) for ray in range(o.wedges))]
+        offers = [junctions, *(jn.without_ray(junctions, ray) for ray in range(o.wedges))]
         offers += [search.turn_rays(patches, junctions)] if turn == 0 else []
         several = rows.repeat(len(offers))
         tried = patches[several].descend(torch.cat(offers), _STEPS)
@@ -102,13 +103,10 @@ def _fit(patches: Patches, start: Tensor) -> Tensor:
     return sharp.descend(junctions, _STEPS)
 
 
-def _without_ray(junctions: Tensor, ray: int) -> Tensor:
-    """One ray, and any that coincide with it, laid on the next."""
-    angles = junctions[:, 2:]
-    same = angles == angles[:, ray, None]
-    later = torch.where(angles > angles[:, ray, None], angles, torch.inf).amin(1, keepdim=True)
-    angles = torch.where(same, torch.where(later.isinf(), angles[:, :1], later), angles)
-    return jn.isolate_first_ray(torch.cat([junctions[:, :2], jn.sort_rays(angles)], 1))
+def _stays_inside(vertices: Tensor, angles: Tensor, shape: tuple[int, int]) -> Tensor:
+    """(n, M): which rays run far enough in the image to be seen. Where an edge meets the border, the rest is a guess."""
+    ends = vertices[:, None] + _LEAST_RAY * torch.stack([angles.sin(), angles.cos()], 2)
+    return ((ends > -0.5) & (ends < ends.new_tensor(shape) - 0.5)).all(2)
 
 
 def _assemble(
@@ -121,8 +119,8 @@ def _assemble(
     scale: Scale,
 ) -> Vertices:
     """`steps` (n, M, K) are on the scale that junctions are fitted at, and `own_steps` on that of the colours."""
-    contrast = (np.sqrt((steps * steps).mean(2)) * real).max(1, initial=0) / scale.signal
-    scores = np.sqrt(np.clip(votes * contrast / (contrast + _FAINT), 0, 1)).astype(np.float32)
+    contrast = (np.abs(steps).max(2) * real).max(1, initial=0) / scale.signal
+    scores = np.sqrt(np.clip(votes * contrast**2 / (contrast**2 + _FAINT**2), 0, 1)).astype(np.float32)
     directions = (angles % jn.TURN).astype(np.float32)
     directions = np.sort(np.where(real, np.where(directions < jn.TURN, directions, 0), np.nan), 1).astype(np.float32)
     contrasts = (np.abs(own_steps * np.array(scale.unit)).max(2) * real).max(1, initial=0).astype(np.float32)

@@ -71,3 +71,12 @@ def sort_rays(angles: Tensor) -> Tensor:
         for k in range(end):
             rays[k], rays[k + 1] = torch.minimum(rays[k], rays[k + 1]), torch.maximum(rays[k], rays[k + 1])
     return torch.stack(rays, -1)
+
+
+def without_ray(junctions: Tensor, ray: int) -> Tensor:
+    """One ray, and any that coincide with it, laid on the next."""
+    angles = junctions[:, 2:]
+    same = angles == angles[:, ray, None]
+    later = torch.where(angles > angles[:, ray, None], angles, torch.inf).amin(1, keepdim=True)
+    angles = torch.where(same, torch.where(later.isinf(), angles[:, :1], later), angles)
+    return isolate_first_ray(torch.cat([junctions[:, :2], sort_rays(angles)], 1))

@@ -46,6 +46,13 @@ def turn_rays(patches: Patches, junctions: Tensor) -> Tensor:
     return junctions
 
 
+def drop_ray(patches: Patches, junctions: Tensor) -> Tensor:
+    """The best junction with one ray less: neighbours that agree on a needless ray never offer one without it."""
+    offers = torch.stack([jn.without_ray(junctions, ray) for ray in range(patches.objective.wedges)], 1)
+    spare = (jn.gaps(junctions[:, 2:]) > 0).sum(1, keepdim=True) > 2
+    return torch.where(spare, patches.choose(offers, spare.expand(offers.shape[:2]))[0], junctions)
+
+
 def sweep(patches: Patches, junctions: Tensor) -> Tensor:
     """Slide the vertex along the rows, the columns and each ray, then turn the rays."""
     reach = _SLIDE_REACH * patches.objective.size

@@ -1,11 +1,13 @@
 """The solver's own threads, and keeping Torch's out of their way."""
 
+import ctypes
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar
 
 import torch
@@ -27,6 +29,15 @@ def _openmp() -> Any:
     return ThreadpoolController().select(user_api="openmp")
 
 
+@cache
+def _mkl_limiter() -> Callable[[int], int]:
+    """Sets the calling thread's count in the MKL that is linked into Torch, where it can be reached; returns the old."""
+    for library in (Path(torch.__file__).parent / "lib").glob("*torch_cpu.*"):
+        with suppress(OSError, AttributeError):
+            return ctypes.CDLL(str(library)).MKL_Set_Num_Threads_Local
+    return lambda count: 0
+
+
 @contextmanager
 def serial_torch() -> Iterator[None]:
     """Keep Torch to the calling thread, leaving other threads' settings alone.
@@ -35,8 +46,12 @@ def serial_torch() -> Iterator[None]:
     holds a core each operation waits for it.
     """
     torch.get_num_threads()  # a thread's first call of Torch sets its count, which must not come after ours
-    with _openmp().limit(limits=1):
-        yield
+    before = _mkl_limiter()(1)
+    try:
+        with _openmp().limit(limits=1):
+            yield
+    finally:
+        _mkl_limiter()(before)
 
 
 def run_all(jobs: Sequence[Callable[[], T]], threads: int) -> list[T]:

@@ -39,7 +39,8 @@ _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES if path
 
 def part(function: Callable[..., Any]) -> Any:
     """A piece of a kernel, which Python never calls."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
+    return numba.njit(**options)(function)
 
 
 def kernel(function: Callable[..., Any]) -> Any:

@@ -42,7 +42,7 @@ def fit(
             own[k] = fitted[k] + fitted[all_values + k % values]
         for wedge in range(o.wedges):
             for k in range(weights):
-                area = sums[(wedge + 1) * layout.count + k] - sums[wedge * layout.count + k]
+                area = sums[(wedge + 1) * layout.total + k] - sums[wedge * layout.total + k]
                 address(moments)[(patch * o.wedges + wedge) * weights + k] = area
         errors[patch] = error - (_subtract_model(o, layout, memory) if o.blend else gains[patch])
         if with_gradient:
@@ -70,14 +70,14 @@ def _subtract_model(o: Objective, layout: Layout, memory: Pointer) -> float:
             after = before - model * load(weights, i)
             store(residuals, i, after)
             removed += model * (before + after)
-        whole = at(memory, layout.sums + o.wedges * layout.count + first)
+        whole = at(memory, layout.sums + o.wedges * layout.total + first)
         expand(residuals, at(memory, layout.basis), o.terms, pitch, layout.length, whole)
     return total(removed)
 
 
 @part
 def _differentiate(o: Objective, layout: Layout, memory: Pointer, junction: Pointer, gradient: Pointer) -> None:
-    pitch, length, count = layout.pitch, layout.length, layout.count
+    pitch, length, count = layout.pitch, layout.length, layout.total
     slopes, by_shape, by_boundary = (
         at(memory, layout.slopes),
         at(memory, layout.spare),
@@ -106,7 +106,7 @@ def _differentiate(o: Objective, layout: Layout, memory: Pointer, junction: Poin
 def _slopes_of_sums(o: Objective, layout: Layout, memory: Pointer) -> None:
     """A wedge's loss is cᵀ N c − 2 cᵀ S at its best colour c."""
     for wedge in range(o.wedges):
-        slopes = at(memory, layout.slopes + wedge * layout.count)
+        slopes = at(memory, layout.slopes + wedge * layout.total)
         for feature in range(layout.residuals):
             slopes[feature] = 0.0
         for channel in range(o.channels):

@@ -53,8 +53,8 @@ def evaluate(o: Objective, layout: Layout, memory: Pointer, junction: Pointer) -
 def fit_colors(o: Objective, layout: Layout, memory: Pointer) -> float:
     pitch, features = layout.pitch, at(memory, layout.features + WEIGHTS * layout.pitch)
     for sector in range(1, o.wedges):
-        shape, sums = at(memory, layout.shapes + sector * pitch), at(memory, layout.sums + sector * layout.count)
-        _sum_features(shape, features, layout.count, pitch, layout.length, sums)
+        shape, sums = at(memory, layout.shapes + sector * pitch), at(memory, layout.sums + sector * layout.total)
+        _sum_features(shape, features, layout.total, pitch, layout.length, sums)
     return _fit_wedges(o, layout, memory) if o.polarity == 0 else _fit_line(o, layout, memory)
 
 
@@ -75,9 +75,9 @@ def _sum_features(shape: Pointer, features: Pointer, count: int, pitch: int, len
 def _fit_wedges(o: Objective, layout: Layout, memory: Pointer) -> float:
     own, gain = at(memory, layout.wedge_sums), 0.0
     for wedge in range(o.wedges):
-        sums = at(memory, layout.sums + wedge * layout.count)
-        for feature in range(layout.count):
-            own[feature] = sums[layout.count + feature] - sums[feature]
+        sums = at(memory, layout.sums + wedge * layout.total)
+        for feature in range(layout.total):
+            own[feature] = sums[layout.total + feature] - sums[feature]
         for channel in range(o.channels):
             moments = at(own, min(channel, o.groups - 1) * layout.moments)
             color = at(memory, layout.colors + (wedge * o.channels + channel) * o.terms)
@@ -89,11 +89,11 @@ def _fit_wedges(o: Objective, layout: Layout, memory: Pointer) -> float:
 @part
 def _fit_line(o: Objective, layout: Layout, memory: Pointer) -> float:
     """Regress the target on the line's profile, with the height held to the polarity's sign."""
-    sums, colors, gain = at(memory, layout.sums + layout.count), at(memory, layout.colors), 0.0
+    sums, colors, gain = at(memory, layout.sums + layout.total), at(memory, layout.colors), 0.0
     for channel in range(o.channels):
         group = min(channel, o.groups - 1)
-        mean = sums[group] / (sums[(o.wedges - 1) * layout.count + group] + 1e-6)
-        variance = max(sums[layout.count + group] - mean * sums[group], 0.0)
+        mean = sums[group] / (sums[(o.wedges - 1) * layout.total + group] + 1e-6)
+        variance = max(sums[layout.total + group] - mean * sums[group], 0.0)
         covariance = sums[layout.residuals + channel]
         height = o.polarity * max(o.polarity * covariance, 0.0) / (variance + o.ridge)
         gain += height * covariance

@@ -9,15 +9,18 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from numba.extending import lower_builtin, models, register_model
 
 LANES = 16
 
 Vector = Any  # what the annotations call a `VectorType` value
 Pointer = Any
+
+# An intrinsic is defined with a first argument that its callers do not pass, which type checkers cannot follow.
+intrinsic: Callable[[Any], Any] = extending.intrinsic
 
 
 class VectorType(types.Type):

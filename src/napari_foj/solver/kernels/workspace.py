@@ -24,16 +24,16 @@ class Layout(NamedTuple):
     pitch: int  # from one row to the next, with room for a store that runs over
     moments: int  # features for each plane of weights
     residuals: int  # the index of the first feature of a channel
-    count: int  # of features
+    total: int  # features in all
     basis: int  # 6 rows: 1, y, x, y², xy, x², from the patch's centre
-    features: int  # 2 + count rows: B̂, inside, the features
+    features: int  # 2 + total rows: B̂, inside, the features
     shapes: int  # M + 1 rows: how far each pixel is in each sector; B last
     distances: int  # M rows: the least distance to a boundary, then the signed distance to each sector's
     spare: int  # 2 rows
     rays: int  # M × 3: the signed distance to a ray's line is a y + b x + c
-    sums: int  # (M + 1) × count: the features' sums over each sector, from the empty one to the whole patch
-    wedge_sums: int  # count
-    slopes: int  # M × count: the derivative of the loss by each wedge's sums
+    sums: int  # (M + 1) × total: the features' sums over each sector, from the empty one to the whole patch
+    wedge_sums: int  # total
+    slopes: int  # M × total: the derivative of the loss by each wedge's sums
     colors: int  # (M + 1) × K × terms: each wedge's colour less the whole patch's, which is last
     bins: int  # (groups + K + 1) rows of `BIN_PITCH`
 
@@ -69,7 +69,7 @@ def load_patch(o: Objective, layout: Layout, memory: Pointer, planes: np.ndarray
     """Fill the features, their sums over the whole patch and its colour; return that colour's squared error."""
     pitch, length = layout.pitch, layout.length
     basis, features = at(memory, layout.basis), at(memory, layout.features + WEIGHTS * pitch)
-    whole = at(memory, layout.sums + o.wedges * layout.count)
+    whole = at(memory, layout.sums + o.wedges * layout.total)
     height, width = planes.shape[1], planes.shape[2]
     for plane in range(WEIGHTS + o.groups + o.channels):
         feature = plane - WEIGHTS
