@@ -43,13 +43,11 @@ def _step_squared(plane: np.ndarray, *, shaded: bool) -> np.ndarray:
     """On a step edge, the square of its height. If `shaded`, a slope that goes on and on counts for nothing."""
     blurred = ndimage.gaussian_filter(plane, _GRADIENT_WIDTH, mode="nearest", truncate=3)
     down, right = np.gradient(blurred)
+    squares = down * down + right * right
     if shaded:
-        down, right = (
-            (slope - ndimage.gaussian_filter(slope, _SHADING_WIDTH, mode="nearest", truncate=3))
-            * np.float32(_SHADING_GAIN)
-            for slope in (down, right)
-        )
-    return (down * down + right * right) * np.float32(2 * np.pi * (_GRADIENT_WIDTH**2 + 0.4))
+        wide = np.gradient(ndimage.gaussian_filter(blurred, _SHADING_WIDTH, mode="nearest", truncate=3))
+        squares = np.clip((squares - down * wide[0] - right * wide[1]) * np.float32(_SHADING_GAIN), 0, squares)
+    return squares * np.float32(2 * np.pi * (_GRADIENT_WIDTH**2 + 0.4))
 
 
 def _crest_squared(plane: np.ndarray, width: float, structure: str) -> np.ndarray:

@@ -104,7 +104,7 @@ def _fit(patches: Patches, start: Tensor) -> Tensor:
 
 
 def _stays_inside(vertices: Tensor, angles: Tensor, shape: tuple[int, int]) -> Tensor:
-    """(n, M): which rays run far enough in the image to be seen. Where an edge meets the border, the rest is a guess."""
+    """(n, M): which rays run far enough in the image to be seen. Beyond the border an edge is a guess."""
     ends = vertices[:, None] + _LEAST_RAY * torch.stack([angles.sin(), angles.cos()], 2)
     return ((ends > -0.5) & (ends < ends.new_tensor(shape) - 0.5)).all(2)
 

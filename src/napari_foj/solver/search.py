@@ -47,10 +47,17 @@ def turn_rays(patches: Patches, junctions: Tensor) -> Tensor:
 
 
 def drop_ray(patches: Patches, junctions: Tensor) -> Tensor:
-    """The best junction with one ray less: neighbours that agree on a needless ray never offer one without it."""
-    offers = torch.stack([jn.without_ray(junctions, ray) for ray in range(patches.objective.wedges)], 1)
-    spare = (jn.gaps(junctions[:, 2:]) > 0).sum(1, keepdim=True) > 2
-    return torch.where(spare, patches.choose(offers, spare.expand(offers.shape[:2]))[0], junctions)
+    """The best junction with one ray less, or the empty one where there are only two.
+
+    Neighbours that agree on a needless ray never offer a junction without it.
+    """
+    spare = ((jn.gaps(junctions[:, 2:]) > 0).sum(1) > 2).nonzero()[:, 0]
+    offers = torch.stack([jn.without_ray(junctions[spare], ray) for ray in range(patches.objective.wedges)], 1)
+    return (
+        jn.empty(patches.objective.wedges, spare.device)
+        .expand_as(junctions)
+        .index_copy(0, spare, patches[spare].choose(offers)[0])
+    )
 
 
 def sweep(patches: Patches, junctions: Tensor) -> Tensor:

@@ -31,7 +31,7 @@ def _openmp() -> Any:
 
 @cache
 def _mkl_limiter() -> Callable[[int], int]:
-    """Sets the calling thread's count in the MKL that is linked into Torch, where it can be reached; returns the old."""
+    """Sets the calling thread's count in Torch's own MKL, where that can be reached, and returns the old one."""
     for library in (Path(torch.__file__).parent / "lib").glob("*torch_cpu.*"):
         with suppress(OSError, AttributeError):
             return ctypes.CDLL(str(library)).MKL_Set_Num_Threads_Local
