@@ -22,7 +22,8 @@ from .problem import Problem, make_grid
 
 _SIDES = (1, 0), (-1, 0), (0, 1), (0, -1)
 _CORNERS = (1, 1), (-1, -1), (1, -1), (-1, 1)
-_SMALL, _SMALL_WEIGHT = 0.55, 0.5
+_SMALL, _OTHER = 0.55, 1.35  # of the size asked for
+_SMALL_WEIGHT = 0.5
 # With fewer patches than this along a patch's side, neighbours cannot stand in for a search over vertices.
 _DENSE = 2.5
 _SWEEPS = 3
@@ -33,9 +34,11 @@ class _Effort:
     rounds: int  # of agreeing, borrowing and descending
     steps: int  # of descent in each round
     small_rounds: int
+    # One more size, solved on its own so that its errors average out. More rounds would only entrench the noise.
+    second_opinion: bool = False
 
 
-_EFFORTS = {"draft": _Effort(2, 2, 0), "balanced": _Effort(3, 2, 1), "best": _Effort(6, 3, 3)}
+_EFFORTS = {"draft": _Effort(2, 2, 0), "balanced": _Effort(3, 2, 1), "best": _Effort(3, 3, 2, second_opinion=True)}
 
 # Progress from 0 to 1, and the layers so far on demand. The first layer is on the reported grid.
 State = tuple[float, Callable[[], list[Layer]]]
@@ -72,6 +75,12 @@ def solve(problem: Problem, cache: dict[Any, Any] | None) -> Iterator[State]:
         for share in _refine(small, p, effort.small_rounds, effort.steps):
             yield 0.87 + 0.08 * share, _fixed(layers[:1])
         layers.append(Layer(small.grid, small.junctions, _SMALL_WEIGHT))
+    if len(layers) > 1 and effort.second_opinion:
+        other = _level(problem, round(_OTHER * size), 2 * stride)
+        _start(other, searches, "other", [])
+        for share in _refine(other, p, effort.rounds, effort.steps):
+            yield 0.96 + 0.03 * share, _fixed(layers[:1])
+        layers.append(Layer(other.grid, other.junctions))
     yield 1.0, _fixed(layers)
 
 
