@@ -69,9 +69,9 @@ def analyze(
 
     The same input gives the same result on any number of threads. Large planes are solved in overlapping tiles.
 
-    Alpha is a mask, not a colour. A fourth channel is taken for alpha only in a uint8 or uint16 image with its
-    channels last, when over 80% of its non-zero values are fully opaque; it is then opaque in `smoothed`. To state it
-    yourself, pass ``rgba[..., :3]`` with ``mask=rgba[..., 3] > 0``. Float or channels-first data is never RGBA.
+    Alpha is a mask, not a colour. A fourth channel is taken for alpha only if channels come last and over 80% of
+    its non-zero values are fully opaque (255 in uint8, 65535 in uint16, 1 in floats); it is then opaque in `smoothed`.
+    To state it yourself, pass ``rgba[..., :3]`` with ``mask=rgba[..., 3] > 0``. Channels-first data is never RGBA.
 
     References
     ----------

@@ -29,6 +29,16 @@ def test_hot_and_dead_pixels_are_found_in_any_unit(noise, gain, offset):
     np.testing.assert_array_equal(found(image * gain + offset), expected)
 
 
+@pytest.mark.parametrize("noise", [0, 0.05, 0.5])
+@pytest.mark.parametrize("step", [(0, 1), (1, 0), (1, 1), (1, -1)])
+@pytest.mark.parametrize("values", [(50, 50), (1e4, 20), (-30, 40)])
+def test_two_defects_that_touch_are_found(noise, step, values):
+    image, expected = scene(noise), np.zeros((96, 96), bool)
+    pair = [10, 10 + step[0]], [20, 20 + step[1]]
+    image[pair], expected[pair] = values, True
+    np.testing.assert_array_equal(found(image), expected)
+
+
 def test_saturated_pixel_in_eight_bits_is_found_beside_missing_values():
     image = np.round(scene(0.03) * 255)
     image[10, 10], image[9:12, 11], image[9, 10] = 255, np.nan, np.nan
@@ -67,9 +77,9 @@ def test_thin_lines_small_objects_and_spots_are_signal(noise):
     image = np.zeros((128, 128))
     image[:, 10] = image[100, 20:90] = 5
     image[np.arange(20, 60), np.arange(20, 60)] = 5
-    image[20:22, 80:82] = 50
+    image[20:22, 80:82] = image[40, 100:103] = 50
     spots = np.zeros_like(image)
-    spots[60, 100] = spots[80, 30] = 100
+    spots[60, 100] = spots[80, 30] = spots[110, 110:112] = 100
     image += gaussian_filter(spots, 0.55)
     assert not found(image + np.random.default_rng(3).normal(0, noise, image.shape)).any()
 

@@ -179,6 +179,7 @@ def test_suggested_patch_fits_a_small_noisy_image():
         ("cells.tif", {}, TypeError, "read the file first"),
         ([[1, 2], [3]], {}, ValueError, "differ in size"),
         (np.full((40, 40), np.nan), {}, ValueError, "Every value .* missing"),
+        (np.full((40, 40), 1e100), {}, ValueError, "beyond float32's range"),
         (np.full((40, 40), 1e-60), {}, ValueError, "too small for float32"),
         (SCENE, {"mask": SCENE < 0}, ValueError, "true where a value is known"),
         (SCENE, {"mask": SCENE.T}, ValueError, r"mask has shape \(60, 56\); give one of shape \(56, 60\)"),

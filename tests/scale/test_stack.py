@@ -99,11 +99,18 @@ def test_declared_alpha_is_a_mask_and_no_channel():
     assert (guessed[3, 5:] == 255).all()
 
 
+def test_alpha_is_still_a_mask_after_conversion_to_floats():
+    as_floats, as_bytes = (Stack.from_python(image, -1, None).read((), *ALL) for image in (rgba() / 255, rgba()))
+    np.testing.assert_array_equal(as_floats, as_bytes / 255)
+
+
 def test_a_real_fourth_channel_is_not_taken_for_alpha():
     sparse, blank = rgba(), rgba()
     sparse[..., 3] = blank[..., 3] = 0
     sparse[3, :4, 3] = 40, 255, 255, 90
-    for image, axis in (sparse, -1), (blank, -1), (rgba() / 255, -1), (np.moveaxis(rgba(), -1, 0), 0):
+    depth = rgba() / 255
+    depth[8, :3, 3] = 2.5
+    for image, axis in (sparse, -1), (blank, -1), (depth, -1), (np.moveaxis(rgba(), -1, 0), 0):
         np.testing.assert_array_equal(Stack.from_python(image, axis, None).read((), *ALL), np.moveaxis(image, axis, 0))
 
 

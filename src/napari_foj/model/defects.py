@@ -72,25 +72,47 @@ def _median_of_three(plane: np.ndarray) -> np.ndarray:
 
 
 def _spikes(plane: np.ndarray, threshold: float) -> tuple[np.ndarray, np.ndarray]:
-    """Single pixels far above or below all eight neighbours, which show no trace of them."""
-    suspect = ~np.isnan(plane)
-    for values, flags in (plane, suspect), (plane.T, suspect.T):
-        step = values[1:] - values[:-1]
-        apart = ~(np.abs(step, out=step) <= threshold)  # a missing neighbour clears nobody
-        flags[1:] &= apart
-        flags[:-1] &= apart
-    rows, columns = np.divmod(np.flatnonzero(suspect), plane.shape[1])
-
+    """Single pixels, or two that touch, far above or below their neighbours, which show no trace of them."""
+    suspects = _suspects(plane, threshold)
+    rows, columns = np.divmod(suspects, plane.shape[1])
     window = _at(plane, rows[:, None] + _ROWS, columns[:, None] + _COLUMNS) - plane[rows, columns, None]  # (n, 25)
-    window *= np.sign(_mean(window[:, _RING == 1]))[:, None]  # how far each neighbour falls short of the spike
+    alone = _stands_out(window, threshold)
+
+    # Hot pixels are scattered, but a few hundred of them on a sensor include a pair. Each must stand out once the
+    # other is hidden, which the end of a line does not.
+    oddness = abs(window - _mean(window[:, _RING == 2])[:, None])
+    partner = np.where((_RING == 1) & ~np.isnan(oddness), oddness, -1).argmax(axis=1)
+    window[np.arange(len(window)), partner] = np.nan
+    partners = suspects + _ROWS[partner] * plane.shape[1] + _COLUMNS[partner]
+    paired = _stands_out(window, threshold, partner)
+    paired &= np.isin(partners, suspects[paired])
+    return rows[alone | paired], columns[alone | paired]
+
+
+def _suspects(plane: np.ndarray, threshold: float) -> np.ndarray:
+    """Flat indices of pixels that are like none of the four beside them, or like one and unlike another."""
+    like, unlike = np.isnan(plane).view(np.uint8) * np.uint8(2), np.zeros(plane.shape, bool)
+    for before, after in (np.s_[:-1], np.s_[1:]), (np.s_[:, :-1], np.s_[:, 1:]):
+        step = plane[after] - plane[before]
+        near, far = np.abs(step, out=step) <= threshold, step > threshold  # a missing neighbour is neither
+        for side in before, after:
+            like[side] += near.view(np.uint8)
+            unlike[side] |= far
+    return np.flatnonzero(like <= unlike.view(np.uint8))
+
+
+def _stands_out(window: np.ndarray, threshold: float, partner: np.ndarray | None = None) -> np.ndarray:
+    """For each (25,) window, less its centre's value, whether the centre is a defect."""
+    window = window * np.sign(_mean(window[:, _RING == 1]))[:, None]  # how far each neighbour falls short of the spike
     height, deepest = np.fmin.reduce(window[:, _RING == 1], axis=1), np.fmax.reduce(window[:, _RING == 1], axis=1)
     outer = np.sort(window[:, _RING == 2])  # NaN sorts last
     known = (~np.isnan(outer)).sum(axis=1, keepdims=True)
     # These quantiles pass over another spike nearby.
     low, background, high = np.take_along_axis(outer, known * [1, 8, 14] // 16, axis=1).T
+    if partner is not None:  # a real spot between two pixels has its shoulders at their sides, not at their ends
+        window[np.arange(len(window)), -1 - partner] = np.nan
     spread = background - _mean(window[:, _BESIDE]) > _SHOULDER * height
-    found = (height > threshold) & (height > _LOCAL_MULTIPLE * np.fmax(deepest - height, high - low)) & ~spread
-    return rows[found], columns[found]
+    return (height > threshold) & (height > _LOCAL_MULTIPLE * np.fmax(deepest - height, high - low)) & ~spread
 
 
 def _stuck_columns(plane: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:

@@ -82,6 +82,13 @@ def check_channel_axis(channel_axis: Any, shape: tuple[int, ...]) -> int | None:
     return int(channel_axis) % len(shape)
 
 
+def opaque_value(dtype: np.dtype) -> int:
+    """Full opacity in an RGBA image of this dtype, or 0 if RGBA images do not come in it."""
+    if dtype.kind == "u" and dtype.itemsize <= 2:
+        return np.iinfo(dtype).max
+    return int(dtype.kind == "f")
+
+
 @dataclass(frozen=True)
 class Part:
     """An image, or its mask, and where its channels lie. A mask may lack leading axes, and have axes of length 1."""
@@ -151,7 +158,7 @@ class Block:
         if self.alpha != "none":
             transparent = ~(pixels[-1] > 0)
             if self.alpha == "blank":
-                pixels[-1] = np.iinfo(self.parts[0].array.dtype).max
+                pixels[-1] = opaque_value(self.parts[0].array.dtype)
             pixels[:, transparent] = np.nan
         return pixels[:-1] if self.alpha == "drop" else pixels
 

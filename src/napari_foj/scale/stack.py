@@ -11,7 +11,7 @@ import numpy as np
 from ..model.calibration import Calibration, calibrate
 from ..model.defects import survey_defects
 from ..model.parameters import LIMITS, MAX_CHANNELS
-from .arrays import Block, Part, Region, as_array, check_channel_axis, mask_part
+from .arrays import Block, Part, Region, as_array, check_channel_axis, mask_part, opaque_value
 from .sampling import all_regions, sample_regions
 
 # Results are float32, which holds nothing much smaller than this.
@@ -35,14 +35,16 @@ class Stack:
     def from_python(cls, image: Any, channel_axis: int | None, mask: Any) -> "Stack":
         """For a bare array, which does not say whether it is RGBA.
 
-        A fourth channel is alpha only where it can hardly be anything else: 8 or 16 bits, channels last, and opaque
-        nearly wherever it is not 0. It masks the image, and stays as a blank channel so that shapes are the input's.
+        A fourth channel is alpha only where it can hardly be anything else: channels last, never beyond its dtype's
+        opaque value, and opaque nearly wherever it is not 0. It masks the image, and stays as a blank channel so that
+        shapes are the input's.
         """
         stack = cls(image, channel_axis, mask)
-        dtype = stack.parts[0].array.dtype
-        if stack.channels == 4 and stack.channel_axis == len(stack.shape) and dtype.kind == "u" and dtype.itemsize <= 2:
+        opaque = opaque_value(stack.parts[0].array.dtype)
+        if stack.channels == 4 and stack.channel_axis == len(stack.shape) and opaque:
             values = np.concatenate([stack.read(*region)[-1].ravel() for region in sample_regions(stack.shape, 4)])
-            if np.count_nonzero(values == np.iinfo(dtype).max) > 0.8 * np.count_nonzero(values > 0):
+            in_range = not ((values < 0) | (values > opaque)).any()
+            if in_range and np.count_nonzero(values == opaque) > 0.8 * np.count_nonzero(values > 0):
                 stack._alpha = "blank"
         return stack
 
@@ -139,7 +141,7 @@ class Stack:
             if known < _ENOUGH_KNOWN and sum(block[0].size for block in blocks) < math.prod(self.shape):
                 blocks, known = self._gather(all_regions(self.shape, self.channels), check, _ENOUGH_KNOWN)
             if not known:
-                cause = "NaN or infinite" + ", masked" * (self.mask is not None)
+                cause = "NaN, infinite or beyond float32's range" + ", masked" * (self.mask is not None)
                 cause += ", or transparent" * (self._alpha != "none")
                 remedy = "The mask must be true where a value is known." if self.mask else "Check how it was made."
                 raise ValueError(f"Every value in the image is missing ({cause}), so nothing can be analysed. {remedy}")
