@@ -45,9 +45,9 @@ class Canvas:
         for name in _MAPS + _IMAGES:
             self._pixels(name, tile)[...] = tile.crop(getattr(solved, name))
         rows, columns = self._patches(tile)
-        own = np.ix_(
-            np.searchsorted(solved.field.rows, self._origins[0][rows] - tile.rows.solved.start),
-            np.searchsorted(solved.field.columns, self._origins[1][columns] - tile.columns.solved.start),
+        own = (
+            _run(solved.field.rows, self._origins[0][rows] - tile.rows.solved.start),
+            _run(solved.field.columns, self._origins[1][columns] - tile.columns.solved.start),
         )
         for name in _JUNCTIONS:
             self._arrays[name][self._plane(tile)][rows, columns] = getattr(solved.field, name)[own]
@@ -113,6 +113,12 @@ class Canvas:
         vertices = vertices[seams.depth(vertices.positions, self._extent[-2], self._extent[-1], shape) >= 0]
         origin = np.array([span.start for span in self._extent])
         return seams.strongest_first(replace(vertices, positions=vertices.positions - origin))
+
+
+def _run(origins: np.ndarray, wanted: np.ndarray) -> slice:
+    """Where successive `wanted` origins lie among a tile's."""
+    start = int(np.searchsorted(origins, wanted[0])) if len(wanted) else 0
+    return slice(start, start + len(wanted))
 
 
 def _missing(shape: tuple[int, ...], execution: Execution) -> np.ndarray:
