@@ -5,6 +5,7 @@ A border was drawn where the noise favoured one, so it must earn a fixed price a
 """
 
 from collections.abc import Callable, Iterable
+from itertools import product
 
 import numpy as np
 from scipy import ndimage
@@ -17,18 +18,18 @@ from .planes import channels_of
 Support = Callable[[Adjacency], np.ndarray]
 
 _STEP_PRICE = 2.0
-_STEP_PRICE_PER_PIXEL = 0.2
+_STEP_PRICE_PER_PIXEL = 0.12
 # In proportion to the border's share of a region's outline: noise makes islands, not one side of a cell among cells.
 _ISLAND_PRICE = 20.0
 _CHANNEL_PRICE = 2.0
 # Pixels where the boundary map exceeds this mix two colours, and hardly count towards either.
-_MIXED = 0.5
+_MIXED = 0.35
 # The χ² beyond which the slope inside two regions is shading, and does not count towards the step between them.
 _SHADING = 20.0
 _LINE_PRICE = 20.0
-_LINE_PRICE_PER_PIXEL = 0.5
+_LINE_PRICE_PER_PIXEL = 0.4
 # A stretch of line is judged as if it had this many more pixels that are like the rest of its regions' outlines.
-_SHORT_LINE = 5.0
+_SHORT_LINE = 12.0
 # A line is compared with surroundings this many times as wide.
 _SURROUND = 3.0
 # A line below this share of those outlines' height is texture inside a cell.
@@ -41,8 +42,11 @@ _HEAVY_NOISE = 0.12
 _LEAST_AREA = 12
 # Noise is measured again on squares of this side, which shows what is correlated between pixels.
 _GRAIN = 5
-# The squares miss the longest correlations, and those that the solver has fitted, by up to this factor.
-_GRAIN_MARGIN = 1.4
+# The squares miss the longest correlations by about this factor.
+_GRAIN_MARGIN = 1.2
+# Measured on the image, they take structure for noise. Measured on the residual, they miss the noise that the solver
+# has fitted, by up to this factor. So the first measure is held within what the second allows.
+_MOST_FITTED = 3.0
 _SIGMAS_PER_MAD = 1.4826
 
 
@@ -146,8 +150,21 @@ def _in_noise_units(result: Result, plane: tuple[int, ...]) -> tuple[np.ndarray,
     for channel, fitted, seen in zip(values, scale.stabilise(smoothed.values), compared, strict=True):
         grains = _GRAIN * ndimage.uniform_filter((channel - fitted) * seen, _GRAIN)[seen]
         excess = max(_SIGMAS_PER_MAD * float(np.median(np.abs(grains))) / scale.noise, 1) if len(grains) else 1
-        channel /= scale.noise * excess * min(excess, _GRAIN_MARGIN)
+        coarse = _GRAIN_MARGIN * _coarse_noise(channel, seen) / scale.noise
+        channel /= scale.noise * np.clip(coarse, excess, excess * min(excess, _MOST_FITTED))
     return values, image.weights, _LEAST_RIDGE * max(1 - scale.noise / _HEAVY_NOISE, 0)
+
+
+def _coarse_noise(channel: np.ndarray, seen: np.ndarray) -> float:
+    """The white noise that would give 2 × 2 blocks of squares their typical diagonal difference."""
+    counts = ndimage.uniform_filter(seen.astype(np.float32), _GRAIN) * _GRAIN**2
+    counts[counts < 0.5] = np.nan
+    means = ndimage.uniform_filter(channel * seen, _GRAIN) * _GRAIN**2 / counts
+    corners = list(product((np.s_[:-_GRAIN], np.s_[_GRAIN:]), repeat=2))
+    a, b, c, d = (means[corner] for corner in corners)
+    details = abs(a - b - c + d) / np.sqrt(sum(1 / counts[corner] for corner in corners))
+    details = details[np.isfinite(details)]
+    return _SIGMAS_PER_MAD * float(np.median(details)) if len(details) else 0.0
 
 
 def _adjacency(
