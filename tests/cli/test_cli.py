@@ -146,9 +146,19 @@ def test_auto_chooses_what_no_flag_gives_and_names_the_noise(folder, capsys):
     assert "noise σ" in capsys.readouterr().out
 
 
-def test_an_interrupted_export_leaves_nothing(folder, monkeypatch):
+@pytest.fixture
+def ctrl_c():
+    """A shell starts background jobs with SIGINT ignored."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
+@pytest.mark.usefixtures("ctrl_c")
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupted_export_leaves_nothing(folder, monkeypatch, stop):
     with monkeypatch.context() as patch:
-        patch.setattr(export, "write_csv", lambda *_: signal.raise_signal(signal.SIGINT))
+        patch.setattr(export, "write_csv", lambda *_: signal.raise_signal(stop))
         assert analyze("in") == 130
     assert not list((folder / "out").iterdir())
     assert analyze("in") == 0
