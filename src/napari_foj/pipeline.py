@@ -1,7 +1,7 @@
 """One plane, from pixels to a result."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -44,14 +44,11 @@ def solve_plane(
     """`pixels` is (K, H, W) with NaN for missing values, and the results have their channels first too."""
     published = parameters.quality == "paper"
     prepared = prepare(pixels, calibration, plain=published)
-    engine, spare_engine = make_engine(execution), make_engine(execution.unstoppable())
-    problem = Problem.of(prepared, parameters, engine)
+    problem = Problem.of(prepared, parameters, make_engine(execution))
 
     def read(progress: float, layers: Callable[[], list[Layer]]) -> Result:
-        # A rough frame can still be drawn after the run has been stopped; the last one is too slow to let it finish.
-        own = problem if progress == 1 else replace(problem, engine=spare_engine)
         with serial_torch():
-            return _read(own, prepared, layers(), progress, pixels, calibration)
+            return _read(problem, prepared, layers(), progress, pixels, calibration)
 
     states, progress = paper.solve(problem) if published else schedule.solve(problem, execution.cache), 0.0
     while progress < 1:

@@ -1,7 +1,7 @@
 """Where and how a run executes. Nothing here changes what is being solved."""
 
 import threading
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 ENGINES = ("auto", "torch", "numba")
@@ -20,9 +20,6 @@ class Execution:
     # Pass one dictionary to successive runs, and one that differs from the last only in λ reuses its search.
     # It holds one plane's search at a time, and recognises the pixels by their digest.
     cache: dict[Any, Any] | None = None
-
-    def unstoppable(self) -> "Execution":
-        return replace(self, cancel=threading.Event())
 
     def check(self) -> None:
         if self.cancel.is_set():

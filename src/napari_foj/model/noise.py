@@ -17,9 +17,10 @@ _CELLS_PER_LEVEL = 8
 # Noise counts as photon noise when its variance follows a line and grows at least this much over the range.
 _LEAST_GROWTH = 2.5
 _LEAST_CORRELATION = 0.85
-_LEAST_COARSENESS = 1.5  # from the finest scale to the next; less can be chance or texture
+# From the finest scale to the next. Less can be texture, or chance: the second figure over the root of the count.
+_LEAST_COARSENESS, _CHANCE = 1.3, 4.5
 _FURTHER_GROWTH = 1.3
-_LEAST_DETAILS = 200
+_LEAST_DETAILS = 200, 45  # to decide that noise is coarse, and to measure how coarse
 _MEDIAN_OF_UNIT_NOISE = 0.6745
 
 
@@ -63,17 +64,17 @@ def measure_coarseness(blocks: Sequence[np.ndarray], noise: float) -> float:
     Demosaicing, compression and resampling smooth the noise, so that it forms blobs which pass for structure.
     """
     blocks, ratios = [_haar(block)[0] for block in blocks], []
-    for _ in range(2):
+    for least in _LEAST_DETAILS:
         pieces = [_haar(block) for block in blocks]
         blocks = [piece[0] for piece in pieces]
         slope, diagonal = (np.concatenate([piece[k].ravel() for piece in pieces]) for k in (1, 2))
         varied = (slope > 0) & (diagonal != 0)
-        if not noise or varied.sum() < max(_LEAST_DETAILS, _LEAST_VARIED * np.isfinite(slope).sum()):
+        if not noise or varied.sum() < max(least, _LEAST_VARIED * np.isfinite(slope).sum()):
             break
         # In noise the diagonal detail is independent of the slope, which can therefore pick the flat places.
         flat = varied & (slope <= np.quantile(slope[varied], _QUANTILE))
         ratios.append(float(np.median(np.abs(diagonal[flat]))) / (_MEDIAN_OF_UNIT_NOISE * noise))
-        if ratios[0] < _LEAST_COARSENESS:
+        if len(ratios) == 1 and ratios[0] < max(_LEAST_COARSENESS, 1 + _CHANCE / np.sqrt(flat.sum())):
             return 1.0
     if not ratios:
         return 1.0

@@ -47,8 +47,8 @@ class Grid:
             .index_select(0, nearest[0])
             .index_select(1, nearest[1])
         )
-        moved[..., 0] += shifts[0][:, None]
-        moved[..., 1] += shifts[1]
+        moved[..., 0].add_(shifts[0][:, None])
+        moved[..., 1].add_(shifts[1])
         return moved.view(len(self), -1)
 
     def doubled(self) -> "Grid":

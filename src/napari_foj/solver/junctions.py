@@ -40,11 +40,15 @@ def isolate_first_ray(junctions: Tensor) -> Tensor:
 
     A sector that closes on the first ray leaves a ghost along that ray's backward extension; others do not.
     """
-    angles, wedges = junctions[:, 2:], junctions.shape[1] - 2
-    widths = gaps(angles)
-    first = torch.minimum(widths, widths.roll(1, 1)).max(1, keepdim=True).indices
-    rolled = torch.cat([angles, angles + TURN], 1).gather(1, first + torch.arange(wedges, device=angles.device))
-    return torch.cat([junctions[:, :2], rolled - TURN * torch.floor(rolled[:, :1] / TURN)], 1)
+    state, wedges = junctions.T.contiguous(), junctions.shape[1] - 2
+    angles = torch.cat([state[2:], state[2:] + TURN])
+    widths = angles[1 : wedges + 1] - angles[:wedges]
+    room = torch.minimum(widths, widths.roll(1, 0))
+    most, first = room[0], torch.zeros_like(room[0])
+    for ray in range(1, wedges):  # far quicker than `argmax` along a short axis
+        first, most = torch.maximum(first, (room[ray] - most).sign() * ray), torch.maximum(most, room[ray])
+    rolled = angles.gather(0, first.long() + torch.arange(wedges, device=angles.device)[:, None])
+    return torch.cat([state[:2], rolled - TURN * torch.floor(rolled[0] / TURN)]).T.contiguous()
 
 
 def visible_stretch(vertices: Tensor, sin: Tensor, cos: Tensor, size: int) -> tuple[Tensor, Tensor]:

@@ -1,9 +1,8 @@
 """A field of junctions of one patch size, while it is being solved."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import torch
 from torch import Tensor
@@ -11,9 +10,6 @@ from torch import Tensor
 from . import junctions as jn
 from .grid import Grid
 from .patches import Patches
-from .threads import even_slices, run_all
-
-_BATCH = 2200  # patches
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,35 +33,19 @@ class Level:
         self.junctions = self.nothing.repeat(len(grid), 1)
 
     def neighbours(self, junctions: Tensor, moves: tuple[tuple[int, int], ...]) -> list[Tensor]:
-        jobs = [partial(self.grid.inherit, self.grid, junctions, *move) for move in moves]
-        return run_all(jobs, self.patches.engine.threads if len(self.grid) > _BATCH else 1)
+        return [self.grid.inherit(self.grid, junctions, *move) for move in moves]
 
     def adopt(self, candidates: list[Tensor]) -> None:
         """Give each patch the best of the candidates, or no boundary at all if none lowers the loss."""
-
-        def work(s: slice) -> Tensor:
-            offered = torch.stack([junctions[s] for junctions in candidates], 1)
-            best, losses = self.patches[s].choose(offered, jn.occupied(offered))
-            return torch.where(losses[:, None] < -self.patches.objective.ray_cost / 8, best, self.nothing)
-
-        self.junctions = self._in_batches(work, len(self.grid))
+        offered = torch.stack(candidates, 1)
+        best, losses = self.patches.choose(offered, jn.occupied(offered))
+        self.junctions = torch.where(losses[:, None] < -self.patches.objective.ray_cost / 8, best, self.nothing)
 
     def changed(self, change: Callable[[Patches, Tensor], Tensor]) -> Tensor:
         """The junctions with `change` made to those that are not empty."""
         chosen = jn.occupied(self.junctions).nonzero()[:, 0]
-
-        def work(s: slice) -> Tensor:
-            return change(self.patches[chosen[s]], self.junctions.index_select(0, chosen[s]))
-
-        return self.junctions.index_copy(0, chosen, self._in_batches(work, len(chosen)))
-
-    def _in_batches(self, work: Callable[[slice], Tensor], count: int) -> Tensor:
-        """Whole batches go to the threads, so that the Torch work between kernels is shared out too."""
-        engine = self.patches.engine
-        # A lone batch is shared out by the engine instead.
-        parts = 2 * math.ceil(count / (2 * _BATCH)) if count > _BATCH / 4 and engine.device.type == "cpu" else 1
-        return torch.cat(
-            [self.junctions[:0], *run_all([partial(work, s) for s in even_slices(count, parts)], engine.threads)]
+        return self.junctions.index_copy(
+            0, chosen, change(self.patches[chosen], self.junctions.index_select(0, chosen))
         )
 
     def weigh(self, boundary_weight: float, color_weight: float) -> None:

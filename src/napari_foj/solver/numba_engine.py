@@ -18,7 +18,7 @@ from .objective import Objective, moments_of_weight
 from .threads import even_slices, run_all
 
 # Pixels times features in one kernel call: a few milliseconds, which bounds the wait for Stop and evens the threads.
-_WORK_PER_CALL = 3_000_000
+_WORK_PER_CALL = 5_000_000
 
 
 def _view(tensor: Tensor) -> np.ndarray:

@@ -52,7 +52,8 @@ class Patches:
     def choose(self, candidates: Tensor, wanted: Tensor | None = None) -> tuple[Tensor, Tensor]:
         """Each patch's best of `candidates` (N, C, M + 2), the first if they tie, and its loss."""
         losses, best = self.score(candidates, wanted).min(1)
-        return candidates[torch.arange(len(best), device=best.device), best], losses
+        rows = torch.arange(len(best), device=best.device) * candidates.shape[1]
+        return candidates.flatten(0, 1).index_select(0, rows + best), losses
 
     def search_angles(self, junctions: Tensor, bins: int, passes: int) -> Tensor:
         """Move each ray in turn to its best direction, `passes` times, with the vertex fixed."""

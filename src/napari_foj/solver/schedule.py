@@ -140,7 +140,8 @@ def _refine(level: Level, p: Parameters, rounds: int, steps: int) -> Iterator[fl
         level.agree(p.color_weight * share)
         level.weigh(p.boundary_weight * share, p.color_weight * share)
         turned = [] if lines else [level.changed(search.turn_rays)]
-        turned += [level.changed(search.drop_ray)] * (share == 1)
+        if share == 1:
+            turned.append(level.changed(search.drop_ray))
         level.adopt([level.junctions, *level.neighbours(level.junctions, _SIDES if turn % 2 else _CORNERS), *turned])
         yield (turn + 0.6) / rounds
         level.junctions = level.changed(partial(_descend, steps=steps, sharp=share == 1))
