@@ -23,11 +23,14 @@ from .readout.votes import find_peaks
 from .solver import junctions as jn
 from .solver import paper, schedule
 from .solver.engines import make_engine
+from .solver.grid import Grid
 from .solver.level import Layer
 from .solver.problem import Problem, make_grid
 from .solver.threads import run_all, serial_torch
 
 _MARGIN = 2.5  # patch sizes
+# A rough frame is drawn from a quarter of the patches, if so many overlap along a patch's side.
+_DENSE_ENOUGH_TO_THIN = 5
 
 
 @dataclass(frozen=True)
@@ -91,6 +94,10 @@ def _read(
     calibration: Calibration,
 ) -> Result:
     finished, scale, canvas = progress == 1, prepared.scale, problem.canvas(max(layer.grid.size for layer in layers))
+    grid = layers[0].grid
+    if not finished and problem.parameters.quality != "paper" and grid.size >= _DENSE_ENOUGH_TO_THIN * grid.stride:
+        thinned = Grid(grid.size, 2 * grid.stride, grid.rows[::2], grid.columns[::2])
+        layers = [Layer(thinned, thinned.inherit(grid, layers[0].junctions))]
     if problem.parameters.quality == "paper":
         isolated = Layer(layers[0].grid, jn.isolate_first_ray(layers[0].junctions))
         fitted = [Fitted.of(problem, isolated, canvas, blend=finished)]
@@ -113,7 +120,7 @@ def _read(
         lambda: boundaries(problem, scale, maps),
         lambda: boundary_votes(problem, layers[0]),
         lambda: _own_units(np.where(maps.seen, maps.smoothed, np.nan), scale, calibration, np.isfinite(pixels)),
-        lambda: _field(layers[0], maps.colors, fitted[0].fit.moments, scale, calibration),
+        lambda: _field(grid, layers[0], maps.colors, fitted[0].fit.moments, scale, calibration),
     ]
     (vertex_votes, vertices), strength, votes, smoothed, field = run_all(jobs, problem.engine.threads)
     return Result(
@@ -141,18 +148,15 @@ def _own_units(smoothed: np.ndarray, scale: Scale, calibration: Calibration, kno
     return planes
 
 
-def _field(layer: Layer, colors: Tensor, moments: Tensor, scale: Scale, calibration: Calibration) -> Field:
-    grid, shape = layer.grid, (len(layer.grid.rows), len(layer.grid.columns))
+def _field(grid: Grid, layer: Layer, colors: Tensor, moments: Tensor, scale: Scale, calibration: Calibration) -> Field:
+    """On `grid`, of which `layer` may hold only every other row and column."""
     sees = (moments[..., :1].sum(1, keepdim=True) > 0.5).cpu().numpy()
     own = np.zeros((*colors.shape[:2], len(calibration.low), colors.shape[3]))
     own[:, :, scale.channels] = np.where(sees, colors.cpu().numpy() * np.array(scale.unit)[:, None], np.nan)
     own[..., 0] += calibration.low
-    junctions = layer.junctions.cpu().numpy().reshape(*shape, -1)
-    return Field(
-        patch_size=grid.size,
-        rows=grid.rows.cpu().numpy().copy(),
-        columns=grid.columns.cpu().numpy().copy(),
-        offsets=junctions[..., :2].copy(),
-        angles=junctions[..., 2:].copy(),
-        colors=own.astype(np.float32).reshape(*shape, *own.shape[1:]),
-    )
+    rows, columns = (firsts.cpu().numpy().copy() for firsts in (grid.rows, grid.columns))
+    held = np.ix_(*(np.arange(len(firsts)) // (layer.grid.stride // grid.stride) for firsts in (rows, columns)))
+    junctions = layer.junctions if layer.grid is grid else grid.inherit(layer.grid, layer.junctions)
+    offsets, angles = np.split(junctions.cpu().numpy().reshape(len(rows), len(columns), -1), [2], 2)
+    spread = own.astype(np.float32).reshape(len(layer.grid.rows), -1, *own.shape[1:])[held]
+    return Field(grid.size, rows, columns, offsets.copy(), angles.copy(), spread)
