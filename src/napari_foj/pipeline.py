@@ -96,7 +96,7 @@ def _read(
     finished, scale, canvas = progress == 1, prepared.scale, problem.canvas(max(layer.grid.size for layer in layers))
     grid = layers[0].grid
     if not finished and problem.parameters.quality != "paper" and grid.size >= _DENSE_ENOUGH_TO_THIN * grid.stride:
-        thinned = Grid(grid.size, 2 * grid.stride, grid.rows[::2], grid.columns[::2])
+        thinned = Grid(grid.size, 2 * grid.stride, grid.rows[::2].contiguous(), grid.columns[::2].contiguous())
         layers = [Layer(thinned, thinned.inherit(grid, layers[0].junctions))]
     if problem.parameters.quality == "paper":
         isolated = Layer(layers[0].grid, jn.isolate_first_ray(layers[0].junctions))
