@@ -14,6 +14,7 @@ import numpy as np
 import psutil
 from harness import accuracy, alone, report, scenes
 from harness.alone import seconds
+from skimage import data
 
 import napari_foj as foj
 
@@ -52,6 +53,17 @@ class Bench:
 
         bm3d.bm3d(self.grey[:48, :48], SIGMA)
         return self.against_default("BM3D / default", partial(bm3d.bm3d, self.grey, SIGMA), "at least 8", self._few)
+
+    def photograph(self):
+        """Much of a photograph is flat, and flat patches cost little."""
+        import bm3d
+
+        image = (data.camera() / 255 + np.random.default_rng(0).normal(0, SIGMA, (512, 512))).astype(np.float32)
+        theirs = np.median([seconds(partial(bm3d.bm3d, image, SIGMA)) for _ in range(self._few)])
+        ours = np.median([seconds(partial(foj.analyze, image)) for _ in range(self.repeats)])
+        return [
+            ["BM3D / default, on a photograph", f"{theirs:.2f} s / {ours:.2f} s", f"{theirs / ours:.2f}", "at least 8"]
+        ]
 
     def memory(self):
         return [["Peak memory of the process", "", f"{self.two_threads['peak']:.0f} MB", "under 1,000"]]
@@ -92,7 +104,7 @@ class Bench:
         return max(self.repeats // 3, 1)
 
 
-SECTIONS = "bm3d", "memory", "rgb", "threads", "torch", "wedges", "linear", "suggest", "frame", "compile"
+SECTIONS = "bm3d", "photograph", "memory", "rgb", "threads", "torch", "wedges", "linear", "suggest", "frame", "compile"
 
 
 def main():
