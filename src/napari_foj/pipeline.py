@@ -120,7 +120,7 @@ def _read(
         lambda: boundaries(problem, scale, maps),
         lambda: boundary_votes(problem, layers[0]),
         lambda: _own_units(np.where(maps.seen, maps.smoothed, np.nan), scale, calibration, np.isfinite(pixels)),
-        lambda: _field(grid, layers[0], maps.colors, fitted[0].fit.moments, scale, calibration),
+        lambda: _field(grid, layers[0], maps.colors, fitted[0].fit.sees, scale, calibration),
     ]
     (vertex_votes, vertices), strength, votes, smoothed, field = run_all(jobs, problem.engine.threads)
     return Result(
@@ -148,11 +148,12 @@ def _own_units(smoothed: np.ndarray, scale: Scale, calibration: Calibration, kno
     return planes
 
 
-def _field(grid: Grid, layer: Layer, colors: Tensor, moments: Tensor, scale: Scale, calibration: Calibration) -> Field:
+def _field(grid: Grid, layer: Layer, colors: Tensor, sees: Tensor, scale: Scale, calibration: Calibration) -> Field:
     """On `grid`, of which `layer` may hold only every other row and column."""
-    sees = (moments[..., :1].sum(1, keepdim=True) > 0.5).cpu().numpy()
     own = np.zeros((*colors.shape[:2], len(calibration.low), colors.shape[3]))
-    own[:, :, scale.channels] = np.where(sees, colors.cpu().numpy() * np.array(scale.unit)[:, None], np.nan)
+    own[:, :, scale.channels] = np.where(
+        sees.cpu().numpy(), colors.cpu().numpy() * np.array(scale.unit)[:, None], np.nan
+    )
     own[..., 0] += calibration.low
     rows, columns = (firsts.cpu().numpy().copy() for firsts in (grid.rows, grid.columns))
     held = np.ix_(*(np.arange(len(firsts)) // (layer.grid.stride // grid.stride) for firsts in (rows, columns)))

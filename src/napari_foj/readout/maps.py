@@ -87,7 +87,7 @@ def paper_maps(problem: Problem, layer: Layer, fitted: Fitted) -> Maps:
         level.agree(p.color_weight)
     fit = level.patches.fit(level.junctions)
     # Patches that see no value of a channel are left out of its mean.
-    sees = (fit.moments[..., :1].sum(1, keepdim=True) > 0.5).expand(-1, p.wedges, -1, -1)
+    sees = fit.sees.expand(-1, p.wedges, -1, -1)
     maps = level.average(_with_cover(fit.colors, sees.float()), fitted.votes(problem.noise)[:, None]).cpu().numpy()
     colors, cover, sure = maps[: len(problem.image)], maps[len(problem.image) : -1], maps[-1]
     return Maps(fit.colors, colors / np.maximum(cover, 1e-30), cover > 0, sure)
@@ -104,14 +104,13 @@ def _add_layer(fitted: Fitted, colors: Tensor, noise: float, sums: Tensor) -> No
     base = fitted.layer.weight * (grid.stride / grid.size) ** 2
     say = base / misfit.square().square()
     # A wedge that holds no known value has only the patch's colour to offer, and counts where nothing else does.
-    areas = fitted.fit.moments[..., :1].clamp(min=0)
-    whole = fitted.fit.moments[..., :1].sum(1, keepdim=True)
-    areas = whole.expand_as(areas) if o.polarity else areas
-    weights = (areas / (areas + 1) + 1e-4) * (whole > 0.5) * say[:, None, None, None]
+    areas, sees = fitted.fit.moments[..., :1], fitted.fit.sees
+    areas = areas.sum(1, keepdim=True).expand_as(areas) if o.polarity else areas.clamp(min=0)
+    weights = (areas / (areas + 1) + 1e-4) * sees * say[:, None, None, None]
     across = (torch.arange(grid.size, device=sums.device) - (grid.size - 1) / 2) / ((grid.size + 1) / 2)
     taper = (1 - across * across).sqrt()
     # Where there is little noise, plain patches fit far better than those that hold an edge, and must not outvote them.
-    voice = base / misfit.clamp(max=_LEAST_VOICE) * (whole.amax((1, 2, 3)) > 0.5)
+    voice = base / misfit.clamp(max=_LEAST_VOICE) * sees.flatten(1).any(1)
     values = torch.cat([_with_cover(colors, weights), torch.zeros_like(colors[:, :, :1])], 2)
     values[:, :, -1, 0] = voice[:, None]
     strengths = (fitted.votes(noise) * voice)[:, None]

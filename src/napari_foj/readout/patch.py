@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.result import Result
+from ..solver.objective import LINE_SHAPE
 from .planes import channels_of
 
 # Samples along each side of a pixel, for anti-aliasing.
@@ -71,7 +72,6 @@ def _lines(grid: np.ndarray, offset: np.ndarray, angles: np.ndarray, colors: np.
     rows, columns = grid[0, ..., None] - offset[0], grid[1, ..., None] - offset[1]
     behind = np.minimum(rows * np.sin(angles) + columns * np.cos(angles), 0)
     across = rows * np.cos(angles) - columns * np.sin(angles)
-    # The solver's biweight profile, which falls to a half at width / 2.
-    profile = (1 - (1 - 0.5**0.5) * (behind**2 + across**2).min(axis=-1) / (width / 2) ** 2).clip(0) ** 2
+    profile = (1 - LINE_SHAPE * (behind**2 + across**2).min(axis=-1) / (width / 2) ** 2).clip(0) ** 2
     background, crest = colors[:2, :, 0, None, None]
     return background + (crest - background) * profile

@@ -18,6 +18,11 @@ class Fit(NamedTuple):
     gains: Tensor  # (N,), the squared error that the junction explains
     errors: Tensor  # (N,), the squared error that is left
 
+    @property
+    def sees(self) -> Tensor:
+        """(N, 1, groups, 1): whether the patch holds any known value."""
+        return self.moments[..., :1].sum(1, keepdim=True) > 0.5
+
 
 class Engine(Protocol):
     """`planes` is laid out as `objective` says, and `origins` (N, 2) holds each patch's first pixel in it.
