@@ -52,3 +52,11 @@ def viewer(_shared_viewer, qapp):
     _shared_viewer.dims.order = tuple(range(_shared_viewer.dims.ndim))
     qapp.processEvents()
     gc.unfreeze()
+
+
+@pytest.fixture
+def no_garbage_collector():
+    """Whatever a reference cycle holds then stays alive, as it may for minutes in a real session."""
+    gc.disable()
+    yield
+    gc.enable()

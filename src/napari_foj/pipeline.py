@@ -77,7 +77,7 @@ def tile_margin(parameters: Parameters) -> int:
     return int(np.ceil(_MARGIN * parameters.patch_size / alignment)) * alignment
 
 
-def warm_up(parameters: Parameters) -> None:
+def warm_up() -> None:
     """Compile the kernels, or load them from the cache. One set serves all parameters."""
     pixels = np.random.default_rng(0).random((1, 16, 16))
     for step in solve_plane(pixels, Parameters(patch_size=9, quality="draft"), calibrate([pixels]), Execution()):

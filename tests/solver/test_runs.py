@@ -1,8 +1,6 @@
-"""Stopping, reuse of the search, and the threads."""
+"""Stopping, reuse of the search, and the thread count."""
 
-import threading
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pytest
@@ -14,7 +12,6 @@ from napari_foj.model.calibration import calibrate
 from napari_foj.model.execution import Cancelled, Execution
 from napari_foj.pipeline import solve_plane
 from napari_foj.solver import search
-from napari_foj.solver.threads import run_all
 
 PIXELS = noisy(junction((40, 44), (19, 23), (20, 140, 260), (0, 0.5, 1)), 0.2)[None]
 
@@ -61,16 +58,3 @@ def test_a_run_stops_when_asked(engine):
 def test_torchs_thread_count_is_left_as_it_was():
     before = torch.get_num_threads()
     assert {torch.get_num_threads() for _ in steps(Parameters(), Execution())} == {before}
-
-
-def test_a_failure_on_another_thread_reaches_the_caller():
-    both, caller = threading.Barrier(2), threading.get_ident()
-
-    def job():
-        both.wait(30)
-        if threading.get_ident() != caller:
-            raise MemoryError
-
-    with pytest.raises(MemoryError):
-        run_all([job, job], 2)
-    assert run_all([partial(pow, k, 2) for k in range(50)], 3) == [k * k for k in range(50)]

@@ -24,3 +24,16 @@ class Execution:
     def check(self) -> None:
         if self.cancel.is_set():
             raise Cancelled
+
+
+def raise_first(failures: list[Exception]) -> None:
+    """Raise the first of the failures that other threads have handed over, if any, and empty the list.
+
+    A failure that is still held by a frame it has passed makes a cycle, which would keep a stopped run's arrays until
+    the garbage collector next comes round. A `Future` holds it that way.
+    """
+    try:
+        if failures:
+            raise failures[0]
+    finally:
+        failures.clear()

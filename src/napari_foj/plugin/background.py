@@ -3,10 +3,9 @@
 import sys
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future, wait
 from typing import TypeVar
 
-from ..model.execution import Cancelled
+from ..model.execution import Cancelled, raise_first
 
 T = TypeVar("T")
 
@@ -19,25 +18,30 @@ _one_at_a_time = threading.Lock()
 
 def wait_for(work: Callable[[], T], cancel: threading.Event) -> T:
     """Call `work` on a daemon thread. On `cancel`, raise `Cancelled` and leave it to end by itself."""
-    future: Future[T] = Future()
+    answers: list[T] = []
+    failures: list[Exception] = []
     # Taking the lock here, not on the new thread, means that abandoned waits leave no threads behind.
     while not _one_at_a_time.acquire(timeout=_POLL_SECONDS):
         if cancel.is_set():
             raise Cancelled
-    threading.Thread(target=_fulfil, args=(future, work), name="napari-foj background", daemon=True).start()
-    while not wait([future], _POLL_SECONDS).done:
+    thread = threading.Thread(target=_fulfil, args=(work, answers, failures), name="napari-foj background", daemon=True)
+    thread.start()
+    while True:
+        thread.join(_POLL_SECONDS)
+        if not thread.is_alive():
+            raise_first(failures)
+            return answers[0]
         if cancel.is_set():
             raise Cancelled
-    return future.result()
 
 
-def _fulfil(future: "Future[T]", work: Callable[[], T]) -> None:
+def _fulfil(work: Callable[[], T], answers: list[T], failures: list[Exception]) -> None:
     usual = sys.getswitchinterval()
     sys.setswitchinterval(_SWITCH_SECONDS)
     try:
-        future.set_result(work())
+        answers.append(work())
     except Exception as error:
-        future.set_exception(error)
+        failures.append(error)
     finally:
         sys.setswitchinterval(usual)
         _one_at_a_time.release()

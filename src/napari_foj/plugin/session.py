@@ -78,9 +78,9 @@ class Session(QObject):
     def result(self) -> Result | None:
         return self.display.result
 
-    def prepare(self, parameters: Parameters) -> None:
+    def prepare(self) -> None:
         self._summary = "Ready."
-        self._submit("prepare", partial(tasks.prepare, parameters))
+        self._submit("prepare", tasks.prepare)
 
     def run(self) -> None:
         # The pixels may have been changed in place, of which napari sends no word.

@@ -81,7 +81,7 @@ class Suggestion:
     noise: str
 
 
-def prepare(parameters: Parameters, ticket: Ticket, *, kernels: bool = True) -> Iterator[Waiting | Devices]:
+def prepare(ticket: Ticket, *, kernels: bool = True) -> Iterator[Waiting | Devices]:
     """Import Torch and compile the kernels, unless that has been done."""
     if not _devices:
         yield Waiting("Loading PyTorch…")
@@ -91,7 +91,7 @@ def prepare(parameters: Parameters, ticket: Ticket, *, kernels: bool = True) -> 
         from ..pipeline import warm_up
 
         yield Waiting("Preparing the solver’s kernels, which takes longest the first time…")
-        wait_for(partial(warm_up, parameters), ticket.cancel)
+        wait_for(warm_up, ticket.cancel)
         _warm.set()
 
 
@@ -115,7 +115,7 @@ def _load() -> list[str]:
 def solve(request: Request, cache: dict[Any, Any], sketch: bool, ticket: Ticket) -> Iterator[object]:
     """Stream a run, rendering only the frames that will be shown."""
     request.stack.check_size(request.parameters.patch_size)
-    yield from prepare(request.parameters, ticket, kernels=request.engine != "torch" and request.device == "cpu")
+    yield from prepare(ticket, kernels=request.engine != "torch" and request.device == "cpu")
     from ..scale import job
 
     def frame(step: job.Step) -> Frame:
@@ -144,6 +144,8 @@ def solve(request: Request, cache: dict[Any, Any], sketch: bool, ticket: Ticket)
                 next(steps, None)  # if it was a frame that was cut short, the job has yet to drop its rough tile
             yield frame(step)
         raise
+    finally:
+        steps.close()  # the next run must find this one's memory free, whoever still holds the exception
 
 
 def read_out(result: Result, looks: list[Look], roles: list[str], ticket: Ticket) -> Iterator[Waiting | Readout]:
@@ -165,7 +167,7 @@ def _readout(result: Result, looks: list[Look], role: str) -> Readout:
 
 
 def suggest(stack: Stack, base: Parameters, ticket: Ticket) -> Iterator[object]:
-    yield from prepare(base, ticket)
+    yield from prepare(ticket)
     from ..scale.auto import suggest_for
 
     yield Waiting("Measuring the noise and the detail…")

@@ -48,7 +48,7 @@ class FieldOfJunctions(QWidget):
         layout.addWidget(self.tabs, 1)
         layout.addLayout(row(self.keep_button, self.export_button, self.save_button))
         self._connect()
-        self.session.prepare(Parameters())
+        self.session.prepare()
 
     def run(self) -> None:
         self.session.run()

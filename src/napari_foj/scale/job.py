@@ -1,7 +1,7 @@
 """One analysis in memory: any number of planes of any size, solved a tile at a time."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 
 from .. import pipeline
@@ -48,7 +48,7 @@ def run(
     plane: tuple[int, ...] | None = None,
     window: tuple[slice, slice] | None = None,
     focus: Region | None = None,
-) -> Iterator[Step]:
+) -> Generator[Step, None, None]:
     """Check a job at once, and return its steps.
 
     `plane` and `window` restrict it; the result keeps every axis, and its coordinates start from `source.region`.
@@ -87,7 +87,7 @@ class _Job:
         self._progress = 0.0  # of what is on the canvas
         self._unpainted: tuple[Tile, pipeline.Step, float] | None = None
 
-    def steps(self, tiles: list[Tile]) -> Iterator[Step]:
+    def steps(self, tiles: list[Tile]) -> Generator[Step, None, None]:
         area, done = sum(tile.area for tile in tiles), 0
         for finished, tile in enumerate(tiles):
             try:

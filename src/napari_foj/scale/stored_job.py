@@ -87,7 +87,7 @@ def run_to_store(
     device = None if execution.device is None else str(execution.device)
     solve = _Solve(store, parameters, stack.calibration(), stack.spike_thresholds(), execution.engine, device, threads)
     if left and scheduler.in_process:
-        pipeline.warm_up(parameters)  # once, not in every thread
+        pipeline.warm_up()  # once, not in every thread
     counts = iter(range(len(done) + 1, len(tiles) + 1))
     report(len(done) / len(tiles))
     scheduler.run(

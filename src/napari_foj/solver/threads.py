@@ -4,7 +4,7 @@ import ctypes
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -12,6 +12,8 @@ from typing import Any, TypeVar
 
 import torch
 from threadpoolctl import ThreadpoolController
+
+from ..model.execution import raise_first
 
 T = TypeVar("T")
 
@@ -59,6 +61,7 @@ def run_all(jobs: Sequence[Callable[[], T]], threads: int) -> list[T]:
     if threads == 1 or len(jobs) < 2 or getattr(_local, "busy", False):
         return [job() for job in jobs]
     waiting, results = iter(list(enumerate(jobs))), {}
+    failures: list[Exception] = []
 
     def drain() -> None:
         _local.busy = True
@@ -66,6 +69,8 @@ def run_all(jobs: Sequence[Callable[[], T]], threads: int) -> list[T]:
             with serial_torch():
                 for index, job in waiting:
                     results[index] = job()
+        except Exception as failure:
+            failures.append(failure)
         finally:
             _local.busy = False
             for _ in waiting:  # after a failure, leave the other threads nothing to start
@@ -75,9 +80,8 @@ def run_all(jobs: Sequence[Callable[[], T]], threads: int) -> list[T]:
     try:
         drain()
     finally:
-        failures = [helper.exception() for helper in helpers if not helper.cancel()]
-    for failure in filter(None, failures):
-        raise failure
+        wait([helper for helper in helpers if not helper.cancel()])
+    raise_first(failures)
     return [results[index] for index in range(len(jobs))]
 
 

@@ -121,7 +121,7 @@ def test_quitting_waits_neither_for_a_run_nor_for_the_compiler():
                 solving.set()
                 execution.check()
                 time.sleep(0.01)
-        def warm_up(parameters):
+        def warm_up():
             compiling.set()
             threading.Event().wait()
         pipeline.solve_plane, pipeline.warm_up = solve_plane, warm_up

@@ -9,6 +9,7 @@ from widget_driver import CORNER, corner
 
 import napari_foj as foj
 from napari_foj import pipeline
+from napari_foj.model.execution import Cancelled
 from napari_foj.plugin import tasks
 
 
@@ -91,6 +92,20 @@ def test_dragging_leaves_one_worker_and_only_the_last_value_shows(viewer, user, 
     assert gate.most_running == 1
     assert stale
     assert not any(stale)
+
+
+def test_a_run_that_is_cancelled_while_it_renders_lets_go_of_its_solver(viewer, user, gate, monkeypatch):
+    kept = []  # as a future or a log keeps an exception, and through it every frame that it passed
+
+    def cancel(*_):
+        kept.append(Cancelled())
+        raise kept[-1]
+
+    viewer.add_image(corner())
+    user.until(lambda: user.status == "Ready.")
+    monkeypatch.setattr(pipeline, "_read", cancel)
+    user.run()
+    assert (len(kept), len(gate.calls), gate.running) == (1, 1, 0)
 
 
 def test_sliders_start_nothing_before_the_first_run_or_with_live_off(viewer, user):

@@ -1,0 +1,35 @@
+"""Jobs on the solver's threads."""
+
+import threading
+import weakref
+from functools import partial
+
+import pytest
+
+from napari_foj.solver.threads import run_all
+
+
+class State:
+    """Stands for the arrays that a solver's frames hold."""
+
+
+@pytest.mark.parametrize("failing", [{"caller"}, {"helper"}, {"caller", "helper"}], ids=["caller", "helper", "both"])
+def test_a_failure_on_any_thread_is_raised_and_frees_the_callers_state(failing, no_garbage_collector):
+    caller, both_started, held = threading.get_ident(), threading.Barrier(2), []
+
+    def job():
+        both_started.wait(60)
+        if ("caller" if threading.get_ident() == caller else "helper") in failing:
+            raise KeyError("broken")
+
+    def solve():
+        held.append(weakref.ref(state := State()))
+        return run_all([job, job], 2), state
+
+    try:
+        solve()
+    except KeyError:
+        held.append("raised")
+    assert held[1] == "raised"
+    assert held[0]() is None
+    assert run_all([partial(pow, k, 2) for k in range(50)], 3) == [k * k for k in range(50)]
