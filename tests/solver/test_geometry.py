@@ -69,6 +69,19 @@ def test_a_disc_has_no_corners():
     assert not (result.vertices.scores > DEFAULT_THRESHOLD).any()
 
 
+@pytest.mark.parametrize(("side", "patch_size"), [(17, 21), (26, 31), (26, 21)])
+def test_a_square_of_about_the_patchs_size_keeps_its_corners_and_a_disc_beside_it_gets_none(side, patch_size):
+    y, x = fine_grid((64, 112))
+    turn = np.exp(0.4j)
+    own = (y - 31 + 1j * (x - 30)) / turn
+    shapes = (np.maximum(abs(own.real), abs(own.imag)) < side / 2) | (np.hypot(y - 32, x - 82) < 0.6 * side)
+    found = foj.analyze(noisy(average(shapes), 0.2), foj.Parameters(patch_size=patch_size)).vertices
+    shown = found.positions[found.scores > DEFAULT_THRESHOLD] @ [1, 1j]
+    corners = 31 + 30j + side / 2 * turn * np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j])
+    assert len(shown) == 4
+    assert abs(shown[:, None] - corners).min(axis=0).max() < 1
+
+
 @pytest.mark.parametrize("turn", [np.flipud, np.fliplr, np.transpose])
 def test_flips_and_transposes(turn):
     image = noisy(Y, 0.1)

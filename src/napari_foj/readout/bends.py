@@ -1,42 +1,51 @@
 """Whether two rays meet in a corner or only stand in for a rounded bend.
 
 The model has no curves, so it draws every tight bend as a corner. The pixels can tell the two apart: a corner is
-compared with circles that pass through its arms, over a disc about twice as wide as a patch.
+compared with circles that pass through its arms. Wide discs see through more noise, but one that reaches a shape's
+next corner takes the shape for round, so discs of several sizes each have a limited say.
 """
 
 import numpy as np
 
 from ..solver.problem import Problem
 
-_RADIUS, _LEAST_RADIUS = 0.48, 4.0  # as a share of the patch size and in pixels, both of the halved image
+# The discs' radii as shares of the patch size, on the image and on the halved image, and the least in pixels of either.
+_RADII, _HALVED_RADII, _LEAST_RADIUS = (0.3, 0.45), (0.32, 0.48), 3.5
 _INSET = 0.2  # of the radius: how far the disc's centre lies inside the corner
 # Corners as (shift of the tip in pixels, change of the half angle in radians).
 _CORNERS = np.array([(0, 0), (-0.5, -0.08), (0.5, 0.08)], np.float32)
 # Circles as (how far along the arms they pass, in radii; how much of the depth there is cut from the tip; bulge).
 _CIRCLES = np.array([(a, cut, b) for a in (0.75, 1.1) for cut in (0.15, 0.3, 0.45) for b in (1, 0.85)], np.float32)
-# The lead, in noise variances, that makes a corner e times likelier than a bend.
-_TEMPERATURE = 4.0
+# The limits of one disc's lead, in noise variances, and the total that makes a corner e times likelier than a bend.
+_LEADS, _TEMPERATURE = (-12.0, 24.0), 7.0
 _PIXELS_PER_CHUNK = 8000
 
 
 def corner_odds(problem: Problem, positions: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """In [0, 1], for vertices (n, 2) with rays in the directions `first` and `second`."""
-    halved = problem.halved
-    radius = max(_RADIUS * problem.parameters.patch_size, _LEAST_RADIUS)
+    lead = np.zeros(len(positions), np.float32)
+    for own, tips, shares in ((problem, positions, _RADII), (problem.halved, (positions - 0.5) / 2, _HALVED_RADII)):
+        for share in shares:
+            radius = max(share * problem.parameters.patch_size, _LEAST_RADIUS)
+            lead += _leads(own, tips, first, second, radius).clip(*_LEADS)
+    return 0.5 + 0.5 * np.tanh(lead / (2 * _TEMPERATURE))
+
+
+def _leads(problem: Problem, tips: np.ndarray, first: np.ndarray, second: np.ndarray, radius: float) -> np.ndarray:
+    """How many noise variances more of its disc each vertex explains as a corner than as a circle."""
     disc = np.argwhere(np.hypot(*np.ogrid[-int(radius) : int(radius) + 1, -int(radius) : int(radius) + 1]) <= radius)
     disc -= int(radius)
-    image, weights = halved.image.cpu().numpy(), halved.weights.cpu().numpy()
-    line_width = halved.objective(problem.parameters.patch_size).delta * 2 * (problem.parameters.structure != "edges")
+    image, weights = problem.image.cpu().numpy(), problem.weights.cpu().numpy()
+    line_width = problem.objective(problem.parameters.patch_size).delta * 2 * (problem.parameters.structure != "edges")
     opening = (second - first + np.pi) % (2 * np.pi) - np.pi
     bisector, half = first + opening / 2, np.abs(opening / 2).astype(np.float32)
     inward = np.stack([np.sin(bisector), np.cos(bisector)], 1)
-    tips = (positions - 0.5) / 2
     centres = np.rint(tips + _INSET * radius * inward).astype(int)
 
-    odds, chunk = np.empty(len(positions), np.float32), max(1, _PIXELS_PER_CHUNK // len(disc))
-    for s in (slice(start, start + chunk) for start in range(0, len(positions), chunk)):
+    leads, chunk = np.empty(len(tips), np.float32), max(1, _PIXELS_PER_CHUNK // len(disc))
+    for s in (slice(start, start + chunk) for start in range(0, len(tips), chunk)):
         pixels = centres[s, None] + disc  # (n, P, 2)
-        held = np.clip(pixels, 0, np.array(halved.shape) - 1)
+        held = np.clip(pixels, 0, np.array(problem.shape) - 1)
         known = weights[:, held[..., 0], held[..., 1]] * (held == pixels).all(2)
         y, x = (pixels - tips[s, None]).astype(np.float32).transpose(2, 0, 1)
         sin, cos = inward[s].T[..., None].astype(np.float32)
@@ -44,8 +53,8 @@ def corner_odds(problem: Problem, positions: np.ndarray, first: np.ndarray, seco
         shapes = np.clip(1 - np.abs(depths) / line_width if line_width else depths + 0.5, 0, 1)
         gains, variance = _regress(shapes, image[:, held[..., 0], held[..., 1]], known)
         lead = gains[: len(_CORNERS)].max(0) - gains[len(_CORNERS) :].max(0)
-        odds[s] = 0.5 + 0.5 * np.tanh(lead / (2 * _TEMPERATURE * np.maximum(variance, halved.noise**2)))
-    return odds
+        leads[s] = lead / np.maximum(variance, problem.noise**2)
+    return leads
 
 
 def _depths(along: np.ndarray, across: np.ndarray, half: np.ndarray, radius: float) -> np.ndarray:

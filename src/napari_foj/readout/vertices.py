@@ -27,7 +27,7 @@ _RAY_COST, _RAY_SHARE = 0.35, 0.007
 # A real ray shows close to its vertex too: in a patch of this share of the size, with this much evidence.
 _CLOSE, _CLOSE_EVIDENCE = 0.6, 0.25
 # A corner that looks rounded keeps this share of its votes.
-_ROUNDED = 0.15
+_ROUNDED = 0.05
 # A vertex with this share of the image's range as its contrast gets half of its votes.
 _FAINT = 0.1
 _LEAST_DISTANCE, _LEAST_RAY = 2.0, 3.0  # pixels
