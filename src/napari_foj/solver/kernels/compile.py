@@ -1,5 +1,6 @@
 """How kernels are compiled and cached."""
 
+import gc
 import hashlib
 from collections.abc import Callable
 from pathlib import Path
@@ -15,12 +16,15 @@ class _QuickCompiler(Compiler):
     def compile_extra(self, func: Any) -> Any:
         # Numba holds its compiler lock here, so no other code is compiled with these settings.
         config: Any = numba.config
-        before = config.OPT, config.LOOP_VECTORIZE
+        before, collecting = (config.OPT, config.LOOP_VECTORIZE), gc.isenabled()
+        gc.disable()  # each full collection would walk all of Torch
         config.OPT, config.LOOP_VECTORIZE = type(config.OPT)(min(config.OPT, 1)), False
         try:
             return super().compile_extra(func)
         finally:
             config.OPT, config.LOOP_VECTORIZE = before
+            if collecting:
+                gc.enable()
 
 
 # Without the runtime there is no reference counting; kernels allocate nothing.
@@ -29,6 +33,7 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "_nrt": False,
     "no_cfunc_wrapper": True,
+    "no_rewrites": True,  # they serve array expressions, which kernels do not use
     "pipeline_class": _QuickCompiler,
 }
 
