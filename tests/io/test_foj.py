@@ -143,6 +143,7 @@ def test_another_archive_is_called_foreign(path):
         ('"progress": 1.0', '"progress": NaN', "damaged.*progress"),
         ('"progress": 1.0,', "", "damaged.*progress is missing"),
         ('"channel_axis": null', '"channel_axis": 7', "damaged.*channel_axis"),
+        ('"coarseness": [', '"coarseness": [1, 1', "damaged.*calibration.coarseness"),
         ('"scale": []', '"scale": [1]', "damaged.*source.scale"),
         ('"scale": []', '"scale": [0, 1]', "damaged.*pixel size"),
         ('"units": []', '"units": [1, 2]', "damaged.*source.units"),

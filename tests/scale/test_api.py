@@ -176,6 +176,7 @@ def test_suggested_patch_fits_a_small_noisy_image():
         (np.full((40, 40), "a"), {}, TypeError, "not numeric"),
         (np.ones((40, 40), complex), {}, TypeError, "complex.*np.abs"),
         (None, {}, TypeError, "NoneType, not an array"),
+        ({"0": SCENE, "1": SCENE}, {}, TypeError, r"holds named arrays.*image\['0'\]"),
         ("cells.tif", {}, TypeError, "read the file first"),
         ([[1, 2], [3]], {}, ValueError, "differ in size"),
         (np.full((40, 40), np.nan), {}, ValueError, "Every value .* missing"),

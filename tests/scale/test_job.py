@@ -1,3 +1,5 @@
+from pkgutil import resolve_name
+
 import numpy as np
 import pytest
 from lab_files import bricks
@@ -109,6 +111,21 @@ def test_stopping_keeps_the_finished_planes_alone():
     assert np.isnan(kept.smoothed).all(axis=(2, 3)).tolist() == [[False, False, True], [True] * 3]
     assert set(kept.vertices.positions[:, 1]) == {0, 1}
     np.testing.assert_array_equal(kept.boundaries[0, :2], finish(PLANES).boundaries[0, :2])
+
+
+@pytest.mark.parametrize("name", ["stack.survey_defects", "stack.calibrate", "tiles.remove_defects"])
+def test_a_stop_does_not_wait_for_the_other_channels(monkeypatch, name):
+    execution, original, channels = Execution(), resolve_name(f"napari_foj.scale.{name}"), []
+
+    def stopping(pixels, *rest):
+        execution.cancel.set()
+        channels.append(np.shape(pixels)[-3])
+        return original(pixels, *rest)
+
+    monkeypatch.setattr(f"napari_foj.scale.{name}", stopping)
+    with pytest.raises(Cancelled):
+        list(job.run(Stack(PLANES, 1), PARAMETERS, execution))
+    assert channels == [1]
 
 
 def test_a_missing_plane_does_not_spoil_its_stack():

@@ -71,6 +71,7 @@ def test_infinities_no_data_marks_and_masked_arrays_are_missing():
     image[0, 4] = np.ma.masked
     pixels = Stack(image).read((), *ALL)
     assert np.argwhere(np.isnan(pixels[0])).tolist() == [[0, column] for column in range(5)]
+    np.testing.assert_array_equal(Stack([image, image]).read((1,), *ALL), pixels)
     assert image[0, 0] == np.inf
 
 

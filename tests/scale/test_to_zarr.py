@@ -1,5 +1,9 @@
 import json
+import os
+import shutil
+import threading
 from dataclasses import replace
+from multiprocessing.connection import wait
 
 import dask
 import dask.array as da
@@ -20,6 +24,8 @@ from skimage.measure import block_reduce
 import napari_foj as foj
 from napari_foj.io import ome_zarr
 from napari_foj.io.read import open_image
+from napari_foj.model.execution import Cancelled
+from napari_foj.model.vertices import DEFAULT_THRESHOLD
 from napari_foj.scale import sampling, stored_job
 
 PARAMETERS = foj.Parameters(patch_size=11, quality="draft")
@@ -65,7 +71,7 @@ def test_it_agrees_with_analyze(store):
     result, table = foj.analyze(WALL, PARAMETERS), pd.read_csv(store / "tables/vertices.csv")
     assert abs(level(store, "boundaries") - result.boundaries).mean() < 0.003
     assert abs(level(store, "smoothed") - result.smoothed).mean() < 0.003
-    expected = result.vertices.positions[result.vertices.scores >= 0.3]
+    expected = result.vertices.positions[result.vertices.scores >= DEFAULT_THRESHOLD]
     assert len(table) == len(expected) > 10
     assert KDTree(table[["axis-0", "axis-1"]]).query(expected)[0].max() < 0.5
     np.testing.assert_allclose(table[["y", "x"]], table[["axis-0", "axis-1"]] * [0.5, 0.25])
@@ -124,6 +130,51 @@ def test_a_stopped_job_says_so_and_resumes_to_the_same_result(store, tmp_path):
     assert (path / "zarr.json").stat().st_mtime_ns == written
 
 
+def test_an_interrupted_job_stops_its_threads_before_it_returns(tmp_path, monkeypatch):
+    solve, begun, endings = stored_job.solve_tile, threading.Event(), []
+
+    def slow_on_the_right(tile, *arguments):
+        if not tile.columns.core.start:
+            begun.wait(60)
+            return solve(tile, *arguments)
+        begun.set()
+        endings.append(arguments[-1].cancel.wait(60))
+        raise Cancelled
+
+    def stop(fraction):
+        if fraction:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(stored_job, "solve_tile", slow_on_the_right)
+    with dask.config.set(num_workers=2), pytest.raises(KeyboardInterrupt):
+        foj.analyze_to_zarr(WALL[:24, :128], tmp_path / "a.zarr", PARAMETERS, progress=stop)
+    assert endings == [True]
+
+
+def test_a_task_that_outlives_its_job_leaves_the_next_one_alone(tmp_path, monkeypatch):
+    image, path, solve = WALL[:40, :40], tmp_path / "a.zarr", stored_job.solve_tile
+
+    def overtaken(*arguments):
+        monkeypatch.setattr(stored_job, "solve_tile", solve)
+        foj.analyze_to_zarr(image + 10, path, PARAMETERS, overwrite=True)
+        return solve(*arguments)
+
+    monkeypatch.setattr(stored_job, "solve_tile", overtaken)
+    with pytest.raises(ValueError, match="no longer holds this analysis"):
+        foj.analyze_to_zarr(image, path, PARAMETERS)
+    assert level(path, "smoothed").min() > 9
+
+
+def test_what_was_deleted_from_a_store_is_made_again(tmp_path):
+    path = foj.analyze_to_zarr(WALL[:40, :40], tmp_path / "a.zarr", PARAMETERS)
+    smoothed, table = level(path, "smoothed"), (path / "tables/vertices.csv").read_text()
+    for delete, name in (shutil.rmtree, "smoothed"), (os.remove, "tables/vertices.csv"):
+        delete(path / name)
+        foj.analyze_to_zarr(WALL[:40, :40], path, PARAMETERS)
+        np.testing.assert_array_equal(level(path, "smoothed"), smoothed)
+        assert (path / "tables/vertices.csv").read_text() == table
+
+
 def test_resuming_another_job_is_refused_even_for_one_pixel_outside_the_samples(tmp_path, monkeypatch):
     monkeypatch.setattr(sampling, "_PLANES", 1)
     image = np.stack([WALL[:40, :40]] * 3)
@@ -148,10 +199,17 @@ def test_what_is_not_ours_is_never_replaced_and_bad_input_writes_nothing(tmp_pat
         (WALL * np.nan, {}, "missing"),
         (WALL, {"scale": (1, 2, 3)}, "3 entries"),
         (WALL, {"scale": 0}, "positive"),
+        (WALL, {"scale": (None, 1)}, "positive"),
+        (WALL, {"scale": np.ones((2, 2))}, "positive"),
         (WALL[None, None, None], {}, "two axes for planes"),
     ]:
         with pytest.raises(ValueError, match=message):
             foj.analyze_to_zarr(image, tmp_path / "out.zarr", **options)
+    for options, message in ({"progress": True}, "give a function"), ({"units": 0.5}, "give names"):
+        with pytest.raises(TypeError, match=message):
+            foj.analyze_to_zarr(WALL, tmp_path / "out.zarr", **options)
+    with pytest.raises(TypeError, match="path is Parameters"):
+        foj.analyze_to_zarr(WALL, PARAMETERS)
     assert not (tmp_path / "out.zarr").exists()
 
 
@@ -187,8 +245,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_result(store, tmp_path):
             if fraction > 0 and not killed_at:
                 killed_at.append(fraction)
                 victim.kill()
+                assert wait([victim.sentinel], 60)  # is_alive would race with the thread that reaps it
 
         path = foj.analyze_to_zarr(da.from_array(WALL, chunks=50), tmp_path / "a.zarr", PARAMETERS, progress=kill_once)
-        assert not victim.is_alive()
     assert killed_at[0] < 1
     assert_same_store(path, store)

@@ -1,5 +1,7 @@
 """Checks that the parts of a result fit one another, so that a bad file fails when opened and not when used."""
 
+from dataclasses import fields
+
 import numpy as np
 
 from ..model.result import Result
@@ -20,8 +22,10 @@ def check_result(result: Result) -> None:
         _check_array(name, getattr(result, name), shape, finite=True)
     for name in ("image", "smoothed"):
         _check_array(name, getattr(result, name), full_shape)
-    for name in ("low", "span", "noise", "gain", "dark"):
-        _require(len(getattr(result.calibration, name)) == channels, f"calibration.{name} does not fit the channels")
+    for field in fields(result.calibration):
+        values = getattr(result.calibration, field.name)
+        fits = len(values) == channels or values == field.default
+        _require(fits, f"calibration.{field.name} does not fit the channels")
     _check_vertices(result)
     _check_field(result, channels)
     check_source(result.source, len(shape))

@@ -10,11 +10,11 @@ from tokenize import TokenError
 from typing import Any, BinaryIO
 
 import numpy as np
-import psutil
 
 from ..model.result import Result
 from .atomic import StrPath, atomic_file
 from .consistency import check_result
+from .free_memory import available_memory
 from .provenance import status, versions
 from .records import UnknownField, from_record, to_record
 
@@ -144,7 +144,7 @@ def _newer(reason: str) -> _Refused:
 
 
 def _check_memory(size: int) -> None:
-    free = psutil.virtual_memory().available
+    free = available_memory()
     if size > free:
         raise _Refused(
             f"oversized: it needs {size / 1e9:.3g} GB of memory, and {free / 1e9:.3g} GB is free. "

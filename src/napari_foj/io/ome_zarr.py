@@ -56,6 +56,10 @@ class Store:
     def table(self) -> Path:
         return self.path / "tables" / "vertices.csv"
 
+    @property
+    def _receipts(self) -> Path:
+        return self.path / "tables" / "tiles"
+
     def begin(self, record: dict[str, Any]) -> None:
         """Create whatever is not there yet. The record comes first, so a store killed at any moment is known."""
         if read_record(self.path) is None:
@@ -64,7 +68,7 @@ class Store:
         root.attrs.put(self._attributes(record, finished=False))
         (self.path / "UNFINISHED.txt").write_text(_UNFINISHED)
         root.require_group("tables")
-        self._receipt(((), 0, 0)).parent.mkdir(exist_ok=True)
+        self._receipts.mkdir(exist_ok=True)
         for name in IMAGES:
             group = root.require_group(name)
             group.attrs.put({"ome": self._multiscales(name, "", finished=False)})
@@ -96,6 +100,12 @@ class Store:
         for name in "tables", *IMAGES:
             if (self.path / name).exists():
                 shutil.rmtree(self.path / name)
+
+    def has_images(self) -> bool:
+        return all((self.path / name / "0" / "zarr.json").exists() for name in IMAGES)
+
+    def forget_tiles(self) -> None:
+        shutil.rmtree(self._receipts)
 
     def write(self, name: str, chunk: Chunk, pixels: np.ndarray, level: int = 0) -> None:
         """Write one chunk's (K, h, w) or (h, w) pixels."""
@@ -137,7 +147,7 @@ class Store:
             return str(arrays["digest"]), Vertices(**{name: arrays[name] for name in arrays if name != "digest"})
 
     def _receipt(self, chunk: Chunk) -> Path:
-        return self.path / "tables" / "tiles" / ("_".join(map(str, (*chunk[0], *chunk[1:]))) + ".npz")
+        return self._receipts / ("_".join(map(str, (*chunk[0], *chunk[1:]))) + ".npz")
 
     def _array(self, name: str, level: int) -> zarr.Array:
         return zarr.open_array(self.path / name / str(level), mode="r+")

@@ -2,7 +2,7 @@
 
 import itertools
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any, Literal
@@ -56,8 +56,12 @@ def _is_pyramid(data: Any) -> bool:
 def _convert(data: Any, name: str) -> np.ndarray:
     if hasattr(data, "data_to_world"):
         raise TypeError(f"The {name} is a napari layer; pass layer.data.")
+    if hasattr(data, "keys") and not hasattr(data, "shape"):  # a group of Zarr or HDF5, an xarray Dataset, an .npz file
+        example = f", such as {name}[{min(map(str, data.keys()))!r}]" if len(data) else ""
+        raise TypeError(f"The {name} is a {type(data).__name__}, which holds named arrays; pass one of them{example}.")
+    masked = isinstance(data, list | tuple) and any(map(np.ma.isMaskedArray, data))
     try:
-        array = np.asarray(data)
+        array = np.ma.asarray(data) if masked else np.asarray(data)
     except ValueError as error:
         raise ValueError(f"The {name}'s rows or planes differ in size; pass one rectangular array.") from error
     if array.dtype == object and array.ndim == 0:
@@ -139,19 +143,17 @@ class Block:
         parts = tuple(replace(part, array=array) for part, array in zip(self.parts, arrays, strict=False))
         return Block(parts, self.mask and replace(self.mask, array=arrays[-1]), self.alpha)
 
-    def load(self) -> np.ndarray:
-        """A fresh (K, h, w) float64 array."""
+    def load(self, check: Callable[[], None] = lambda: None) -> np.ndarray:
+        """A fresh (K, h, w) float64 array. `check` is called between channels, and may raise to stop."""
         pixels = np.empty((sum(part.channels for part in self.parts), *self.parts[0].shape))
-        start = 0
-        for part in self.parts:
-            values, target = part.load(), pixels[start : start + part.channels]
+        for values, target in zip((channel for part in self.parts for channel in part.load()), pixels, strict=True):
+            check()
             with np.errstate(over="ignore", invalid="ignore"):
                 target[...] = values
             if values.dtype.kind == "f":
                 target[(target >= _LARGEST) | (target <= -_LARGEST)] = np.nan
             if np.ma.is_masked(values):
                 target[np.ma.getmaskarray(values)] = np.nan
-            start += part.channels
         if self.mask is not None:
             known = np.ma.filled(self.mask.load(), 0)
             np.copyto(pixels, np.nan, where=(known == 0) | (known != known))

@@ -116,7 +116,7 @@ class _Job:
         stack, (_, rows, columns) = self._stack, tile.region
         clean = stack.whole_sample() if removes_defects(self._parameters) else None
         if clean is None:
-            pixels, thresholds = stack.read(*tile.region), stack.spike_thresholds()
+            pixels, thresholds = stack.cut(*tile.region).load(self._execution.check), stack.spike_thresholds()
         else:
             pixels, thresholds = clean[:, rows, columns].copy(), None
         return solve_tile(tile, pixels, thresholds, self._parameters, stack.calibration(), self._execution)

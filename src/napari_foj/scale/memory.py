@@ -1,9 +1,9 @@
 """Whether a job fits in this machine's memory."""
 
-from pathlib import Path
+import ctypes
+import sys
 
-import psutil
-
+from ..io.free_memory import available_memory
 from ..model.parameters import Parameters, effective_stride
 
 
@@ -11,15 +11,10 @@ class TooLargeError(ValueError):
     """The job needs more memory than is free."""
 
 
-def available_memory() -> int:
-    """Free bytes, within the limit of a container or a batch job where there is one."""
-    free = int(psutil.virtual_memory().available)
-    try:
-        group = Path("/proc/self/cgroup").read_text().rpartition("0::/")[2].strip()
-        limit = int(Path("/sys/fs/cgroup", group, "memory.max").read_text())
-    except (OSError, ValueError):
-        return free
-    return min(free, max(0, limit - int(psutil.Process().memory_info().rss)))
+def release_freed_memory() -> None:
+    """Give freed memory back to the system. glibc keeps each thread's, in gaps that later tiles do not quite fit."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def result_bytes(pixels: int, channels: int, parameters: Parameters) -> int:

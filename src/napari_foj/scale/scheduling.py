@@ -1,6 +1,8 @@
 """Independent tasks on whichever Dask scheduler is active, a few at a time so that memory stays bounded."""
 
+import threading
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from itertools import islice
 from typing import Any
@@ -33,6 +35,9 @@ class Scheduler:
         get = get_scheduler() or dask.threaded.get
         self._client = getattr(get, "__self__", None)  # of dask.distributed
         self.in_process = get in (dask.threaded.get, dask.local.get_sync)
+        self._threaded = get is dask.threaded.get
+        # Set when `run` fails or is interrupted. Tasks in this process should then end soon, as it waits for them.
+        self.stop = threading.Event()
         self._cores = int(dask.config.get("num_workers", None) or CPU_COUNT)
         self._workers = 1 if get is dask.local.get_sync else max(1, min(self._cores, most_at_once))
 
@@ -47,10 +52,16 @@ class Scheduler:
             if self._client:
                 self._run_on_cluster(self._client, tasks, on_done)
                 return
-            while batch := list(islice(tasks, _TASKS_PER_WORKER * self._workers)):
-                self._run_batch(batch, on_done)
+            # Dask's own pool would leave its tasks running, to write over whatever the caller does next.
+            with ThreadPoolExecutor(self._workers, thread_name_prefix="napari-foj-tile") as pool:
+                try:
+                    while batch := list(islice(tasks, _TASKS_PER_WORKER * self._workers)):
+                        self._run_batch(batch, on_done, {"pool": pool} if self._threaded else {})
+                except BaseException:
+                    self.stop.set()
+                    raise
 
-    def _run_batch(self, batch: list[Delayed], on_done: Callable[[Any], None]) -> None:
+    def _run_batch(self, batch: list[Delayed], on_done: Callable[[Any], None], options: dict[str, Any]) -> None:
         waiting = {item.key for item in batch}
 
         def finished(key: Any, result: Any, *state: Any) -> None:
@@ -59,7 +70,7 @@ class Scheduler:
                 on_done(result)
 
         callbacks = [*Callback.active, (None, None, None, finished, None)]
-        results = dask.compute(*batch, num_workers=self._workers, chunksize=1, callbacks=callbacks)
+        results = dask.compute(*batch, num_workers=self._workers, chunksize=1, callbacks=callbacks, **options)
         for item, result in zip(batch, results, strict=True):  # schedulers may rename keys, or ignore callbacks
             finished(item.key, result)
 

@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import astuple, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -131,7 +131,8 @@ class Stack:
 
     def calibration(self, check: Callable[[], None] = lambda: None) -> Calibration:
         if self._calibration is None:
-            self._calibration = calibrate(self.samples(check))
+            channels = [astuple(calibrate(blocks)) for blocks in _by_channel(self.samples(check), check)]
+            self._calibration = Calibration(*(sum(values, ()) for values in zip(*channels, strict=True)))
         return self._calibration
 
     def _surveyed(self, check: Callable[[], None]) -> tuple[list[np.ndarray], np.ndarray]:
@@ -147,8 +148,7 @@ class Stack:
                 raise ValueError(f"Every value in the image is missing ({cause}), so nothing can be analysed. {remedy}")
             if 0 < max(max(np.nanmax(block), -np.nanmin(block)) for block in blocks) < _SMALLEST:
                 raise ValueError("The image's values are too small for float32 results; multiply it by a constant.")
-            check()
-            self._survey = blocks, survey_defects(blocks)
+            self._survey = blocks, np.concatenate([survey_defects(one) for one in _by_channel(blocks, check)])
         return self._survey
 
     def _gather(
@@ -158,13 +158,20 @@ class Stack:
         blocks, known = [], 0
         for region in regions:
             check()
-            block = self.read(*region)
+            block = self.cut(*region).load(check)
             if count := int(np.count_nonzero(~np.isnan(block).all(axis=0))):
                 blocks.append(block)
                 known += count
             if known >= enough or len(blocks) >= _MOST_BLOCKS:
                 break
         return blocks, known
+
+
+def _by_channel(blocks: list[np.ndarray], check: Callable[[], None]) -> Iterator[list[np.ndarray]]:
+    """Views of one channel at a time, since measuring them all would keep a stop waiting."""
+    for k in range(len(blocks[0])):
+        check()
+        yield [block[k : k + 1] for block in blocks]
 
 
 def _check_image(image: Any) -> Any:

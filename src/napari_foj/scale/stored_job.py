@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass
@@ -11,13 +12,13 @@ from pathlib import Path
 from typing import Any
 
 import dask
-import dask.array as da
 import numpy as np
 import torch
 import zarr
 from dask.delayed import Delayed
 
 from .. import __version__, pipeline
+from ..io.free_memory import available_memory
 from ..io.ome_zarr import IMAGES, Chunk, Store, read_record
 from ..io.provenance import versions
 from ..io.tables import unit_columns, write_csv
@@ -31,12 +32,13 @@ from ..readout.measurements import vertex_table
 from . import seams
 from .arrays import Block
 from .job import check_request
-from .memory import available_memory, working_bytes
+from .memory import release_freed_memory, working_bytes
 from .scheduling import Scheduler, task
 from .stack import Stack
 from .tiles import Tile, lay_tiles, solve_tile, tile_side
 
-CHUNK_SIDE = 1024
+# Each worker holds about 170 bytes for a pixel of its tile, and at this size halos add a quarter to the work.
+CHUNK_SIDE = 896
 _REMEDY = "Choose another path, or start again with overwrite=True (--overwrite)."
 
 
@@ -66,18 +68,23 @@ def run_to_store(
     largest = max(len(tile.rows.read) * len(tile.columns.read) for tile in tiles)
     scheduler = Scheduler(available_memory() // working_bytes(largest, stack.channels, parameters))
     record = _record(stack, parameters, source, side, threshold)
+    inputs = [part.array for part in (*stack.parts, stack.mask) if part]
     stack = stack.converted(lambda array: _for_workers(array, scheduler))
 
     done = [] if earlier is None else [tile for tile in tiles if store.has_receipt(_chunk(tile))]
     if earlier is not None and (difference := _difference(earlier, record, store, done, stack, scheduler)):
         if not overwrite:
             raise ValueError(f"{path} holds an analysis with {difference}, so it cannot be resumed. {_REMEDY}")
-        if any(_reads_from(array, path) for array in [part.array for part in (*stack.parts, stack.mask) if part]):
+        if any(_reads_from(array, path) for array in inputs):
             raise ValueError(f"The image is read from {path}, which would be erased first. Choose another path.")
         store.clear()
         done = []
+    elif done and not store.has_images():  # the receipts of images that were deleted
+        store.forget_tiles()
+        done = []
     report = progress or (lambda fraction: None)
-    if earlier and earlier.get("finished") and len(done) == len(tiles) and earlier.get("table") == record["table"]:
+    whole = len(done) == len(tiles) and store.table.exists()
+    if whole and earlier and earlier.get("finished") and earlier.get("table") == record["table"]:
         report(1.0)
         return
 
@@ -85,7 +92,9 @@ def run_to_store(
     left = sorted(set(tiles) - set(done), key=_chunk)
     threads = scheduler.threads_per_task(len(left))
     device = None if execution.device is None else str(execution.device)
-    solve = _Solve(store, parameters, stack.calibration(), stack.spike_thresholds(), execution.engine, device, threads)
+    stop = scheduler.stop if scheduler.in_process else None
+    calibration, thresholds = stack.calibration(), stack.spike_thresholds()
+    solve = _Solve(store, record, parameters, calibration, thresholds, execution.engine, device, threads, stop)
     if left and scheduler.in_process:
         pipeline.warm_up()  # once, not in every thread
     counts = iter(range(len(done) + 1, len(tiles) + 1))
@@ -102,18 +111,34 @@ def run_to_store(
 @dataclass(frozen=True)
 class _Solve:
     store: Store
+    record: dict[str, Any]
     parameters: Parameters
     calibration: Calibration
     thresholds: np.ndarray
     engine: str
     device: str | None
     threads: int
+    stop: threading.Event | None  # which cannot be sent to another process
 
     def __call__(self, tile: Tile, pixels: np.ndarray) -> None:
         torch.set_num_threads(self.threads)
-        digest, execution = _digest([pixels]), Execution(self.engine, self.device, self.threads)
+        self._solve(tile, pixels)
+        release_freed_memory()
+
+    def _solve(self, tile: Tile, pixels: np.ndarray) -> None:
+        digest = _digest([pixels])
+        execution = Execution(self.engine, self.device, self.threads, self.stop or threading.Event())
         steps = solve_tile(tile, pixels, self.thresholds, self.parameters, self.calibration, execution)
-        result = deque(steps, maxlen=1).pop().result()
+        last = deque(steps, maxlen=1).pop()
+        release_freed_memory()  # the solver's, as the readouts need arrays of other sizes
+        result = last.result()
+        # A cluster cannot stop a task that has begun, so it may outlive its job.
+        current = read_record(self.store.path) or {}
+        if any(current.get(key) != self.record[key] for key in ("input", "parameters")):
+            raise ValueError(
+                f"{self.store.path} no longer holds this analysis. Run one job at a time on a store, "
+                "and check that every worker sees it at that path."
+            )
         for name in IMAGES:
             self.store.write(name, _chunk(tile), tile.crop(getattr(result, name)))
         self.store.write_receipt(_chunk(tile), digest, seams.tile_vertices(tile, result.vertices, self.store.shape))
@@ -131,12 +156,22 @@ def _with_pixels(function: Callable[[Tile, np.ndarray], Any], tile: Tile, block:
     return function(tile, block.holding(arrays).load())
 
 
+class _ReadInTask:
+    """An array whose cuts are tasks. A Dask array would hold each chunk until the last tile that touches it."""
+
+    def __init__(self, array: zarr.Array) -> None:
+        self._array, self.shape = array, array.shape
+
+    def __getitem__(self, index: Any) -> Delayed:
+        return task("read", partial(self._array.__getitem__, index))
+
+
 def _for_workers(array: Any, scheduler: Scheduler) -> Any:
-    """A Zarr array as a Dask array, where workers can open it. Anything else is read here and sent a tile at a time."""
+    """Workers read a Zarr array that they can open. Any other but Dask's is read here and sent a tile at a time."""
     if not isinstance(array, zarr.Array):
         return array
     portable = isinstance(array.store, zarr.storage.LocalStore | zarr.storage.FsspecStore)
-    return da.from_array(array, chunks=array.chunks, name=False) if portable or scheduler.in_process else array
+    return _ReadInTask(array) if portable or scheduler.in_process else array
 
 
 def _reads_from(array: Any, path: Path) -> bool:

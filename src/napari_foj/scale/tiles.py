@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass
 from itertools import pairwise, product
 
 import numpy as np
@@ -95,26 +95,19 @@ def solve_tile(
     """Solve a tile from the pixels of its `region`, which are changed. Without `thresholds` they are taken as clean."""
     execution.check()
     if thresholds is not None and removes_defects(parameters):
-        remove_defects(pixels, thresholds)
+        for k in range(len(pixels)):
+            execution.check()
+            remove_defects(pixels[k : k + 1], thresholds[k : k + 1])
     pixels = pixels[:, within(tile.rows.solved, tile.rows.read), within(tile.columns.solved, tile.columns.read)]
-    execution.check()
-    return pipeline.solve_plane(np.ascontiguousarray(pixels), parameters, _completed(calibration, pixels), execution)
+    return pipeline.solve_plane(pixels, parameters, _completed(calibration, pixels, execution), execution)
 
 
-def _completed(calibration: Calibration, pixels: np.ndarray) -> Calibration:
+def _completed(calibration: Calibration, pixels: np.ndarray, execution: Execution) -> Calibration:
     """Measure on the tile itself any channel that was blank in the image's samples, which may miss a small object."""
-    missed = [
-        span == 0 and np.fmax.reduce(abs(channel - low), axis=None) > 0
-        for low, span, channel in zip(calibration.low, calibration.span, pixels, strict=True)
-    ]
-    if not any(missed):
-        return calibration
-    own = vars(calibrate([pixels]))
-    return replace(
-        calibration,
-        **{
-            name: tuple(mine if miss else shared for miss, mine, shared in zip(missed, own[name], values, strict=True))
-            for name, values in vars(calibration).items()
-            if isinstance(values, tuple)
-        },
-    )
+    measures = [list(values) for values in astuple(calibration)]
+    for k, channel in enumerate(pixels):
+        execution.check()
+        if calibration.span[k] == 0 and np.fmax.reduce(abs(channel - calibration.low[k]), axis=None) > 0:
+            for values, own in zip(measures, astuple(calibrate([channel[None]])), strict=True):
+                values[k : k + 1] = own
+    return Calibration(*map(tuple, measures))

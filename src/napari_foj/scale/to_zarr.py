@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -70,14 +71,21 @@ def analyze_to_zarr(
     >>> store = foj.analyze_to_zarr(slide, "out.zarr", scale=0.25, units="µm")  # doctest: +SKIP
     >>> boundaries = da.from_zarr(store / "boundaries" / "0")  # doctest: +SKIP
     """
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path is {type(path).__name__}; call analyze_to_zarr(image, 'out.zarr', parameters).")
+    if not (progress is None or callable(progress)):
+        raise TypeError(f"progress is {progress!r}; give a function of the share that is done, such as print.")
     if "://" in os.fspath(path):
         raise ValueError(f"{path} is a URL; give a folder on a local or shared file system, and upload it afterwards.")
     stack = Stack.from_python(image, channel_axis, mask)
     ndim = len(stack.shape)
     steps = _per_axis("scale", scale, 1.0, ndim)
-    if not all(np.isreal(step) and not isinstance(step, str) and 0 < step < np.inf for step in steps):
+    if not all(isinstance(step, Real) and 0 < float(step) < np.inf for step in steps):
         raise ValueError(f"scale is {scale!r}; give positive numbers.")
-    source = Source(scale=tuple(map(float, steps)), units=tuple(map(str, _per_axis("units", units, "pixel", ndim))))
+    names = _per_axis("units", units, "pixel", ndim)
+    if not all(isinstance(name, str) or hasattr(name, "dimensionality") for name in names):  # napari's are Pint's
+        raise TypeError(f"units is {units!r}; give names such as 'µm', and the pixel size as scale.")
+    source = Source(scale=tuple(map(float, steps)), units=tuple(map(str, names)))
     store, parameters = Path(path).expanduser().resolve(), Parameters() if parameters is None else parameters
     run_to_store(stack, store, parameters, Execution(engine, device), source, overwrite=overwrite, progress=progress)
     return store
@@ -86,7 +94,8 @@ def analyze_to_zarr(
 def _per_axis(name: str, given: Any, default: Any, ndim: int) -> tuple[Any, ...]:
     if given is None:
         return ()
-    if np.ndim(given) == 0:
+    given = given.tolist() if isinstance(given, np.ndarray) else given
+    if isinstance(given, str) or not isinstance(given, Sequence):
         return (default,) * (ndim - 2) + (given,) * 2
     if len(given) != ndim:
         raise ValueError(f"{name} has {len(given)} entries; give one, or one for each of the {ndim} non-channel axes.")
