@@ -14,9 +14,10 @@ from lab_files import bricks, write_file_set
 from PIL import Image
 
 import napari_foj as foj
-from napari_foj.cli import main
+from napari_foj.cli import batch, main
 from napari_foj.cli.arguments import parse
 from napari_foj.io import export
+from napari_foj.model.vertices import DEFAULT_THRESHOLD
 
 SCENE = (bricks((48, 48), 24) * 200).clip(0, 255).astype(np.uint8)
 QUICK = ["--patch-size", "11", "--quality", "draft"]
@@ -45,12 +46,13 @@ def test_it_writes_an_export_of_what_analyze_gives(folder):
     np.testing.assert_array_equal(tifffile.imread("out/a/boundaries.ome.tif"), expected.boundaries)
     table = pd.read_csv("out/a/vertices.csv")
     np.testing.assert_allclose(
-        table[["y", "x"]], expected.vertices.positions[expected.vertices.scores >= 0.3] * [2, 0.5]
+        table[["y", "x"]], expected.vertices.positions[expected.vertices.scores >= DEFAULT_THRESHOLD] * [2, 0.5]
     )
 
 
-def test_an_export_reproduces_its_settings_and_threshold(folder):
-    analyze("in", "--threshold", 0.55, "--no-geometry")
+@pytest.mark.parametrize("form", ["--no-geometry", "--zarr"])
+def test_an_export_reproduces_its_settings_and_threshold(form):
+    analyze("in", "--threshold", 0.55, form)
     _, settings = parse(["analyze", "in", "--out", "again", "--parameters", "out/a/parameters.json"])
     assert (settings.parameters, settings.threshold) == (foj.Parameters(patch_size=11, quality="draft"), 0.55)
 
@@ -110,6 +112,25 @@ def test_finished_files_are_skipped_and_other_results_are_not_replaced_unasked(f
     assert "before a change" in capsys.readouterr().err
 
 
+def test_results_in_the_other_format_are_refused_without_pointing_to_overwrite(capsys):
+    analyze("in", "--no-geometry")
+    assert analyze("in", "--zarr") == 1
+    assert "other format" in capsys.readouterr().err
+
+
+def test_a_set_of_files_is_not_skipped_once_another_of_them_arrives_or_changes(folder, capsys):
+    first, second = write_file_set(folder, [SCENE, SCENE.T])
+    second.rename("later")
+    assert analyze(first, "--no-geometry") == analyze(first, "--no-geometry") == 0
+    (folder / "later").rename(second)
+    assert analyze(first, second, "--no-geometry") == 1
+    assert analyze(first, second, "--no-geometry", "--overwrite") == analyze(first, second, "--no-geometry") == 0
+    assert record(folder, "set_0")["result"]["shape"] == [2, 48, 48]
+    second.write_bytes(second.read_bytes() + b"\0")
+    assert analyze(first, "--no-geometry") == 1
+    assert capsys.readouterr().err.count("before a change") == 2
+
+
 def test_inputs_with_one_name_keep_their_own_folders_from_run_to_run(folder, capsys):
     Image.fromarray(SCENE[:30]).save("in/a.png")
     Image.fromarray(SCENE[:36]).save("A.png")
@@ -164,12 +185,26 @@ def test_an_interrupted_export_leaves_nothing(folder, monkeypatch, stop):
     assert analyze("in") == 0
 
 
-@pytest.mark.parametrize("options", [[], ["--zarr"]])
-def test_a_scheduler_does_the_work(folder, options):
+@pytest.fixture
+def cluster():
     local = {"n_workers": 1, "processes": False, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(protocol="tcp://", **local) as cluster:
-        assert analyze("in", "--scheduler", cluster.scheduler_address, *options) == 0
-        assert cluster.workers[0].state.executed_count > 0
+        yield cluster
+
+
+def test_a_fault_of_the_cluster_is_listed_as_a_failure(cluster, capsys, monkeypatch):
+    def absent(*_):
+        raise ModuleNotFoundError("No module named 'torch'")
+
+    monkeypatch.setattr(batch, "process", absent)
+    assert analyze("in", "--scheduler", cluster.scheduler_address) == 1
+    assert "a.ome.tif: The cluster failed (ModuleNotFoundError" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("options", [[], ["--zarr"]])
+def test_a_scheduler_does_the_work(folder, cluster, options):
+    assert analyze("in", "--scheduler", cluster.scheduler_address, *options) == 0
+    assert cluster.workers[0].state.executed_count > 0
     assert record(folder)["parameters"]["patch_size"] == 11
     if options:
         [multiscale] = zarr.open_group("out/a/result.zarr", mode="r").attrs["ome"]["multiscales"]

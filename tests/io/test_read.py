@@ -89,6 +89,29 @@ def test_further_series_are_mentioned_and_can_be_chosen(tmp_path):
         read(tmp_path / "a.ome.tif", 2)
 
 
+def test_a_stack_written_page_by_page_is_one_image(tmp_path, either_way):
+    for plane in GREY, 255 - GREY:
+        tifffile.imwrite(tmp_path / "a.tif", plane, append=True)
+    data, file = read(tmp_path / "a.tif")
+    np.testing.assert_array_equal(data, [GREY, 255 - GREY])
+    assert file.notes == ()
+
+
+def test_a_preview_is_not_taken_for_the_image(tmp_path):
+    with tifffile.TiffWriter(tmp_path / "a.tif") as writer:
+        writer.write(RGB[::2, ::2], subfiletype=1, metadata=None)
+        writer.write(GREY, metadata=None)
+    np.testing.assert_array_equal(read(tmp_path / "a.tif")[0], GREY)
+
+
+def test_no_format_gives_its_only_image_for_another_series(tmp_path):
+    Image.fromarray(GREY).save(tmp_path / "a.png")
+    zarr.create_array(tmp_path / "a.zarr", data=GREY)
+    for name in "a.png", "a.zarr":
+        with pytest.raises(ValueError, match="no series 1"):
+            read(tmp_path / name, 1)
+
+
 def test_a_set_of_files_is_joined_and_absent_ones_are_not_made_up(tmp_path):
     first, second = write_file_set(tmp_path, [GREY, 255 - GREY])
     data, file = read(first)
@@ -140,6 +163,16 @@ def test_ome_zarr(tmp_path, version):
     np.testing.assert_array_equal(data, HYPERSTACK[0, 0])
     assert (file.channel_axis, file.source.name, file.source.units) == (0, "a", ("nanometer",) * 2)
     assert (file.source.scale, file.source.translate) == ((2, 3), (10, 20))
+
+
+def test_ome_zarr_with_an_unknown_step_and_unusual_axes(tmp_path):
+    axes = [{"name": name, "type": "space", "unit": "nanometer"} for name in "zxy"]
+    dataset = {"path": "0", "coordinateTransformations": [{"type": "scale", "scale": [0, 2, 3]}]}
+    metadata = {"ome": {"multiscales": [{"axes": axes, "datasets": [dataset]}]}}
+    zarr.create_group(tmp_path / "a.zarr", attributes=metadata).create_array("0", data=GREY[None])
+    _, file = read(tmp_path / "a.zarr")
+    assert (file.source.scale, file.source.units) == ((1, 2, 3), ("pixel", "nanometer", "nanometer"))
+    assert "axes are z, x, y; the last two are taken as rows" in file.notes[0]
 
 
 @pytest.mark.parametrize("kind", ["plain.tif", "imagej.tif", "lzw.tif", "a.ome.tif", "a.png", "a.jpg"])

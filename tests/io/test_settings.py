@@ -37,6 +37,7 @@ def test_a_bare_object_takes_defaults_for_the_rest(tmp_path):
         ('{"patch_size": 2.5}', "patch_size is 2.5"),
         ('{"color_weight": NaN}', "color_weight is nan"),
         ('{\n"color_weight": 0,5\n}', "line 2.*0,5.*decimal points"),
+        ('{"parameters": {}, "result": {"vertex_threshold": 35}}', "vertex_threshold is 35; give a score"),
         ("[21]", "should hold an object"),
         ("", "empty"),
         pytest.param("[" * 100_000, "nested", id="deep"),

@@ -1,18 +1,18 @@
 """The command's arguments."""
 
 import argparse
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from ..io.settings import read_parameters
+from ..io.settings import read_settings
 from ..model.execution import ENGINES
 from ..model.parameters import CHOICES, Parameters
 from ..model.vertices import DEFAULT_THRESHOLD
 
+_DEFAULTS = Parameters(), DEFAULT_THRESHOLD
 _PARAMETER_HELP = {
     "patch_size": "R, the side of a patch in pixels; raise it against noise",
     "boundary_weight": "lambda_B; raise it for straighter, fewer contours",
@@ -57,13 +57,14 @@ def parse(argv: Sequence[str] | None) -> tuple[argparse.Namespace, Settings]:
 
     flags = {name: value for name in _PARAMETER_HELP if (value := getattr(arguments, name)) is not None}
     try:
-        parameters = replace(read_parameters(arguments.parameters) if arguments.parameters else Parameters(), **flags)
+        base, threshold = read_settings(arguments.parameters) if arguments.parameters else _DEFAULTS
+        parameters = replace(base, **flags)
     except OSError as error:
         command.error(f"Cannot read parameters from {arguments.parameters}: {error.strerror}.")
     except (TypeError, ValueError) as error:
         command.error(str(error))
     if arguments.threshold is None:
-        arguments.threshold = _exported_threshold(arguments.parameters) if arguments.parameters else DEFAULT_THRESHOLD
+        arguments.threshold = threshold
     if not 0 <= arguments.threshold <= 1:
         command.error(f"--threshold is {arguments.threshold}; give a score from 0 to 1.")
     if arguments.zarr and arguments.geometry:
@@ -72,16 +73,6 @@ def parse(argv: Sequence[str] | None) -> tuple[argparse.Namespace, Settings]:
     geometry = not arguments.zarr and arguments.geometry is not False
     chosen: dict[str, Any] = values | {"parameters": parameters, "flags": flags, "geometry": geometry}
     return arguments, Settings(**chosen)
-
-
-def _exported_threshold(path: Path) -> float:
-    """Where the widget's threshold stood, if this parameter file is an export's."""
-    content = path.expanduser().read_bytes()
-    text = content.decode(json.detect_encoding(content), errors="replace")
-    try:
-        return float(json.JSONDecoder().raw_decode(text.lstrip("\ufeff \t\r\n"))[0]["result"]["vertex_threshold"])
-    except (LookupError, TypeError, ValueError):
-        return DEFAULT_THRESHOLD
 
 
 def _add_arguments(command: argparse.ArgumentParser) -> None:

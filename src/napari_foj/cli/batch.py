@@ -8,11 +8,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import torch
 from tqdm import tqdm
 
 from ..io.text import printable
 from ..model.execution import Execution
+from ..scale.scheduling import torch_threads
 from ..solver.engines import check_execution
 from .arguments import Settings
 from .destinations import assign_folders, find_images
@@ -42,6 +42,8 @@ def run_batch(inputs: Sequence[Path], out: Path, settings: Settings, scheduler: 
             outcomes.append(outcome)
             _say(f"[{len(outcomes)}/{len(folders)}] {outcome.state}: {outcome.image}: {outcome.message}", sys.stdout)
 
+        if client is not None and not client.nthreads():
+            _say("The cluster has no workers yet; waiting for one.", sys.stderr)
         if client is not None and not settings.zarr:
             _run_on_cluster(client, folders, settings, record)
         else:
@@ -80,22 +82,24 @@ def _run_on_cluster(
 ) -> None:
     from distributed import KilledWorker, as_completed
 
-    if not client.nthreads():
-        _say("The cluster has no workers yet; waiting for one.", sys.stderr)
     images = {
         client.submit(_on_worker, image, folder, settings, pure=False): image for image, folder in folders.items()
     }
     for future in as_completed(images):
         try:
-            record(future.result())
+            outcome = future.result()
         except KilledWorker:
             message = "Every worker that took it died, most likely for want of memory. Try --zarr."
-            record(Outcome(images[future], "failed", message))
+            outcome = Outcome(images[future], "failed", message)
+        except Exception as error:  # a file's own faults come back as outcomes, so this is the cluster's
+            message = f"The cluster failed ({error!r}). Check that it is up, and that its workers have this napari-foj."
+            outcome = Outcome(images[future], "failed", message)
+        record(outcome)
 
 
 def _on_worker(image: Path, folder: Path, settings: Settings) -> Outcome:
-    torch.set_num_threads(1)  # a worker counts one core for each task
-    return process(image, folder, settings)
+    with torch_threads(1):  # a worker counts one core for each task
+        return process(image, folder, settings)
 
 
 def _say(text: str, stream: Any) -> None:

@@ -54,9 +54,10 @@ def read_receipt(folder: Path) -> dict[str, Any]:
     return receipt if isinstance(receipt, dict) else {}
 
 
-def fingerprint(image: Path) -> list[int]:
-    """The size and the time of change of a file, or of all the files in a store."""
-    files = [file.stat() for file in (image.rglob("*") if image.is_dir() else [image]) if not file.is_dir()]
+def fingerprint(image: Path, others: Iterable[str]) -> list[int]:
+    """The size and the time of change of a file and of the `others` of its set that exist, or of a store's files."""
+    paths = image.rglob("*") if image.is_dir() else [image, *filter(Path.exists, map(Path, others))]
+    files = [file.stat() for file in paths if not file.is_dir()]
     return [sum(file.st_size for file in files), max((file.st_mtime_ns for file in files), default=0)]
 
 

@@ -57,20 +57,22 @@ def process(
 def _process(image: Path, folder: Path, settings: Settings, progress: Callable[[float], None]) -> Outcome:
     if image.is_dir() and not is_zarr(image):
         raise ValueError("The folder holds no TIFF, PNG, JPEG or OME-Zarr image. Folders inside it are not searched.")
-    receipt = {"path": str(image), "fingerprint": fingerprint(image), "settings": _recorded(settings)}
     earlier = read_receipt(folder)
+    receipt = _receipt(image, earlier.get("set", []), settings)
+    if earlier.get("settings", {}).get("zarr", settings.zarr) != settings.zarr:
+        raise ValueError(f"{folder} holds results in the other format. Choose another --out, or delete that folder.")
     whole = "settings" in earlier and (folder / RECORD).exists()
     if whole and earlier == receipt and all((folder / name).exists() for name in _essentials(settings)):
         return Outcome(image, "skipped", f"already in {folder}")
     if whole and earlier != receipt and not settings.overwrite:
         cause = "other settings" if earlier["settings"] != receipt["settings"] else "the file as it was before a change"
         raise ValueError(f"{folder} holds results for {cause}. Choose another --out, or pass --overwrite.")
-    if earlier.get("settings", {}).get("zarr", settings.zarr) != settings.zarr:
-        raise ValueError(f"{folder} holds results in the other format. Choose another --out, or delete that folder.")
 
     with open_image(image, settings.series) as file:
         if earliest := [other for other in file.companions if other.name < image.name and other in settings.batch]:
             return Outcome(image, "skipped", f"part of the same image as {earliest[0].name}")
+        if (others := [str(other) for other in (*file.companions, *file.absent)]) != receipt["set"]:
+            receipt = _receipt(image, others, settings)
         stack, source = _stack(file, settings.channel_axis)
         parameters, notes = settings.parameters, list(file.notes)
         if settings.auto:
@@ -83,7 +85,9 @@ def _process(image: Path, folder: Path, settings: Settings, progress: Callable[[
             _write_receipt(folder, {"path": str(image)})
             options: dict[str, Any] = {"overwrite": settings.overwrite, "threshold": settings.threshold}
             run_to_store(stack, folder / STORE, parameters, execution, source, progress=progress, **options)
-            write_parameters(parameters, folder / RECORD, overwrite=True)
+            write_parameters(
+                parameters, folder / RECORD, overwrite=True, result={"vertex_threshold": settings.threshold}
+            )
         else:
             for step in job.run(stack, parameters, execution):
                 progress(step.progress)
@@ -105,6 +109,12 @@ def _stack(file: ImageFile, channel_axis: int | None) -> tuple[Stack, Source]:
         for name in ("scale", "translate", "units", "axis_labels")
     }
     return stack, replace(file.source, channel_names=(), **per_axis)
+
+
+def _receipt(image: Path, others: list[str], settings: Settings) -> dict[str, Any]:
+    """`others` are the rest of the image's set of files, present or not."""
+    state = fingerprint(image, others)
+    return {"path": str(image), "set": others, "fingerprint": state, "settings": _recorded(settings)}
 
 
 def _recorded(settings: Settings) -> dict[str, Any]:

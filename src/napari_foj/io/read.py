@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from .read_base import ImageFile, UnreadableError
+from .read_base import ImageFile, UnreadableError, choose_series
 from .read_picture import read_jpeg, read_png
 from .read_tiff import read_tiff
 from .read_zarr import is_zarr, read_zarr
@@ -13,6 +13,7 @@ from .read_zarr import is_zarr, read_zarr
 SUFFIXES = (".tif", ".tiff", ".btf", ".tf8", ".png", ".jpg", ".jpeg", ".zarr")
 _FORMATS = "TIFF, PNG, JPEG or OME-Zarr"
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+_PICTURES = {b"\x89PNG": read_png, b"\xff\xd8\xff": read_jpeg}
 
 
 @contextmanager
@@ -41,10 +42,10 @@ def _open(path: Path, series: int | None, resources: ExitStack) -> ImageFile:
             return read_zarr(path, stem(path), series)
         if start.startswith(_TIFF):
             return read_tiff(path, stem(path), series, resources)
-        if start.startswith(b"\x89PNG"):
-            return read_png(path, stem(path))
-        if start.startswith(b"\xff\xd8\xff"):
-            return read_jpeg(path, stem(path))
+        for signature, read_picture in _PICTURES.items():
+            if start.startswith(signature):
+                choose_series(1, series)
+                return read_picture(path, stem(path))
     except (UnreadableError, MemoryError, PermissionError):
         raise
     except Exception as error:  # decoders raise every kind of error for a damaged file

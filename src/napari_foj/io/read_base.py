@@ -22,6 +22,7 @@ class ImageFile:
     alpha: bool = False  # whether the last channel is opacity
     notes: tuple[str, ...] = ()  # what the user should know about how it was read
     companions: tuple[Path, ...] = ()  # other files that hold planes of this image
+    absent: tuple[Path, ...] = ()  # files of its set that are not there
 
 
 def choose_series(count: int, series: int | None) -> tuple[int, tuple[str, ...]]:

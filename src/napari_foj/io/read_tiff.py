@@ -33,14 +33,17 @@ def read_tiff(path: Path, name: str, number: int | None, resources: ExitStack) -
     # Each file of a set describes all the set's images, but only those that it has planes of count as its own.
     own = [at for at, image in enumerate(ome) if _has_planes_here(image)] or [0]
     notes: tuple[str, ...] = ()
-    if absent := sorted({file.name for group in files for file in group if not file.exists()}):
+    if absent := tuple(sorted({file for group in files for file in group if not file.exists()})):
         # tifffile would fill the absent planes with zeros, which would then be analysed as data.
-        notes = (f"Only this file's planes were read: its set lacks {len(absent)} file(s), such as {absent[0]}.",)
+        notes = (f"Only this file's planes were read: its set lacks {len(absent)} file(s), such as {absent[0].name}.",)
         tiff = resources.enter_context(tifffile.TiffFile(path, is_ome=False))
+    elif _is_appended_stack(tiff):
+        tiff = resources.enter_context(tifffile.TiffFile(path, is_shaped=False))
+    images = [series for series in tiff.series if ome or not series.keyframe.is_reduced] or tiff.series  # no previews
     shared = any(files) and not absent
-    number, more = choose_series(len(own if shared else tiff.series), number)
+    number, more = choose_series(len(own if shared else images), number)
     described_as = own[min(number, len(own) - 1)]
-    series, companions = (tiff.series[described_as], files[described_as]) if shared else (tiff.series[number], ())
+    series, companions = (tiff.series[described_as], files[described_as]) if shared else (images[number], ())
     page, axes = series.keyframe, series.axes
     _check_whole(tiff, series)
     data = _pixels(series)
@@ -60,7 +63,15 @@ def read_tiff(path: Path, name: str, number: int | None, resources: ExitStack) -
         names = ()
     alpha = "S" in axes and len(page.extrasamples) > 0 and page.extrasamples[-1] in _ALPHAS
     source = describe(name, axes.replace(channel, ""), sizes, names)
-    return ImageFile(data, axis, source, alpha, notes + more, companions)
+    return ImageFile(data, axis, source, alpha, notes + more, companions, absent)
+
+
+def _is_appended_stack(tiff: tifffile.TiffFile) -> bool:
+    """Whether tifffile wrote it a page at a time, which marks each of a stack's planes as an image of its own."""
+    if not tiff.is_shaped or len(tiff.series) < 2:
+        return False
+    alike = len({(series.shape, series.dtype, series.axes, series.name) for series in tiff.series}) == 1
+    return alike and len(tiff.series) == len(tiff.pages) and tiff.series[0].shape == tiff.pages.first.shape
 
 
 def _pixels(series: tifffile.TiffPageSeries) -> Any:

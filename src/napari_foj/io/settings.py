@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..model.parameters import Parameters
+from ..model.vertices import DEFAULT_THRESHOLD
 from .atomic import StrPath, atomic_file
 from .provenance import versions
 
@@ -27,17 +28,23 @@ def read_parameters(path: StrPath) -> Parameters:
 
     Parameters that it leaves out take their defaults. Anything wrong in it raises a `ValueError` that names it.
     """
+    return read_settings(path)[0]
+
+
+def read_settings(path: StrPath) -> tuple[Parameters, float]:
+    """As `read_parameters`, and the vertex threshold of an export, or else the default."""
     path = Path(path).expanduser()
     with path.open("rb") as file:
         content = file.read(_MAX_BYTES + 1)
     try:
         values = _parse(content)
+        threshold = _threshold(values.get("result"))
         if "parameters" in values:
             _check_keys(values, _RECORD_KEYS, 'Parameters belong inside "parameters".')
             values = _as_object(values["parameters"])
         names = tuple(field.name for field in fields(Parameters))
         _check_keys(values, names, f"The parameters are {', '.join(names)}.", also=("parameters",))
-        return Parameters(**{name: _whole(value) for name, value in values.items()})
+        return Parameters(**{name: _whole(value) for name, value in values.items()}), threshold
     except (ValueError, TypeError, OverflowError) as error:
         raise ValueError(f"Cannot read parameters from {path}: {error}") from error
 
@@ -59,6 +66,15 @@ def _parse(content: bytes) -> dict[str, Any]:
         ) from error
     except RecursionError as error:
         raise ValueError("it is nested too deeply to be a parameter file.") from error
+
+
+def _threshold(result: Any) -> float:
+    value = result.get("vertex_threshold") if isinstance(result, dict) else None
+    if value is None:
+        return DEFAULT_THRESHOLD
+    if type(value) not in (int, float) or not 0 <= value <= 1:
+        raise ValueError(f"vertex_threshold is {value!r}; give a score from 0 to 1.")
+    return float(value)
 
 
 def _as_object(value: Any) -> dict[str, Any]:
