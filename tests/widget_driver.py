@@ -1,6 +1,7 @@
 """Works the widget as a user does: by the names on its buttons and the layers in the viewer."""
 
 import numpy as np
+from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QAbstractButton
 
 PATIENCE = 90_000  # ms; the first run may compile
@@ -42,6 +43,12 @@ class Driver:
     def wait(self):
         self.until(lambda: not self.button("Stop").isEnabled())
         return self.result
+
+    def rest(self):
+        """Outwait the timers that follow the view. Qt fires timers in order, however late it is."""
+        rested = []
+        QTimer.singleShot(200, Qt.TimerType.PreciseTimer, lambda: rested.append(True))
+        self.until(lambda: rested)
 
     def run(self):
         self.press("Run")

@@ -9,7 +9,7 @@ import numpy as np
 from ..model.parameters import Parameters
 from ..model.result import Result
 from .inputs import Inputs
-from .layer_data import Look, map_layer, picture_layers, result_layers
+from .layer_data import KEY, Look, map_layer, picture_layers, result_layers
 from .outputs import Outputs
 from .redraw import same_extent
 from .tasks import Readout
@@ -35,23 +35,19 @@ class Display:
         """The readouts that are wanted and not yet made."""
         return [role for role in _READOUTS if role in self.extras - self._filled and self.outputs.layers]
 
-    def show(self, result: Result, inputs: Inputs) -> None:
-        for _ in self.showing(result, inputs):
-            pass
-
     def showing(self, result: Result, inputs: Inputs, sketch: np.ndarray | None = None) -> Iterator[None]:
         """Show a frame, with a pause after each layer that has to be added.
 
         Another image gets layers of its own; other channels of the same image get new colours.
         """
-        origin = (inputs.image.unique_id, inputs.channel_axis, *(layer.unique_id for layer in inputs.channels))
+        origin = _origin(inputs)
         if origin[:1] != self._origin[:1]:
             self.outputs.release()
         elif origin != self._origin:
             self.outputs.remove("smoothed")
             self.outputs.remove("sketch")
         self._origin, self.looks = origin, inputs.looks()
-        result = replace(result, source=replace(inputs.source(), region=result.source.region))
+        result = _placed(result, inputs)
         name, filled = result.source.name, set()
         layers = result_layers(result, name, self.looks)
         if "vertex_votes" in self.extras:
@@ -68,7 +64,7 @@ class Display:
         self.result, self._filled, self._extent = result, filled, extent
 
     def show_readout(self, readout: Readout) -> None:
-        if readout.role in self.extras and readout.layers[0][1]["metadata"]["napari_foj"]["result"] is self.result:
+        if readout.role in self.extras and readout.layers[0][1]["metadata"][KEY]["result"] is self.result:
             self.outputs.show(readout.layers, readout.built)
             self._filled.add(readout.role)
 
@@ -77,16 +73,30 @@ class Display:
         self._filled -= dropped
         for role in dropped:
             self.outputs.remove(role)
-        if "vertex_votes" in added and self.result is not None:
+        if "vertex_votes" in added and self.result is not None and self.outputs.layers:
             self.outputs.show([map_layer(self.result, self.result.source.name, "vertex_votes")])
 
-    def shows(self, inputs: Inputs) -> bool:
-        """Whether layers that are still ours show a result of this image."""
-        return bool(self.outputs.layers and self._extent) and self._origin[0] == inputs.image.unique_id
+    def follow(self, inputs: Inputs) -> None:
+        """Lay the result on its image again, with the user's edits, and measure it in the new units."""
+        if self.result is None or not (self.outputs.layers and self._extent) or self._origin != _origin(inputs):
+            return
+        self.result = result = _placed(self.result, inputs)
+        self._extent = (result.source, result.boundaries.shape)
+        self.outputs.move(result)
+        if not self.outputs.edited("graph"):
+            self._filled.discard("graph")  # its lengths are physical
 
     def keep(self) -> None:
         if self.result is not None:
             self.outputs.release(f" ({describe(self.result)})")
+
+
+def _origin(inputs: Inputs) -> tuple[object, ...]:
+    return inputs.image.unique_id, inputs.channel_axis, *(layer.unique_id for layer in inputs.channels)
+
+
+def _placed(result: Result, inputs: Inputs) -> Result:
+    return replace(result, source=replace(inputs.source(), region=result.source.region))
 
 
 def describe(result: Result) -> str:

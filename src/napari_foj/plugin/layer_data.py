@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 LayerData = tuple[Any, dict[str, Any], str]
 Look = dict[str, Any]  # how one image layer is drawn: rgb, colormap, contrast_limits, gamma, blending
 
+KEY = "napari_foj"  # of our entry in a layer's metadata
 # Planes of more pixels are shown as pyramids, so that a frame sends only what is in view to the graphics card.
 PYRAMID_PIXELS = 1 << 23
 _COARSEST_SIDE = 1024
@@ -23,7 +24,7 @@ _MAP_COLORS = {"boundaries": (1.0, 0.95, 0.25), "vertex_votes": (1.0, 0.15, 0.15
 
 def role_of(layer: Any) -> str | None:
     """What a layer shows, if it is one of ours."""
-    ours = layer.metadata.get("napari_foj")
+    ours = layer.metadata.get(KEY)
     return ours.get("role") if isinstance(ours, dict) else None
 
 
@@ -48,7 +49,7 @@ def picture_layers(
     for channel, (plane, look) in enumerate(zip(planes, looks, strict=True)):
         common = _common(result, names[channel] if len(planes) > 1 else name, role)
         if len(planes) > 1:
-            common["metadata"]["napari_foj"]["channel"] = channel
+            common["metadata"][KEY]["channel"] = channel
         # The first channel hides the noisy layers beneath it, and the rest are mixed with it.
         mixing = "minimum" if look.get("blending") == "minimum" else "additive"
         arguments = {"rgb": False, **look, **common, "blending": mixing if channel else "translucent_no_depth"}
@@ -88,7 +89,7 @@ def graph_layer(result: Result, name: str, graph: "Graph") -> LayerData:
 def _common(result: Result, name: str, role: str) -> dict[str, Any]:
     return {
         "name": f"{name} {role.replace('_', ' ')}",
-        "metadata": {"napari_foj": {"role": role, "result": result}},
+        "metadata": {KEY: {"role": role, "result": result}},
         **placement(result.source, result.boundaries.ndim),
     }
 

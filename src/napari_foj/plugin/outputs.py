@@ -10,8 +10,8 @@ from napari.utils.notifications import show_warning
 
 from ..model.result import Result
 from .inspect.vertex_layers import VertexLayers
-from .layer_data import LayerData, role_of
-from .placement import PLACEMENT, placement
+from .layer_data import KEY, LayerData, role_of
+from .placement import place, placement
 from .redraw import mend_rgb_thumbnail
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ class Outputs:
         """Like `show`, with a pause after each layer that is added, since napari is slow to add one."""
         shown = set()
         for data, arguments, kind in layers:
-            ours = arguments["metadata"]["napari_foj"]
+            ours = arguments["metadata"][KEY]
             shown.add(key := (ours["role"], ours.get("channel", 0)))
             slot = self._unedited(key)
             if slot is not None and _fits(slot, data, arguments):
@@ -68,6 +68,18 @@ class Outputs:
 
     def showing_vertices(self, result: Result) -> Iterator[None]:
         return self.vertices.showing(result, result.source.name, placement(result.source, result.boundaries.ndim))
+
+    def move(self, result: Result) -> None:
+        """Give the layers the place of this result, which differs from theirs in nothing else."""
+        where = placement(result.source, result.boundaries.ndim)
+        for slot in self._slots.values():
+            slot.layer.metadata[KEY] = slot.layer.metadata[KEY] | {"result": result}
+            place(slot.layer, where, slot.arguments)
+            slot.arguments = slot.arguments | where
+        self.vertices.move(result, where)
+
+    def edited(self, role: str) -> bool:
+        return any(slot.edited for key, slot in self._slots.items() if key[0] == role)
 
     def blank(self, role: str) -> None:
         """Empty a role's layers, which belong to an earlier result, until there is something new for them."""
@@ -113,6 +125,7 @@ class Outputs:
 
     def _insert(self, key: tuple[str, int], layer: Layer, arguments: dict[str, Any], old: _Slot | None) -> None:
         layers = self._viewer.layers
+        selected = {layer if old is not None and each is old.layer else each for each in layers.selection}
         if old is not None:
             index = layers.index(old.layer)
             layers.remove(old.layer)
@@ -128,6 +141,8 @@ class Outputs:
             layer.events.thumbnail.connect(mend_rgb_thumbnail)
         layers.append(layer)  # inserting lower down makes Qt warn of napari's own layer list
         layers.move(len(layers) - 1, index)
+        if old is not None:  # the user may be drawing in another layer
+            layers.selection = selected
         self._slots[key] = slot = _Slot(layer, arguments)
         if isinstance(layer, Labels | Shapes):
             (layer.events.paint if isinstance(layer, Labels) else layer.events.data).connect(slot.note_edit)
@@ -136,7 +151,7 @@ class Outputs:
 def _height(layer: Layer) -> tuple[int, int]:
     if (role := role_of(layer)) is None:
         return -1, 0
-    return _BOTTOM_TO_TOP.index(role), layer.metadata["napari_foj"].get("channel", 0)
+    return _BOTTOM_TO_TOP.index(role), layer.metadata[KEY].get("channel", 0)
 
 
 def _fits(slot: _Slot, data: Any, arguments: dict[str, Any]) -> bool:
@@ -158,9 +173,7 @@ def _refill(slot: _Slot, data: Any, arguments: dict[str, Any]) -> None:
         layer.features = arguments["features"]
     else:
         layer.data = data
-    for name in PLACEMENT:
-        if not np.array_equal(before[name], arguments[name]):
-            setattr(layer, name, arguments[name])
+    place(layer, arguments, before)
     if layer.name == before["name"] != arguments["name"]:
         layer.name = arguments["name"]
     slot.edited = False

@@ -55,6 +55,13 @@ def placement(source: Source, ndim: int) -> dict[str, Any]:
     }
 
 
+def place(layer: "Layer", wanted: dict[str, Any], before: dict[str, Any]) -> None:
+    """Set only those parts of a layer's placement that have changed, since each redraws it."""
+    for name in PLACEMENT:
+        if name in wanted and not np.array_equal(wanted[name], before.get(name, ())):
+            setattr(layer, name, wanted[name])
+
+
 def _known_units(units: tuple[str, ...]) -> tuple[str, ...]:
     """napari refuses a unit that Pint does not know, and files may name any."""
 

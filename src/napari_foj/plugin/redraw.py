@@ -1,7 +1,9 @@
-"""Two places where napari's own redrawing needs help. Both reach into napari, and do nothing if it has changed."""
+"""Where napari's own redrawing needs help. These reach into napari, and do nothing if it has changed."""
 
+import weakref
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +12,25 @@ from skimage.transform import resize
 
 if TYPE_CHECKING:
     from napari import Viewer
+
+_guarded: "weakref.WeakSet[Any]" = weakref.WeakSet()
+
+
+def guard_removal(viewer: "Viewer") -> None:
+    """Have the canvas's OpenGL context current whenever a layer is removed, for as long as the viewer lives.
+
+    napari frees a layer's buffers and textures in whichever context Qt used last. In the window's, that can crash
+    Mesa when later layers are drawn.
+    """
+    with suppress(AttributeError):
+        if (canvas := viewer.window._qt_viewer.canvas.native) not in _guarded:
+            _guarded.add(canvas)
+            viewer.layers.events.removed.connect(partial(_make_current, weakref.ref(canvas)), position="first")
+
+
+def _make_current(reference: "weakref.ref[Any]", _: object) -> None:
+    with suppress(AttributeError, RuntimeError):  # the window has closed
+        reference().makeCurrent()  # type: ignore[union-attr]
 
 
 @contextmanager

@@ -108,6 +108,10 @@ class Session(QObject):
         if self.following and self.live:
             self._solve()
 
+    def ignore_view_move(self) -> None:
+        """Going to a vertex is no reason to solve the new view, which would replace that vertex."""
+        self._watcher.ignore_view_move()
+
     def set_extras(self, extras: frozenset[str]) -> None:
         self.display.set_extras(extras)
         if not self.busy:
@@ -178,11 +182,11 @@ class Session(QObject):
             self.let_go("Stopped, because the image or its mask changed.")
 
     def _realign(self) -> None:
-        inputs, result = self._inputs, self.result
+        inputs = self._inputs
         if inputs is not None and inputs.mask is not None:
             self._reread()
-        if inputs is not None and result is not None and self.display.shows(inputs) and self._activity != "solve":
-            self.display.show(result, inputs)
+        if inputs is not None and self._activity != "solve":
+            self.display.follow(inputs)
             self.set_extras(self.display.extras)
         self._follow_view()
 

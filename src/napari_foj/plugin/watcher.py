@@ -46,6 +46,9 @@ class Watcher(QObject):
         for event, callback in self._connections:
             event.connect(callback)
 
+    def ignore_view_move(self) -> None:
+        self._view.stop()
+
     def close(self) -> None:
         for event, callback in self._connections:
             event.disconnect(callback)

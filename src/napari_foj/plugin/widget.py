@@ -11,10 +11,10 @@ from ..model.parameters import Parameters
 from .controls.basic import button, check_box, row
 from .controls.form import Form
 from .controls.status import StatusBar
-from .files import dialogs
+from .files.dialogs import ExportDialog, SaveDialog
 from .inspect.panel import VertexPanel
-from .inspect.vertex_layers import unwrapped
-from .inspect.view import is_vertices
+from .layer_data import role_of
+from .redraw import guard_removal
 from .session import Session
 
 if TYPE_CHECKING:
@@ -24,7 +24,9 @@ if TYPE_CHECKING:
 class FieldOfJunctions(QWidget):
     def __init__(self, napari_viewer: "Viewer") -> None:
         super().__init__()
-        self._viewer = viewer = unwrapped(napari_viewer)
+        # Layers that come through the proxy that napari gives to plugins cannot be compared by identity.
+        self._viewer = viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
+        guard_removal(viewer)
         self.form, self.status = Form(viewer), StatusBar()
         self.session = Session(viewer, self.form.settings, self)
         self.panel = VertexPanel(viewer, self.session.display.outputs.vertices)
@@ -82,6 +84,7 @@ class FieldOfJunctions(QWidget):
         form.changed.connect(session.settings_changed)
         form.extras_changed.connect(self._set_extras)
         form.choosers.image_changed.connect(self._image_changed)
+        self.panel.centred.connect(session.ignore_view_move)
         session.status.connect(self.status.say)
         session.progress.connect(self.status.set_progress)
         session.changed.connect(self._update_buttons)
@@ -104,7 +107,7 @@ class FieldOfJunctions(QWidget):
 
     def _update_buttons(self) -> None:
         busy = self.session.busy
-        ready = not busy and (self.session.result is not None or any(map(is_vertices, self._viewer.layers)))
+        ready = not busy and any(map(role_of, self._viewer.layers))
         self.run_button.setEnabled(not busy)
         self.stop_button.setEnabled(busy)
         self.keep_button.setEnabled(ready and bool(self.session.display.outputs.layers))
@@ -132,10 +135,10 @@ class FieldOfJunctions(QWidget):
         self._update_buttons()
 
     def _export(self) -> None:
-        dialogs.export_dialog(self, self.session.result, self.session.display.outputs.vertices)
+        ExportDialog.offer(self, self._viewer, self.panel.points)
 
     def _save(self) -> None:
-        dialogs.save_dialog(self, self.session.result, self.session.display.outputs.vertices)
+        SaveDialog.offer(self, self._viewer, self.panel.points)
 
 
 def _close(session: Session, *_: object) -> None:

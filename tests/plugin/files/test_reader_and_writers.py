@@ -7,7 +7,6 @@ import tifffile
 from made_results import tee_result
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
-from napari.utils.notifications import notification_manager
 from npe2 import PluginManager
 from plugin_vertices import KINDS, POSITIONS, result_of_kinds
 
@@ -79,7 +78,7 @@ def test_a_bad_file_gives_its_reason(tmp_path):
 
 
 @pytest.mark.parametrize("watched", [True, False])
-def test_saving_all_layers_keeps_edits_and_warns_of_what_is_not_ours(model, tmp_path, watched):
+def test_saving_all_layers_keeps_edits_and_warns_of_what_is_not_ours(model, tmp_path, notified, watched):
     points = model.layers["scan 0.5 vertices"]
     if watched:
         view_of(points, model.layers).set_threshold(0.5)
@@ -87,7 +86,7 @@ def test_saving_all_layers_keeps_edits_and_warns_of_what_is_not_ours(model, tmp_
     points.add((1, 2))
     model.add_points([(0, 0)], name="my marks")
     assert model.layers.save(str(tmp_path / "all.foj")) == [str(tmp_path / "all.foj")]
-    assert notification_manager.records[-1].message.endswith("Not saved:\nmy marks.")
+    assert "its input, not my marks." in notified()
     saved = load(tmp_path / "all.foj")
     np.testing.assert_array_equal(saved.vertices.positions, [(1, 2), *POSITIONS[1:]])
     assert saved.source.vertices_edited

@@ -5,7 +5,6 @@ import pytest
 from made_results import tee_result
 from napari.settings import get_settings
 from napari.utils.colormaps.standardize_color import transform_color
-from napari.utils.notifications import notification_manager
 from plugin_vertices import KINDS, POSITIONS, RAYS, result_of_kinds, result_of_many
 
 from napari_foj.model.source import Source
@@ -19,8 +18,7 @@ from napari_foj.plugin.placement import placement
 def owner(viewer):
     owner = VertexLayers(viewer)
     owner.show(result_of_kinds(), "scan", {})
-    yield owner
-    owner.close()
+    return owner
 
 
 def colors_of(kinds):
@@ -135,7 +133,7 @@ def assign(points):
         (assign, KINDS[1:], ["none"] * 3),
     ],
 )
-def test_edits_carry_the_rays_and_outlast_the_threshold_and_a_rerun(viewer, owner, edit, kinds, edits):
+def test_edits_carry_the_rays_and_outlast_the_threshold_and_a_rerun(viewer, owner, notified, edit, kinds, edits):
     rays, points = owner.layers
     points.size = 9
     edit(points)
@@ -148,7 +146,7 @@ def test_edits_carry_the_rays_and_outlast_the_threshold_and_a_rerun(viewer, owne
             view_of(points).set_threshold(threshold)
 
     owner.show(result_of_kinds(), "scan", {})
-    assert "not overwritten" in notification_manager.records[-1].message
+    assert "not overwritten" in notified()
     np.testing.assert_array_equal(viewer.layers["scan vertices (edited)"].data, edited)
     np.testing.assert_array_equal(viewer.layers["scan vertices"].data, POSITIONS[:4])
     assert owner.points.visible

@@ -5,6 +5,7 @@ from qtpy.QtCore import QEvent, QThreadPool
 from widget_driver import Driver
 
 from napari_foj import pipeline
+from napari_foj.plugin.inspect import vertex_layers
 
 
 @pytest.fixture
@@ -70,5 +71,6 @@ class Gate:
 def gate(monkeypatch):
     gate = Gate()
     monkeypatch.setattr(pipeline, "solve_plane", gate.wrap(pipeline.solve_plane))
+    monkeypatch.setattr(vertex_layers, "_PAUSE_MS", 1 << 30)  # a held run must look the same however long it is held
     yield gate
     gate.opened.set()

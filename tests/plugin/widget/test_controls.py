@@ -4,6 +4,7 @@ import json
 from dataclasses import fields
 
 import numpy as np
+from plugin_vertices import result_of_kinds
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog, QSlider
 from widget_driver import corner
@@ -87,3 +88,18 @@ def test_export_and_save_offer_the_result(viewer, user):
         dialog = user.widget.findChild(kind)
         assert dialog.chooser.currentText() == "scan vertices"
         dialog.reject()
+
+
+def test_export_offers_what_is_in_the_viewer_and_never_a_deleted_result(viewer, user, tmp_path):
+    viewer.add_image(corner(), name="scan")
+    user.run()
+    viewer.layers.clear()
+    user.press("Vertex votes")
+    assert not viewer.layers
+    assert not user.button("Export…").isEnabled()
+    foj.save(result_of_kinds(), tmp_path / "opened.foj")
+    viewer.open(tmp_path / "opened.foj", plugin=None)
+    user.press("Export…")
+    dialog = user.widget.findChild(dialogs.ExportDialog)
+    assert (dialog.chooser.count(), dialog.chooser.currentText()) == (1, "opened vertices")
+    dialog.reject()

@@ -3,11 +3,13 @@
 import threading
 
 import numpy as np
+import pytest
 from napari.layers import Labels, Shapes
 from widget_driver import corner
 
 from napari_foj.model.result import Result
 from napari_foj.plugin import outputs
+from napari_foj.plugin.inspect.view import view_of
 
 
 def test_extras_are_made_off_the_gui_thread_without_solving_again(viewer, user, monkeypatch):
@@ -50,8 +52,9 @@ def test_geometry_is_blank_while_it_is_stale_and_then_refilled(viewer, user, gat
     assert graph.features["length"].min() > 0
 
     monkeypatch.setattr(outputs, "_REFILLED_PATHS", 0)
-    graph.opacity = 0.25
+    graph.opacity, viewer.layers.selection.active = 0.25, source
     user.run()
+    assert viewer.layers.selection.active is source
     assert (user.layer("graph").opacity, len(user.layer("graph").data)) == (0.25, len(paths))
 
 
@@ -64,3 +67,22 @@ def test_regions_that_the_user_has_painted_are_not_overwritten(viewer, user):
     user.run()
     assert (painted.name, painted.data[5, 5]) == ("scan regions (edited)", 77)
     assert viewer.layers["scan regions"].data.max() < 77
+
+
+def test_a_new_pixel_size_keeps_every_edit_in_place_and_measures_again(viewer, user):
+    source = viewer.add_image(corner())
+    user.press("Regions", "Graph")
+    user.run()
+    layers, points, regions = list(viewer.layers), user.layer("vertices"), user.layer("regions")
+    points.add((1, 2))
+    regions.paint((5, 5), 77)
+    contrast, length = points.features["contrast"][0], user.layer("graph").features["length"].sum()
+    user.after(lambda: setattr(source, "scale", (3, 3)))
+    assert list(viewer.layers) == layers
+    assert {tuple(layer.scale) for layer in layers} == {(3, 3)}
+    assert (regions.data[5, 5], points.features["contrast"][0]) == (77, contrast)
+    assert user.layer("graph").features["length"].sum() == pytest.approx(3 * length)
+    assert view_of(points).vertex_set.table()[["y", "x", "edit"]].iloc[-1].tolist() == [3, 6, "added"]
+
+    user.after(lambda: setattr(source, "shear", [1]))
+    assert points.features.loc[0, ["angle_1", "angle_2"]].min() == pytest.approx(45, abs=10)

@@ -156,6 +156,17 @@ def test_the_visible_region_follows_the_camera(viewer, user):
     user.until(lambda: "out of view" in user.status)
 
 
+def test_going_to_a_vertex_does_not_solve_the_new_view(viewer, user):
+    viewer.add_image(corner())
+    look_at(viewer, (25, 33), 30)
+    user.press("Visible region only")
+    result = user.run()
+    user.widget.panel.table.selectRow(0)
+    user.rest()
+    assert np.hypot(*np.subtract(viewer.scene.camera.center[-2:], CORNER)) < 2
+    assert user.wait() is result
+
+
 def test_a_huge_lazy_image_is_refused_whole_but_tuned_in_view(viewer, user, monkeypatch):
     monkeypatch.setattr(view, "VIEW_SIDE", 40)
     levels = [zarr.zeros((2**power,) * 2, chunks=(256, 256), dtype="float32") for power in range(20, 7, -1)]

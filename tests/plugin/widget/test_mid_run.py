@@ -105,6 +105,17 @@ def test_closing_the_dock_ends_the_run(viewer, user, gate, source):
     assert len(gate.calls) == 1
 
 
+def test_layers_are_freed_in_the_canvass_own_opengl_context(viewer, open_widget, monkeypatch):
+    canvas, calls = viewer.window._qt_viewer.canvas, []
+    for user in open_widget(), open_widget():
+        viewer.window.remove_dock_widget(user.widget)
+    viewer.add_image(corner())
+    monkeypatch.setattr(canvas.native, "makeCurrent", lambda: calls.append("current"))
+    monkeypatch.setattr(type(canvas._scene_canvas.context), "finish", lambda _: calls.append("free"))
+    viewer.layers.clear()
+    assert calls == ["current", "free"]
+
+
 def test_quitting_waits_neither_for_a_run_nor_for_the_compiler():
     """Neither would ever end by itself, so a process that waited would time out."""
     script = """
@@ -129,11 +140,16 @@ def test_quitting_waits_neither_for_a_run_nor_for_the_compiler():
         viewer = napari.Viewer(show=False)
         viewer.add_image(np.eye(32))
         _, first = viewer.window.add_plugin_dock_widget("napari-foj", "Field of Junctions")
-        second = type(first)(viewer)
         first.form.engine.set_value("torch")  # which needs no kernels
         first.run()
+        others = []
+        def advance():
+            if solving.is_set() and not others:  # any sooner, and the run might queue behind its endless compiling
+                others.append(type(first)(viewer))
+            if solving.is_set() and compiling.is_set():
+                QApplication.exit()
         timer = QTimer()
-        timer.timeout.connect(lambda: solving.is_set() and compiling.is_set() and QApplication.exit())
+        timer.timeout.connect(advance)
         timer.start(10)
         napari.run()
         assert solving.is_set() and compiling.is_set()

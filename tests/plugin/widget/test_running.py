@@ -56,7 +56,7 @@ def test_the_event_loop_turns_between_new_layers(viewer, user):
     assert counts == [2, 3, 4, 5]
 
 
-def test_stop_keeps_the_last_frame_and_a_pan_does_not_undo_it(viewer, user, gate, qtbot):
+def test_stop_keeps_the_last_frame_and_a_pan_does_not_undo_it(viewer, user, gate):
     viewer.add_image(corner())
     user.start(gate)
     frame = user.result
@@ -66,7 +66,8 @@ def test_stop_keeps_the_last_frame_and_a_pan_does_not_undo_it(viewer, user, gate
     assert user.status.startswith("Stopped at")
     assert set(user.layer("rays").features["vertex"]) == set(range(len(user.layer("vertices").data)))
     viewer.scene.camera.zoom *= 2
-    qtbot.wait(200)
+    user.rest()
+    assert not user.button("Stop").isEnabled()
     assert len(gate.calls) == 1
 
 

@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING, Self
 
+from napari.layers import Points
 from napari.qt.threading import create_worker
 from napari.utils.history import get_save_history, update_save_history
 from napari.utils.notifications import show_error, show_info
@@ -28,37 +30,25 @@ from ...io.export import existing_files, export
 from ...io.foj import save
 from ...io.provenance import status
 from ...io.text import file_name
-from ...model.result import Result
-from ..inspect.vertex_layers import VertexLayers
 from ..inspect.vertex_set import VertexSet
 from ..inspect.view import is_vertices, view_of
+from ..layer_data import KEY, role_of
+
+if TYPE_CHECKING:
+    from napari import Viewer
 
 
-def export_dialog(parent: QWidget, result: Result | None, vertex_layers: VertexLayers) -> "ExportDialog | None":
-    """Offer to export this result, or another whose vertices are in the viewer. Returns at once."""
-    choices = _choices(result, vertex_layers)
-    return ExportDialog(parent, choices) if choices else None
-
-
-def save_dialog(parent: QWidget, result: Result | None, vertex_layers: VertexLayers) -> "SaveDialog | None":
-    """Offer to save this result, or another whose vertices are in the viewer, as a .foj file. Returns at once."""
-    choices = _choices(result, vertex_layers)
-    return SaveDialog(parent, choices) if choices else None
-
-
-def _choices(result: Result | None, vertex_layers: VertexLayers) -> list[tuple[str, VertexSet]]:
-    """Every result that can be written, as it is now, with the one that was asked for first."""
-    layers = [layer for layer in reversed(vertex_layers.viewer.layers) if is_vertices(layer)]
-    views = {layer: view_of(layer) for layer in layers}
-    for view in views.values():
-        view.sync()
-    asked = vertex_layers.points or next((each for each in layers if views[each].vertex_set.result is result), None)
-    layers.sort(key=lambda layer: layer is not asked)
-    choices = [(layer.name, views[layer].vertex_set.complete()) for layer in layers]
-    if asked is None and result is not None:
-        choices.insert(0, (result.source.name or "The last run", VertexSet.of(result)))
-    if not choices:
-        show_info("There is no result yet. Run an analysis, or open a .foj file.")
+def _choices(viewer: "Viewer", first: Points | None) -> list[tuple[str, VertexSet]]:
+    """Every result that has a layer in the viewer, as it is now, and named after its vertices layer if it has one."""
+    choices = []
+    layers = sorted(filter(role_of, reversed(viewer.layers)), key=lambda layer: layer is not first)
+    for layer in filter(is_vertices, layers):
+        (view := view_of(layer)).sync()
+        choices.append((layer.name, view.vertex_set.complete()))
+    for layer in layers:
+        result = layer.metadata[KEY]["result"]
+        if role_of(layer) in ("boundaries", "smoothed") and not any(result is each.result for _, each in choices):
+            choices.append((layer.name, VertexSet.of(result)))
     return choices
 
 
@@ -77,8 +67,7 @@ class _WriteDialog(QDialog):
         self._choices = [vertex_set for _, vertex_set in choices]
         self.chooser = QComboBox()
         self.chooser.addItems([name for name, _ in choices])
-        name = file_name(self._choices[0].result.source.name) + self.suffix
-        self.path = QLineEdit(str(Path(get_save_history()[0]) / name))
+        self.path, self._proposed = QLineEdit(), ""
         browse = QPushButton("Browse…")
         browse.setAutoDefault(False)
         self.summary, self.message = _plain_label(), _plain_label()
@@ -104,6 +93,14 @@ class _WriteDialog(QDialog):
         self._buttons.rejected.connect(self.reject)
         self._summarise()
         self.open()
+
+    @classmethod
+    def offer(cls, parent: QWidget, viewer: "Viewer", first: Points | None) -> Self | None:
+        """Offer to write any result in the viewer, starting with that of this vertices layer. Returns at once."""
+        if choices := _choices(viewer, first):
+            return cls(parent, choices)
+        show_info("There is no result in the viewer. Run an analysis, or open a .foj file.")
+        return None
 
     def write(self) -> None:
         """Start writing, once the user has agreed to whatever it would replace."""
@@ -151,10 +148,15 @@ class _WriteDialog(QDialog):
 
     def _summarise(self) -> None:
         chosen = self._choices[self.chooser.currentIndex()]
-        text = f"{len(chosen.drawn):,} vertices at threshold {chosen.threshold:g}{', with your edits' * chosen.edited}."
+        if self.path.text() == self._proposed:
+            self._proposed = str(Path(get_save_history()[0]) / (file_name(chosen.result.source.name) + self.suffix))
+            self.path.setText(self._proposed)
+        count, edited = len(chosen.drawn), chosen.edited or chosen.result.source.vertices_edited
+        text = f"{count:,} {'vertex' if count == 1 else 'vertices'} at threshold {chosen.threshold:g}"
+        text += ", with your edits." if edited else "."
         if (state := status(chosen.result)) != "complete":
             text += f" The result is {state}, and will be marked so."
-        if not chosen.edited and any(other.edited for other in self._choices):
+        if not edited and any(other.edited for other in self._choices):
             text += " Your edits belong to another result in the list above."
         self.summary.setText(text)
 
@@ -224,12 +226,12 @@ def _attempt(job: Callable[[], None]) -> str:
 
 
 def _announce(path: Path, failure: str) -> None:
-    # Qt looks for markup only in a message's first line, so names come after it.
+    # A notification shows only its first line until it is opened. Qt looks for markup there, so names come after it.
     if failure:
         show_error(failure)
     else:
         update_save_history(str(path))
-        show_info(f"Written to\n{path}")
+        show_info(f"The result was written.\n{path}")
 
 
 def _plain_label() -> QLabel:

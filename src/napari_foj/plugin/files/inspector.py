@@ -1,21 +1,21 @@
 """The vertex panel on its own, for a result that was opened from a file."""
 
-from collections.abc import Callable
-
 import napari
 from qtpy.QtWidgets import QHBoxLayout, QPushButton, QVBoxLayout, QWidget
 
 from ...model.result import Result
 from ..inspect.panel import VertexPanel
-from ..inspect.vertex_layers import VertexLayers
-from ..inspect.view import KEY, is_vertices
-from .dialogs import export_dialog, save_dialog
+from ..inspect.view import is_vertices
+from ..layer_data import KEY
+from ..redraw import guard_removal
+from .dialogs import ExportDialog, SaveDialog
 
 
 class Inspector(QWidget):
     def __init__(self, viewer: napari.Viewer) -> None:
         super().__init__()
-        self._no_layers = VertexLayers(viewer)
+        self._viewer = viewer
+        guard_removal(viewer)
         self.panel = VertexPanel(viewer)
         self.export_button, self.save_button = QPushButton("Export…"), QPushButton("Save…")
         self.export_button.clicked.connect(self._export)
@@ -28,14 +28,10 @@ class Inspector(QWidget):
         layout.addLayout(buttons)
 
     def _export(self) -> None:
-        self._open(export_dialog)
+        ExportDialog.offer(self, self._viewer, self.panel.points)
 
     def _save(self) -> None:
-        self._open(save_dialog)
-
-    def _open(self, dialog: Callable[[QWidget, Result | None, VertexLayers], object]) -> None:
-        points = self.panel.points
-        dialog(self, None if points is None else points.metadata[KEY]["result"], self._no_layers)
+        SaveDialog.offer(self, self._viewer, self.panel.points)
 
 
 def dock_inspector(result: Result) -> None:

@@ -22,8 +22,7 @@ from ...model.result import Result
 from ...model.source import Source
 from ...readout.measurements import position_columns
 from ..inspect.vertex_set import VertexSet
-from ..inspect.view import KEY
-from ..layer_data import LayerData
+from ..layer_data import KEY, LayerData
 from ..placement import source_of
 
 # OME-TIFF has none of these types.
@@ -42,7 +41,9 @@ def write_foj(path: str, layers: list[LayerData]) -> list[str]:
         raise ValueError("A .foj file holds a Field of Junctions result; select one of its layers, or another format.")
     inputs = {name for result in results for name in (result.source.name, *result.source.channel_names)}
     if left := [layer[1]["name"] for layer in layers if not _ours(layer) and layer[1]["name"] not in inputs]:
-        show_warning(f"A .foj file holds only a result and its input. Not saved:\n{', '.join(left)}.")
+        show_warning(
+            f"Some layers were not saved.\nA .foj file holds only a result and its input, not {', '.join(left)}."
+        )
     return _write_each(path, (".foj",), results, save)
 
 

@@ -9,19 +9,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from napari.layers import Points
-from qtpy.QtCore import QSignalBlocker, Qt, QTimer
+from qtpy.QtCore import QSignalBlocker, Qt, QTimer, Signal
 from qtpy.QtWidgets import QCheckBox, QComboBox, QHBoxLayout, QLabel, QVBoxLayout, QWidget
 from superqt import QLabeledDoubleSlider
 
 from ...model.vertices import DEFAULT_THRESHOLD
 from ...readout.patch import patch_at
+from ..layer_data import KEY
 from .histogram import AngleHistogram
 from .navigation import centre_on, point_near
 from .patch_view import PatchView
 from .style import KIND_COLORS
 from .table import VertexTable, reading_order
-from .vertex_layers import VertexLayers, unwrapped
-from .view import KEY, VertexView, is_vertices, view_of
+from .vertex_layers import VertexLayers
+from .view import VertexView, is_vertices, view_of
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -39,9 +40,11 @@ _ANGLE_GROUPS = {
 class VertexPanel(QWidget):
     """Follows a widget's own vertices, or any vertices layer that the user selects or opens."""
 
+    centred = Signal()  # the view has just been moved to a vertex
+
     def __init__(self, viewer: "Viewer", vertex_layers: VertexLayers | None = None) -> None:
         super().__init__()
-        self._viewer = viewer = unwrapped(viewer)
+        self._viewer = viewer
         self._vertex_layers = vertex_layers
         self.points: Points | None = None
         self._view: VertexView | None = None
@@ -239,6 +242,7 @@ class VertexPanel(QWidget):
             if current >= 0:
                 self._viewer.layers.selection.active = self.points
                 centre_on(self._viewer, self.points, current)
+                self.centred.emit()
             self.points.selected_data = set(rows.tolist())
         finally:
             self._picking = False

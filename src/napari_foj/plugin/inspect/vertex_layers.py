@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from napari.layers import Layer, Points, Vectors
 from napari.utils.events import EventEmitter
 from napari.utils.notifications import show_warning
@@ -12,6 +11,7 @@ from qtpy.QtCore import QTimer
 
 from ...model.result import Result
 from ...model.vertices import DEFAULT_THRESHOLD
+from ..placement import place
 from .vertex_set import VertexSet
 from .view import points_data, rays_data, view_of
 
@@ -24,17 +24,12 @@ _STREAMED_VERTICES = 1000
 _PAUSE_MS = 3000
 
 
-def unwrapped(thing: Any) -> Any:
-    """The viewer or layer behind the proxy that napari gives to plugins, which cannot be compared by identity."""
-    return getattr(thing, "__wrapped__", thing)
-
-
 class VertexLayers:
     """Owns one result's Points and Vectors layers, and reuses them for the next result unless they were edited."""
 
     def __init__(self, viewer: "Viewer") -> None:
         self.shown = EventEmitter(type_name="shown")  # after each `show`
-        self.viewer = unwrapped(viewer)
+        self._viewer = viewer
         self._points: Points | None = None
         self._rays: Vectors | None = None
         self._names: dict[str, tuple[str, str]] = {}  # for each type: what we asked for, and what napari made of it
@@ -47,7 +42,7 @@ class VertexLayers:
     @property
     def layers(self) -> list[Layer]:
         """Those of the rays and vertices layers that are in the viewer, in that order."""
-        return [layer for layer in (self._rays, self._points) if layer is not None and layer in self.viewer.layers]
+        return [layer for layer in (self._rays, self._points) if layer is not None and layer in self._viewer.layers]
 
     @property
     def points(self) -> Points | None:
@@ -83,7 +78,7 @@ class VertexLayers:
 
         for layer in self.layers:
             if layer.ndim != result.boundaries.ndim:
-                self.viewer.layers.remove(layer)
+                self._viewer.layers.remove(layer)
             else:
                 self._follow(layer, name, placement)
         self._placement = dict(placement)
@@ -109,6 +104,15 @@ class VertexLayers:
             self._pause.start(_PAUSE_MS)
         self.shown()
 
+    def move(self, result: Result, placement: dict[str, Any]) -> None:
+        """Measure the same vertices, edits and all, for a result that differs only in its place in the world."""
+        for layer in self.layers:
+            place(layer, placement, self._placement)
+        self._placement = dict(placement)
+        if self._points is not None:
+            (view := view_of(self._points)).sync()
+            view.draw(replace(view.vertex_set, result=result))
+
     def settle(self) -> None:
         """No more frames are coming: draw whatever the last one left out."""
         if self._pause.isActive():
@@ -121,10 +125,6 @@ class VertexLayers:
             self._threshold = view_of(self._points).vertex_set.threshold
         self._points = self._rays = None
 
-    def close(self) -> None:
-        self._pause.stop()
-        self._points = self._rays = None
-
     def _draw_all(self) -> None:
         self._pause.stop()
         if self.points is not None:
@@ -132,7 +132,7 @@ class VertexLayers:
             view.set_threshold(view.vertex_set.threshold)
 
     def _add(self, layer_data: tuple) -> Any:
-        layer = self.viewer.add_layer(Layer.create(*layer_data))
+        layer = self._viewer.add_layer(Layer.create(*layer_data))
         self._names[layer_data[2]] = (layer_data[1]["name"], layer.name)
         return layer
 
@@ -143,9 +143,7 @@ class VertexLayers:
         if wanted != asked and layer.name == given:
             layer.name = wanted
             self._names[kind] = (wanted, layer.name)
-        for key, value in placement.items():
-            if key not in self._placement or not _same(value, self._placement[key]):
-                setattr(layer, key, value)
+        place(layer, placement, self._placement)
 
 
 def _set_aside(layers: list[Layer]) -> None:
@@ -155,7 +153,3 @@ def _set_aside(layers: list[Layer]) -> None:
         "Your edits are in the layer (edited).\n"
         "The new result has layers of its own, so they were not overwritten. That layer is hidden; Export… offers it."
     )
-
-
-def _same(first: Any, second: Any) -> bool:
-    return np.array_equal(getattr(first, "affine_matrix", first), getattr(second, "affine_matrix", second))

@@ -11,10 +11,9 @@ from napari.layers import Layer, Points, Vectors
 from napari.layers.base import ActionType
 from napari.utils.events import EventEmitter
 
+from ..layer_data import KEY
 from .style import keeping_style, points_style, rays_of, rays_style
 from .vertex_set import VertexSet
-
-KEY = "napari_foj"
 
 _views: "weakref.WeakKeyDictionary[Points, VertexView]" = weakref.WeakKeyDictionary()
 
@@ -94,9 +93,9 @@ class VertexView:
         """Replace what the layers show. Vertices of the same result stay selected."""
         points, before = self._points, self.vertex_set
         streamed, self.streaming = self.streaming, streaming
-        selected = before.drawn[list(points.selected_data) if before.result is vertex_set.result else []]
+        selected = before.drawn[list(points.selected_data) if before.vertices is vertex_set.vertices else []]
         points.metadata.update(_tag("vertices", vertex_set))
-        if before.vertices is not vertex_set.vertices or not np.array_equal(before.drawn, vertex_set.drawn):
+        if before.result is not vertex_set.result or not np.array_equal(before.drawn, vertex_set.drawn):
             self._drawing = True
             try:
                 points.selected_data = set()
