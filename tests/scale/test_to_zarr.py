@@ -222,17 +222,18 @@ def test_its_own_input_is_not_overwritten(tmp_path):
     np.testing.assert_array_equal(level(path, "smoothed"), before)
 
 
-def test_threads_share_the_cores(tmp_path, monkeypatch):
-    seen, solve, before = set(), stored_job.solve_tile, torch.get_num_threads()
+@pytest.mark.parametrize(("cores", "threads"), [(4, [2, 2]), (2, [1, 1, 2]), (2, [1, 1])])
+def test_threads_share_the_cores(tmp_path, monkeypatch, cores, threads):
+    seen, solve, before = [], stored_job.solve_tile, torch.get_num_threads()
 
     def watched(*arguments):
-        seen.add((arguments[-1].threads, torch.get_num_threads()))
+        seen.append((arguments[-1].threads, torch.get_num_threads()))
         return solve(*arguments)
 
     monkeypatch.setattr(stored_job, "solve_tile", watched)
-    with dask.config.set(num_workers=4):
-        foj.analyze_to_zarr(WALL[:64, :128], tmp_path / "a.zarr", PARAMETERS)
-    assert seen == {(2, 2)}
+    with dask.config.set(num_workers=cores):
+        foj.analyze_to_zarr(WALL[:24, : 60 * len(threads)], tmp_path / "a.zarr", PARAMETERS)
+    assert seen == [(count, count) for count in threads]
     assert torch.get_num_threads() == before
 
 

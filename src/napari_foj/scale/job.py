@@ -124,7 +124,9 @@ class _Job:
     def _paint(self) -> None:
         if self._unpainted is not None:
             (tile, step, progress), self._unpainted = self._unpainted, None
-            self._canvas.paint(tile, step.result())
+            solved = step.result()
+            self._execution.check()
+            self._canvas.paint(tile, solved)
             self._progress = progress
 
 

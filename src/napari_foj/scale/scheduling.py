@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from itertools import islice
-from typing import Any
+from typing import Any, TypeVar
 from uuid import uuid4
 
 import dask
@@ -16,6 +16,8 @@ from dask.base import get_scheduler
 from dask.callbacks import Callback
 from dask.delayed import Delayed
 from dask.system import CPU_COUNT
+
+T = TypeVar("T")
 
 # A local batch ends with idle workers, and holds on to chunks that its tiles share. This balances the two.
 _TASKS_PER_WORKER = 8
@@ -41,9 +43,16 @@ class Scheduler:
         self._cores = int(dask.config.get("num_workers", None) or CPU_COUNT)
         self._workers = 1 if get is dask.local.get_sync else max(1, min(self._cores, most_at_once))
 
-    def threads_per_task(self, tasks: int) -> int:
-        """A cluster's workers count one core for a task. Here, cores that no task would take are shared out."""
-        return 1 if self._client else max(1, self._cores // max(1, min(self._workers, tasks)))
+    def share_cores(self, items: list[T]) -> list[tuple[list[T], int]]:
+        """Groups to run one after the other, and the threads for each item in them.
+
+        A cluster's workers count one core for a task. Here, the last few tasks share the cores that would be idle.
+        """
+        if self._client:
+            return [(items, 1)]
+        odd = len(items) % self._workers
+        threads, spare = (max(1, self._cores // count) for count in (self._workers, odd or self._workers))
+        return [(items[:-odd], threads), (items[-odd:], spare)] if spare > threads else [(items, threads)]
 
     def run(self, tasks: Iterable[Delayed], on_done: Callable[[Any], None] = lambda result: None) -> None:
         """Compute the tasks, and pass on each one's result as it comes."""

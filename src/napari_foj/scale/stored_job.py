@@ -37,7 +37,7 @@ from .scheduling import Scheduler, task
 from .stack import Stack
 from .tiles import Tile, lay_tiles, solve_tile, tile_side
 
-# Each worker holds about 170 bytes for a pixel of its tile, and at this size halos add a quarter to the work.
+# Each worker holds about 180 bytes for a pixel of its tile, and at this size halos add a quarter to the work.
 CHUNK_SIDE = 896
 _REMEDY = "Choose another path, or start again with overwrite=True (--overwrite)."
 
@@ -90,18 +90,18 @@ def run_to_store(
 
     store.begin(record)
     left = sorted(set(tiles) - set(done), key=_chunk)
-    threads = scheduler.threads_per_task(len(left))
     device = None if execution.device is None else str(execution.device)
     stop = scheduler.stop if scheduler.in_process else None
     calibration, thresholds = stack.calibration(), stack.spike_thresholds()
-    solve = _Solve(store, record, parameters, calibration, thresholds, execution.engine, device, threads, stop)
     if left and scheduler.in_process:
         pipeline.warm_up()  # once, not in every thread
     counts = iter(range(len(done) + 1, len(tiles) + 1))
     report(len(done) / len(tiles))
-    scheduler.run(
-        (_tile_task("solve", solve, tile, stack) for tile in left), lambda _: report(next(counts) / len(tiles))
-    )
+    for group, threads in scheduler.share_cores(left):
+        solve = _Solve(store, record, parameters, calibration, thresholds, execution.engine, device, threads, stop)
+        scheduler.run(
+            (_tile_task("solve", solve, tile, stack) for tile in group), lambda _: report(next(counts) / len(tiles))
+        )
     for level in range(1, store.levels):
         scheduler.run(task("reduce", partial(store.reduce, level, chunk)) for chunk in store.chunks(level))
     _write_table(store, tiles, threshold)
