@@ -84,6 +84,12 @@ def test_a_bad_command_is_refused_before_any_work(folder, capsys, arguments, mes
     assert not (folder / "out").exists()
 
 
+def test_a_folder_that_cannot_be_written_is_refused_before_any_work(folder, capsys, monkeypatch):
+    monkeypatch.setattr("os.access", lambda path, _: path != folder / "out")  # permissions do not bind an administrator
+    assert analyze("in") == 2
+    assert "cannot be written to" in capsys.readouterr().err
+
+
 def test_it_goes_on_past_bad_files_and_lists_them(folder, capsys):
     (folder / "in/0_cut.tif").write_bytes((folder / "in/a.ome.tif").read_bytes()[:500])
     (folder / "in/._a.tif").write_bytes(b"what macOS leaves on a memory stick")

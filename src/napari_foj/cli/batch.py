@@ -1,5 +1,6 @@
 """Many files: progress, failures and the exit status."""
 
+import os
 import sys
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -29,6 +30,8 @@ def run_batch(inputs: Sequence[Path], out: Path, settings: Settings, scheduler: 
             if client is None:
                 check_execution(Execution(settings.engine, settings.device))
             out.mkdir(parents=True, exist_ok=True)
+            if not os.access(out, os.W_OK):  # or each image would be solved before it failed
+                raise ValueError(f"The folder {out} cannot be written to. Choose another --out.")
         except (OSError, ValueError) as error:
             cause = f"Cannot make the folder {out}: {error.strerror}." if isinstance(error, OSError) else error
             _say(f"napari-foj: error: {cause}", sys.stderr)

@@ -1,7 +1,6 @@
 """A result as a folder of files that other programs read."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -45,7 +44,6 @@ def export(
     threshold: float | None = None,
     table: pd.DataFrame | None = None,
     geometry: bool = True,
-    notes: dict[str, Any] | None = None,
 ) -> None:
     """Write `FILES` into a folder, all of them or none.
 
@@ -59,8 +57,6 @@ def export(
         The user's own vertex table, which is written whole in place of the result's.
     geometry : bool
         Whether to write the regions and the graph too.
-    notes : dict, optional
-        Further JSON values for the "result" section of the record.
     """
     source = result.source
     if threshold is None:
@@ -90,7 +86,7 @@ def export(
         write_parameters(
             result.parameters,
             staging / RECORD,
-            result=summary | (notes or {}),
+            result=summary,
             source=to_record(source, {}),
             calibration=to_record(result.calibration, {}),
         )

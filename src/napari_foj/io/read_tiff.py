@@ -12,8 +12,7 @@ import numpy as np
 import tifffile
 import zarr
 
-from ..model.axes import unit_symbols
-from ..model.source import Source
+from ..model.axes import unit_symbol
 from .read_base import ImageFile, UnreadableError, choose_series, describe, size_from_dpi
 
 Sizes = dict[str, tuple[float, str]]
@@ -149,7 +148,7 @@ def _imagej_sizes(tiff: tifffile.TiffFile, page: tifffile.TiffPage) -> Sizes:
 
     def unit(key: str, default: str) -> str:
         text = re.sub(r"\\u([0-9A-Fa-f]{4})", lambda match: chr(int(match[1], 16)), str(metadata.get(key, default)))
-        return unit_symbols(Source(units=(text,)), 1)[0]
+        return unit_symbol(text)
 
     sizes = {}
     if (length := unit("unit", "pixel")) != "pixel":

@@ -31,11 +31,12 @@ SECONDS = {symbol: size for symbol, (size, _) in _TIMES.items()}
 
 
 def unit_symbols(source: Source, ndim: int) -> list[str]:
-    """Each axis's unit: its OME symbol where it has one, "pixel" where none is known, else as it was given."""
-    return [_symbol(unit.strip()) for unit in source.units or [""] * ndim]
+    return [unit_symbol(unit) for unit in source.units or [""] * ndim]
 
 
-def _symbol(unit: str) -> str:
+def unit_symbol(unit: str) -> str:
+    """Its OME symbol where it has one, "pixel" where none is known, else as it was given."""
+    unit = unit.strip()
     singular = unit.lower().removesuffix("s")
     if unit == "" or singular in ("pixel", "px", "dimensionless"):
         return "pixel"
