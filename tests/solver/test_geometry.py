@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import torch
 from known_geometry import average, crest, distance_to_rays, fine_grid, junction, noisy, psnr, ray_errors
+from scipy import ndimage
 from skimage import data
 
 import napari_foj as foj
@@ -61,6 +62,17 @@ def test_flat_noise_has_no_vertices(parameters):
     result = foj.analyze(np.random.default_rng(3).normal(size=(160, 160)), foj.Parameters(**parameters))
     assert len(result.vertices) == 0
     assert np.percentile(result.boundaries, 99) < 0.2
+
+
+@pytest.mark.parametrize("width", [1.5, 3])
+def test_a_blurred_edge_is_one_boundary_and_stays_soft(width):
+    y, x = fine_grid((72, 96))
+    clean = ndimage.gaussian_filter(average(y - 0.2 * x > 26), width, mode="nearest")
+    result = foj.analyze(noisy(clean, 0.03))
+    inner = np.s_[:, 12:-12]
+    assert np.abs(crest(result.boundaries) - (26 + 0.2 * np.arange(96)))[12:-12].max() < width / 4
+    assert psnr(result.smoothed[inner], clean[inner]) > 38
+    assert not (result.vertices.scores > DEFAULT_THRESHOLD).any()
 
 
 def test_a_disc_has_no_corners():

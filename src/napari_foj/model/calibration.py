@@ -1,4 +1,4 @@
-"""The intensity scale and noise of an image, measured once so that every plane, tile and view shares them."""
+"""The intensity scale, noise and blur of an image, measured once so that every plane, tile and view shares them."""
 
 import operator
 from collections.abc import Sequence
@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .blur import measure_blur
 from .noise import measure_coarseness, measure_noise
 
 # The share of values at each end of the range that is ignored, so that stray values do not set the scale.
@@ -27,6 +28,8 @@ class Calibration:
     dark: tuple[float, ...]
     # How many times stronger the noise is over a few pixels than between neighbours. Empty or 1 for white noise.
     coarseness: tuple[float, ...] = ()
+    # The standard deviation, in pixels, of the blur of the strong edges. Empty or 0 where none could be measured.
+    blur: tuple[float, ...] = ()
 
     @property
     def effective_noise(self) -> tuple[float, ...]:
@@ -49,14 +52,14 @@ def calibrate(samples: Sequence[np.ndarray]) -> Calibration:
 def _calibrate_channel(blocks: list[np.ndarray]) -> tuple[float, ...]:
     values = np.concatenate([block[np.isfinite(block)] for block in blocks])
     if not len(values):
-        return 0.0, 0.0, 0.0, 0.0, 0.0, 1.0
+        return 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0
     tail = int(_TAIL * len(values))
     values.partition(tail)
     low, least = values[tail], values[: tail + 1].min()
     values.partition(len(values) - 1 - tail)
     high, most = values[-1 - tail], values[-1 - tail :].max()
     if least == most:
-        return least, 0.0, 0.0, 0.0, 0.0, 1.0
+        return least, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0
     for block in blocks:
         low, high = (
             min(low, -_highest_plateau(block, block < low, -1)),
@@ -70,7 +73,9 @@ def _calibrate_channel(blocks: list[np.ndarray]) -> tuple[float, ...]:
     bottom, top = (least + step / 2 - low) / span if step < _FINE_STEP * span else -np.inf, (most - low) / span - 1e-6
     blocks = [((block - low) / span).astype(np.float32) for block in blocks]
     noise, gain, dark = measure_noise(blocks, (bottom, top))
-    return low, span, noise * span, gain * span, low + dark * span if gain else 0.0, measure_coarseness(blocks, noise)
+    coarseness = measure_coarseness(blocks, noise)
+    blur = measure_blur(blocks, noise * coarseness)
+    return low, span, noise * span, gain * span, low + dark * span if gain else 0.0, coarseness, blur
 
 
 def _highest_plateau(block: np.ndarray, beyond: np.ndarray, sign: int) -> float:

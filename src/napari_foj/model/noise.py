@@ -63,9 +63,9 @@ def measure_coarseness(blocks: Sequence[np.ndarray], noise: float) -> float:
 
     Demosaicing, compression and resampling smooth the noise, so that it forms blobs which pass for structure.
     """
-    blocks, ratios = [_haar(block)[0] for block in blocks], []
+    blocks, ratios = [haar(block)[0] for block in blocks], []
     for least in _LEAST_DETAILS:
-        pieces = [_haar(block) for block in blocks]
+        pieces = [haar(block) for block in blocks]
         blocks = [piece[0] for piece in pieces]
         slope, diagonal = (np.concatenate([piece[k].ravel() for piece in pieces]) for k in (1, 2))
         varied = (slope > 0) & (diagonal != 0)
@@ -82,7 +82,7 @@ def measure_coarseness(blocks: Sequence[np.ndarray], noise: float) -> float:
     return ratios[0] * float(np.clip(ratios[-1] / ratios[0], 1, ratios[0]) ** _FURTHER_GROWTH)
 
 
-def _haar(block: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def haar(block: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """One level of the orthonormal Haar transform: the halved block, its squared slope and its diagonal detail."""
     block = block[: len(block) // 2 * 2, : block.shape[1] // 2 * 2]
     sums, differences = (block[::2] + block[1::2]) / 2, (block[::2] - block[1::2]) / 2
@@ -104,7 +104,7 @@ def _cells(block: np.ndarray, bottom: float, top: float) -> np.ndarray:
         return strips.reshape(rows, columns, side).sum(axis=2, dtype=np.float64) / side**2
 
     # Ramps and upright edges have no diagonal detail, and white noise keeps its variance there.
-    variances = mean(_haar(block)[2] ** 2, _CELL // 2)
+    variances = mean(haar(block)[2] ** 2, _CELL // 2)
     cells = np.stack([mean(block, _CELL), variances, mean((block <= bottom) | (block >= top), _CELL)])
     return cells[:, np.isfinite(variances)]
 

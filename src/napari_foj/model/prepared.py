@@ -12,6 +12,8 @@ _NOISE_FLOOR = 0.01
 _BALANCE_FLOOR = 0.03
 # Values are held to this many ranges beyond the robust range, which keeps float32 sums finite.
 _REACH = 100.0
+# Up to this much blur is measured on sharp edges, because pixels average over their squares.
+_PIXEL_BLUR = 0.45
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ class Scale:
     unit: tuple[float, ...]  # a value is (pixel − low) / unit; 0 for a blank channel
     noise: float  # the standard deviation in the noisiest channel
     photons: tuple[tuple[float, float, float] | None, ...]  # gain, dark level and typical noise, on this scale
+    blur: float = 0.0  # pixels, beyond the pixels' own, in the sharpest channel that has edges
 
     @classmethod
     def of(cls, calibration: Calibration, *, plain: bool) -> "Scale":
@@ -38,7 +41,9 @@ class Scale:
             for k, unit in units.items()
         )
         noise = max(_NOISE_FLOOR, *(c.effective_noise[k] / unit for k, unit in units.items()))
-        return cls(live, tuple(c.low[k] for k in live), tuple(units.values()), noise, photons)
+        blur = 0.0 if plain else min(filter(None, c.blur), default=0.0)
+        blur = max(blur**2 - _PIXEL_BLUR**2, 0) ** 0.5
+        return cls(live, tuple(c.low[k] for k in live), tuple(units.values()), noise, photons, blur)
 
     @property
     def signal(self) -> float:

@@ -13,6 +13,7 @@ _GRADIENT_WIDTH, _SHADING_WIDTH = 1.5, 3.0  # pixels
 _SHADING_GAIN = 1.9  # restores the height of a step after its slope has been taken from itself
 # Votes below this are mostly the long tails of boundaries nearby, and fade out.
 _TAIL = 0.1
+_FLANKS = 0.6  # of the image's blur
 
 
 def boundary_votes(problem: Problem, layer: Layer) -> np.ndarray:
@@ -30,6 +31,8 @@ def boundaries(problem: Problem, scale: Scale, maps: Maps) -> np.ndarray:
     Contrast is read from the smoothed image, where the steps of patches that disagree have cancelled.
     """
     p, squares, sure = problem.parameters, np.zeros_like(maps.sure), np.clip(maps.sure, 0, 1)
+    if p.structure == "edges" and scale.blur:  # patches put rays on both flanks of a soft edge
+        sure = ndimage.gaussian_filter(sure, _FLANKS * scale.blur, mode="nearest", truncate=3)
     for plane in scale.stabilise(maps.smoothed):
         if p.structure == "edges":
             squares += _step_squared(plane, shaded=p.color_model == "linear")

@@ -17,6 +17,9 @@ from ..solver.problem import Problem, to_tensor
 # A patch whose error exceeds the noise variance by this share has a sixteenth of the say of one that fits; the
 # second figure, over the patch size, allows for what chance adds to the error of few pixels.
 _MISFIT, _CHANCE = 0.1, 3.0
+# No real edge is drawn exactly, so this share of what a junction explains is forgiven. Otherwise, in a clean image, the
+# patches that barely touch an edge would outvote those that hold it, and their squares would show along it.
+_FORGIVEN = 0.005
 # Misfit lowers a patch's vote for boundaries by no more than this factor.
 _LEAST_VOICE = 4.0
 # A junction that explains this many ray costs casts half a vote.
@@ -100,7 +103,8 @@ def _with_cover(colors: Tensor, weights: Tensor) -> Tensor:
 
 def _add_layer(fitted: Fitted, colors: Tensor, noise: float, sums: Tensor) -> None:
     grid, o = fitted.layer.grid, fitted.patches.objective
-    misfit = (1 + (fitted.variances / noise**2 - 1) / (_MISFIT + _CHANCE / grid.size)).clamp(max=1e3)
+    forgiven = fitted.fit.gains.clamp(min=0) * (_FORGIVEN / (o.channels * (grid.size * noise) ** 2))
+    misfit = (1 + (fitted.variances / noise**2 - 1) / (_MISFIT + _CHANCE / grid.size + forgiven)).clamp(max=1e3)
     base = fitted.layer.weight * (grid.stride / grid.size) ** 2
     say = base / misfit.square().square()
     # A wedge that holds no known value has only the patch's colour to offer, and counts where nothing else does.

@@ -4,6 +4,8 @@ Each peak gets a patch of its own, centred on it and fitted to the smoothed imag
 have learnt. That gives the sub-pixel position and the rays, and a second opinion on whether it is a vertex at all.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import torch
 from scipy.spatial import cKDTree
@@ -14,7 +16,7 @@ from ..model.vertices import Vertices
 from ..solver import junctions as jn
 from ..solver import search
 from ..solver.canvas import Canvas
-from ..solver.patches import Patches, sharpened
+from ..solver.patches import SHARP, Patches, sharpened
 from ..solver.problem import Problem, to_tensor
 from .bends import corner_odds
 from .rays import cornerness, weigh_rays
@@ -50,7 +52,8 @@ def refine_vertices(problem: Problem, peaks: Peaks, smoothed: np.ndarray, seen: 
     canvas = Canvas(to_tensor(scale.stabilise(smoothed), engine), weights, size)
 
     def centred(side: int) -> Patches:
-        patches = problem.patches(side | 1, pixels - side // 2, canvas)
+        # A soft step would follow the blurred tip of a corner, which lies inside the true one.
+        patches = replace(problem.patches(side | 1, pixels - side // 2, canvas), edge=SHARP)
         return patches.using(ray_cost=_RAY_COST * patches.objective.ray_cost, ridge=1.0)
 
     patches = centred(size)

@@ -12,7 +12,7 @@ from .newton import newton_step
 from .objective import Objective
 
 # Half the width, in pixels, of the step that matches an edge's own blur over a square pixel.
-_SHARP = 0.65
+SHARP = 0.65
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +21,7 @@ class Patches:
     canvas: Canvas
     objective: Objective
     origins: Tensor  # (N, 2), each patch's first pixel on the canvas, margin included
+    edge: float = SHARP  # half the width of the step that matches the image's edges
 
     def __len__(self) -> int:
         return len(self.origins)
@@ -79,4 +80,4 @@ class Patches:
 
 def sharpened(patches: Patches, *, blend: bool = True) -> Patches:
     """The same patches with the objective that places an edge best once it has been found."""
-    return patches if patches.objective.polarity else patches.using(softness=_SHARP, blend=blend)
+    return patches if patches.objective.polarity else patches.using(softness=patches.edge, blend=blend)

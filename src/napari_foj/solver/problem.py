@@ -13,7 +13,7 @@ from .canvas import Canvas, halve
 from .engines import Engine
 from .grid import Grid
 from .objective import Objective
-from .patches import Patches
+from .patches import SHARP, Patches
 
 _POLARITY = {"edges": 0.0, "bright_lines": 1.0, "dark_lines": -1.0}
 # A free ray explains about this many noise variances by its place alone, and one more for each colour coefficient.
@@ -22,6 +22,8 @@ _RAY_FREEDOM = 3.0
 _WIDTH, _LEAST_WIDTH, _LEAST_LINE_WIDTH = 1 / 20, 1.0, 0.75
 # The pull of a wedge towards the patch's colour, as a share of the patch's area and of its second moment.
 _RIDGE, _SLOPE_RIDGE = 1 / 45, 1 / 80
+# Half the width of the step that has the variance of a blur of one pixel, and the most as a share of the patch.
+_BLURRED_STEP, _WIDEST_STEP = 5**0.5, 0.2
 
 
 def make_grid(shape: tuple[int, int], parameters: Parameters, device: torch.device) -> Grid:
@@ -37,12 +39,14 @@ class Problem:
     image: Tensor  # (K, H, W), with noise of one strength everywhere
     weights: Tensor  # (1 or K, H, W)
     noise: float
+    blur: float = 0.0  # of the edges, in the image's own pixels
     binning: int = 1  # the side of one of these pixels, in the image's own
 
     @classmethod
     def of(cls, prepared: Prepared, parameters: Parameters, engine: Engine) -> "Problem":
-        image, weights = prepared.scale.stabilise(prepared.values), prepared.weights
-        return cls(engine, parameters, to_tensor(image, engine), to_tensor(weights, engine), prepared.scale.noise)
+        scale = prepared.scale
+        image, weights = (to_tensor(planes, engine) for planes in (scale.stabilise(prepared.values), prepared.weights))
+        return cls(engine, parameters, image, weights, scale.noise, scale.blur)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -79,7 +83,8 @@ class Problem:
     def patches(self, size: int, corners: Tensor, canvas: Canvas | None = None) -> Patches:
         """The patches whose first pixels lie at `corners` in the image, on a canvas of their own by default."""
         canvas = canvas or self.canvas(size)
-        return Patches(self.engine, canvas, self.objective(size), corners + canvas.margin)
+        edge = max(min(_BLURRED_STEP * self.blur / self.binning, _WIDEST_STEP * size), SHARP)
+        return Patches(self.engine, canvas, self.objective(size), corners + canvas.margin, edge)
 
 
 def to_tensor(array: np.ndarray, engine: Engine) -> Tensor:
