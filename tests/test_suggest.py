@@ -4,6 +4,7 @@ from known_geometry import junction, noisy, psnr
 from scipy import ndimage
 
 import napari_foj as foj
+from napari_foj.model.vertices import DEFAULT_THRESHOLD
 
 SCENE = junction((96, 96), (45, 50), (20, 140, 260), (0.1, 0.45, 0.8))
 
@@ -27,6 +28,20 @@ def test_a_microscopes_soft_spots_are_drawn_better_than_by_the_defaults():
     suggested = foj.suggest_parameters(counts)
     assert suggested.color_model == "linear"
     assert psnr(foj.analyze(counts, suggested).smoothed, clean) > psnr(foj.analyze(counts).smoothed, clean) + 1
+
+
+def test_uneven_illumination_gets_linear_colour_and_so_no_false_vertices():
+    image = noisy(SCENE + np.linspace(0, 2, 96), 0.05)
+    suggested = foj.suggest_parameters(image)
+    assert suggested.color_model == "linear"
+    found = foj.analyze(image, suggested).vertices
+    (position,) = found.positions[found.scores > DEFAULT_THRESHOLD]
+    assert np.hypot(*(position - (45, 50))) < 1
+
+
+@pytest.mark.parametrize(("slope", "sigma"), [(0, 0), (0, 0.05), (0.3, 0.5)])
+def test_shading_that_is_absent_or_lost_in_the_noise_keeps_constant_colour(slope, sigma):
+    assert foj.suggest_parameters(noisy(SCENE + np.linspace(0, slope, 96), sigma)).color_model == "constant"
 
 
 @pytest.mark.parametrize("counts", [2, 20, 100])

@@ -15,9 +15,10 @@ from .model.calibration import Calibration
 from .model.execution import Execution
 from .model.parameters import LIMITS, Parameters
 from .model.prepared import prepare
+from .solver import junctions as jn
 from .solver import search
 from .solver.engines import make_engine
-from .solver.patches import sharpened
+from .solver.patches import SHARP, sharpened
 from .solver.problem import Problem
 from .solver.threads import serial_torch
 
@@ -36,6 +37,9 @@ _SOFT_SIZE, _SOFT_STEP, _SOFT_SIGNAL = 9, 2.0, 0.45
 # Drawing a sharp edge as soft costs about 9% of what it explains, and more in noise; a soft one costs less than this.
 _SHARP_LOSS, _SHARP_LOSS_IN_NOISE = 0.06, 0.022
 _DETAIL = 0.5
+# A patch is shaded if a slope explains this many ray costs, and more than a junction does. Of a grid of patches with so
+# many along a side, this share must be, for linear colour to gain more than it loses in noise.
+_SLOPE, _SHADING_PLACES, _SHADED = 5.0, 12, 0.15
 
 
 @dataclass(frozen=True)
@@ -53,7 +57,7 @@ class _Trial:
 
 
 def suggest(samples: Sequence[np.ndarray], calibration: Calibration, base: Parameters) -> Parameters:
-    """`base` with R and both λ chosen, and linear colour for soft, photon-limited images."""
+    """`base` with R and both λ chosen, and linear colour for shaded images and for soft, photon-limited ones."""
     usual, engine = Parameters(), make_engine(Execution())
     base = replace(base, stride=None, boundary_weight=usual.boundary_weight, color_weight=usual.color_weight)
     model = replace(usual, structure=base.structure, line_width=base.line_width)
@@ -65,6 +69,8 @@ def suggest(samples: Sequence[np.ndarray], calibration: Calibration, base: Param
     with serial_torch():
         places = [_edges(problem, _PLACES // len(problems) + 1) for problem in problems]
         trials = {size: _try(problems, places, size) for size in _SIZES}
+        if base.structure == "edges" and np.mean([_shaded_share(problem) for problem in problems]) > _SHADED:
+            base = replace(base, color_model="linear")
 
     signal = 2 * trials[_SIZES[2]].explained * problems[0].noise ** 2
     weight = float(f"{np.clip(signal, _LEAST_BOUNDARY_WEIGHT, usual.boundary_weight):.1g}")
@@ -83,6 +89,17 @@ def suggest(samples: Sequence[np.ndarray], calibration: Calibration, base: Param
 def _is_soft(trial: _Trial) -> bool:
     blurred = trial.softening < _SHARP_LOSS * trial.explained + _SHARP_LOSS_IN_NOISE
     return trial.explained > _SOFT_SIGNAL and (blurred or trial.left > _DETAIL)
+
+
+def _shaded_share(problem: Problem) -> float:
+    """How much of the image constant colour would draw as terraces."""
+    size = min(problem.parameters.patch_size, *problem.shape)
+    firsts = (torch.linspace(0, side - size, _SHADING_PLACES).long() for side in problem.shape)
+    patches = problem.patches(size, torch.cartesian_prod(*firsts))
+    stepped = sharpened(patches).fit(patches.descend(search.seed(patches), 2))
+    nothing = jn.empty(patches.objective.wedges, problem.engine.device).repeat(len(patches), 1)
+    sloped = stepped.errors + stepped.gains - patches.using(terms=3).fit(nothing).errors
+    return float((sloped > stepped.gains.clamp(min=_SLOPE * patches.objective.ray_cost)).float().mean())
 
 
 def _edges(problem: Problem, count: int) -> np.ndarray:
@@ -104,7 +121,7 @@ def _edges(problem: Problem, count: int) -> np.ndarray:
 def _try(problems: list[Problem], places: list[np.ndarray], size: int) -> _Trial:
     sums = np.zeros(5)
     for problem, own in zip(problems, places, strict=True):
-        patches = problem.patches(size, torch.from_numpy(own) - size // 2)
+        patches = replace(problem.patches(size, torch.from_numpy(own) - size // 2), edge=SHARP)
         junctions, sharp = patches.descend(search.seed(patches), 2), sharpened(patches)
         fit, soft = sharp.fit(junctions), sharp.using(softness=_SOFT_STEP).fit(junctions)
         noise = fit.moments[..., 0].sum() * (problem.noise**2 * len(problem.image) / len(problem.weights))
