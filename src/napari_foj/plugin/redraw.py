@@ -2,7 +2,7 @@
 
 import weakref
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -40,6 +40,21 @@ def same_extent(viewer: "Viewer", layers: Iterable[Layer]) -> Iterator[None]:
         if (callback := getattr(viewer, "_on_layers_change", None)) is not None:
             for layer in layers:
                 stack.enter_context(layer.events.data.blocker(callback))
+        yield
+
+
+@contextmanager
+def undrawn(layer: Layer) -> Iterator[None]:
+    """Change a Points or Vectors layer with no events, slicing or redrawing, of which each setter does its own."""
+    visible = layer.visible
+    with ExitStack() as stack:
+        for part in (layer, *(getattr(layer, name, None) for name in ("_face", "_border", "_edge"))):
+            if part is not None:
+                stack.enter_context(part.events.blocker_all())
+        stack.enter_context(getattr(layer, "_block_refresh", nullcontext)())
+        # napari's status bar looks up the point under the cursor from another thread, but not in a hidden layer.
+        layer.visible = False
+        stack.callback(setattr, layer, "visible", visible)
         yield
 
 

@@ -10,6 +10,7 @@ from napari.layers import Image, Layer
 from npe2 import PluginManager
 from plugin_vertices import KINDS, POSITIONS, result_of_kinds
 
+from napari_foj import analyze
 from napari_foj.io.foj import load, save
 from napari_foj.model.source import Source
 from napari_foj.plugin.files.inspector import Inspector
@@ -58,8 +59,9 @@ def test_a_file_reopens_with_its_layers_and_one_working_panel(viewer, qtbot, tmp
     inspector.panel.table.selectRow(0)
     assert (inspector.panel.table.model().rowCount(), len(rays.data)) == (2, 6)
     assert inspector.panel.patch_view.patch is not None
-    viewer.open(tmp_path / "scan.foj", plugin=None)
-    qtbot.wait(1)
+    save(analyze(np.full((24, 24, 3), 100, np.uint8), channel_axis=-1), tmp_path / "grey.foj")
+    image, smoothed, *_ = viewer.open(tmp_path / "grey.foj", plugin=None)
+    qtbot.waitUntil(lambda: image.thumbnail[16, 16, 0] == smoothed.thumbnail[16, 16, 0] == 100, timeout=60_000)
     assert inspectors() == [inspector]
     viewer.window.remove_dock_widget(inspector)
 

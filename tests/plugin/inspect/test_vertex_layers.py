@@ -79,6 +79,15 @@ def test_frames_are_sliced_at_once_even_when_napari_renders_asynchronously(owner
     assert (deferred, set(drawn)) == ([], {2, 6})
 
 
+def test_a_frame_reaches_the_canvas_once_and_in_its_colours(viewer, owner, monkeypatch):
+    viewer.add_image(np.zeros((24, 32)))  # or the viewer's extent would change, and it would slice every layer again
+    markers, sent = viewer.window._qt_viewer.canvas.layer_to_visual[owner.points].node.points_markers, []
+    monkeypatch.setattr(type(markers), "set_data", lambda node, _, **style: node is markers and sent.append(style))
+    owner.show(result_of_kinds(2), "scan", {})
+    (style,) = sent
+    np.testing.assert_allclose(style["face_color"], colors_of(KINDS[:2]))
+
+
 def test_the_status_bar_may_look_midway_through_a_frame_and_the_users_tool_stays_in_hand(owner, monkeypatch):
     points, seen = owner.points, []
     points.mode = "select"

@@ -7,7 +7,7 @@ from ...model.result import Result
 from ..inspect.panel import VertexPanel
 from ..inspect.view import is_vertices
 from ..layer_data import KEY
-from ..redraw import guard_removal
+from ..redraw import guard_removal, mend_rgb_thumbnail
 from .dialogs import ExportDialog, SaveDialog
 
 
@@ -35,12 +35,16 @@ class Inspector(QWidget):
 
 
 def dock_inspector(result: Result) -> None:
-    """Give the viewer that shows this result a vertex panel, unless it has one."""
+    """Give the viewer that shows this result a vertex panel, unless it has one, and mend its new thumbnails."""
     viewer = napari.current_viewer()
     if viewer is None or not any(
         is_vertices(each) and each.metadata[KEY]["result"] is result for each in viewer.layers
     ):
         return
+    for layer in viewer.layers:
+        if getattr(layer, "rgb", False) and layer.source.reader_plugin == "napari-foj":
+            layer.events.thumbnail.connect(mend_rgb_thumbnail)
+            layer.events.thumbnail()
     docked = [getattr(widget, "native", widget) for widget in viewer.window.dock_widgets.values()]
     if not any(widget.findChildren(VertexPanel) for widget in docked):
         viewer.window.add_dock_widget(Inspector(viewer), name="Vertices (Field of Junctions)")

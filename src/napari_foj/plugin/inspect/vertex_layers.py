@@ -150,6 +150,6 @@ def _set_aside(layers: list[Layer]) -> None:
     for layer in layers:
         layer.visible = False
     show_warning(
-        "Your edits are in the layer (edited).\n"
-        "The new result has layers of its own, so they were not overwritten. That layer is hidden; Export… offers it."
+        "Your edits are kept in a hidden layer.\n"
+        "It is marked (edited), and Export… offers it. The new result has layers of its own, so it was not overwritten."
     )

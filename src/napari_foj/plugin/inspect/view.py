@@ -1,8 +1,7 @@
 """A vertices layer and its rays, kept in step with their `VertexSet` in both directions."""
 
 import weakref
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from napari.layers.base import ActionType
 from napari.utils.events import EventEmitter
 
 from ..layer_data import KEY
+from ..redraw import undrawn
 from .style import keeping_style, points_style, rays_of, rays_style
 from .vertex_set import VertexSet
 
@@ -146,7 +146,7 @@ class VertexView:
 
     def _replace(self, layer: Points | Vectors, data: np.ndarray, features: pd.DataFrame) -> None:
         # Each setter would redraw the canvas's copy several times over, so announce the change once, at the end.
-        with layer.events.blocker_all(), _hidden(layer), keeping_style(layer, self._colors):
+        with undrawn(layer), keeping_style(layer, self._colors):
             layer.data = data
             layer.set_view_slice()  # a hidden layer would go on indexing rows that are gone
             layer.features = features
@@ -156,19 +156,6 @@ class VertexView:
         layer.events.data(value=data, action=ActionType.CHANGED, data_indices=range(len(data)), vertex_indices=((),))
         layer.events.properties()
         layer.events.features()
-
-
-@contextmanager
-def _hidden(layer: Layer) -> Iterator[None]:
-    """napari's status bar looks up the point under the cursor from another thread, but not in a hidden layer."""
-    if not layer.visible:
-        yield
-        return
-    layer.visible = False
-    try:
-        yield
-    finally:
-        layer.visible = True
 
 
 def _tag(role: str, vertex_set: VertexSet) -> dict[str, Any]:
