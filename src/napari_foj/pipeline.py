@@ -47,6 +47,7 @@ def solve_plane(
     """`pixels` is (K, H, W) with NaN for missing values, and the results have their channels first too."""
     published = parameters.quality == "paper"
     prepared = prepare(pixels, calibration, plain=published)
+    execution.check()
     problem = Problem.of(prepared, parameters, make_engine(execution))
 
     def read(progress: float, layers: Callable[[], list[Layer]]) -> Result:
@@ -115,6 +116,10 @@ def _read(
         )
         return peaks.vote_map, found
 
+    def checked(job: Callable[[], Any]) -> Any:
+        problem.engine.check()
+        return job()
+
     jobs: list[Callable[[], Any]] = [
         read_vertices,
         lambda: boundaries(problem, scale, maps),
@@ -122,7 +127,8 @@ def _read(
         lambda: _own_units(np.where(maps.seen, maps.smoothed, np.nan), scale, calibration, np.isfinite(pixels)),
         lambda: _field(grid, layers[0], maps.colors, fitted[0].fit.sees, scale, calibration),
     ]
-    (vertex_votes, vertices), strength, votes, smoothed, field = run_all(jobs, problem.engine.threads)
+    parts = run_all([partial(checked, job) for job in jobs], problem.engine.threads)
+    (vertex_votes, vertices), strength, votes, smoothed, field = parts
     return Result(
         boundaries=strength,
         boundary_votes=votes,

@@ -10,7 +10,7 @@ DEFAULT_THRESHOLD = 0.35
 
 @dataclass(frozen=True, eq=False)
 class Vertices:
-    """n vertices, the strongest first. `vertices[selection]` gives some of them."""
+    """n vertices, the strongest first. `vertices[selection]` gives some of them, and an integer a set of one."""
 
     positions: np.ndarray  # (n, ndim) float64, (..., row, column), pixel centres on integers
     scores: np.ndarray  # (n,) float32 in [0, 1], comparable between images and strides
@@ -20,7 +20,9 @@ class Vertices:
     def __len__(self) -> int:
         return len(self.scores)
 
-    def __getitem__(self, selection: slice | np.ndarray) -> "Vertices":
+    def __getitem__(self, selection: int | slice | np.ndarray) -> "Vertices":
+        if isinstance(selection, int | np.integer):
+            selection = np.array([selection])
         return Vertices(
             self.positions[selection], self.scores[selection], self.directions[selection], self.contrasts[selection]
         )

@@ -44,6 +44,7 @@ def _leads(problem: Problem, tips: np.ndarray, first: np.ndarray, second: np.nda
 
     leads, chunk = np.empty(len(tips), np.float32), max(1, _PIXELS_PER_CHUNK // len(disc))
     for s in (slice(start, start + chunk) for start in range(0, len(tips), chunk)):
+        problem.engine.check()
         pixels = centres[s, None] + disc  # (n, P, 2)
         held = np.clip(pixels, 0, np.array(problem.shape) - 1)
         known = weights[:, held[..., 0], held[..., 1]] * (held == pixels).all(2)

@@ -34,10 +34,12 @@ def boundaries(problem: Problem, scale: Scale, maps: Maps) -> np.ndarray:
     if p.structure == "edges" and scale.blur:  # patches put rays on both flanks of a soft edge
         sure = ndimage.gaussian_filter(sure, _FLANKS * scale.blur, mode="nearest", truncate=3)
     for plane in scale.stabilise(maps.smoothed):
+        problem.engine.check()
         if p.structure == "edges":
             squares += _step_squared(plane, shaded=p.color_model == "linear")
         else:
             squares += _crest_squared(plane, p.line_width, p.structure)
+    problem.engine.check()
     contrast = np.tanh(np.sqrt(squares / len(maps.smoothed)) / np.float32(scale.signal))
     return np.sqrt(contrast / (sure + _TAIL)) * sure * maps.seen.any(0)
 

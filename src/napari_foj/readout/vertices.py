@@ -126,7 +126,8 @@ def _assemble(
     scores = np.sqrt(np.clip(votes * contrast**2 / (contrast**2 + _FAINT**2), 0, 1)).astype(np.float32)
     directions = (angles % jn.TURN).astype(np.float32)
     directions = np.sort(np.where(real, np.where(directions < jn.TURN, directions, 0), np.nan), 1).astype(np.float32)
-    contrasts = (np.abs(own_steps * np.array(scale.unit)).max(2) * real).max(1, initial=0).astype(np.float32)
+    contrasts = (np.abs(own_steps * np.array(scale.unit)).max(2) * real).max(1, initial=0)
+    contrasts = contrasts.clip(max=np.finfo(np.float32).max).astype(np.float32)
     order = np.argsort(-scores, kind="stable")
     found = Vertices(positions, scores, directions, contrasts)[
         order[((scores >= _LEAST_SCORE) & (real.sum(1) >= 2))[order]]

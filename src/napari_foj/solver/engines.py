@@ -1,5 +1,6 @@
 """The hot operations that an engine provides, and the choice of engine and device."""
 
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import torch
@@ -32,6 +33,7 @@ class Engine(Protocol):
 
     device: torch.device
     threads: int
+    check: Callable[[], None]  # raises `Cancelled`; the operations call it, and so should any long work between them
 
     def search_angles(
         self,

@@ -33,10 +33,12 @@ class Level:
         self.junctions = self.nothing.repeat(len(grid), 1)
 
     def neighbours(self, junctions: Tensor, moves: tuple[tuple[int, int], ...]) -> list[Tensor]:
+        self.patches.engine.check()
         return [self.grid.inherit(self.grid, junctions, *move) for move in moves]
 
     def adopt(self, candidates: list[Tensor]) -> None:
         """Give each patch the best of the candidates, or no boundary at all if none lowers the loss."""
+        self.patches.engine.check()
         offered = torch.stack(candidates, 1)
         best, losses = self.patches.choose(offered, jn.occupied(offered))
         self.junctions = torch.where(losses[:, None] < -self.patches.objective.ray_cost / 8, best, self.nothing)

@@ -29,7 +29,8 @@ class NumbaEngine:
     device = torch.device("cpu")
 
     def __init__(self, execution: Execution, threads: int) -> None:
-        self._execution, self.threads = execution, min(threads, numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+        self.check: Callable[[], None] = execution.check
+        self.threads = min(threads, numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
         self._scratch: dict[tuple[object, ...], tuple[Layout, np.ndarray]] = {}
 
     def search_angles(
@@ -108,7 +109,7 @@ class NumbaEngine:
         calls = self.threads * int(np.ceil(effort / self.threads)) if effort > 0.1 else 1
 
         def call(s: slice) -> None:
-            self._execution.check()
+            self.check()
             key = (threading.get_ident(), *o[:5])
             if key not in self._scratch:
                 self._scratch[key] = allocate(o)

@@ -19,7 +19,8 @@ _CPU_CHUNK, _GPU_CHUNK = 2**19, 2**25
 
 class TorchEngine:
     def __init__(self, execution: Execution, device: torch.device, threads: int) -> None:
-        self._execution, self.device, self.threads = execution, device, threads
+        self.check: Callable[[], None] = execution.check
+        self.device, self.threads = device, threads
 
     def search_angles(
         self,
@@ -103,7 +104,7 @@ class TorchEngine:
         within = (ticks[:, None] * maps.shape[2] + ticks).flatten()
 
         def draw(s: slice) -> tuple[Tensor, list[Tensor]]:
-            self._execution.check()
+            self.check()
             sectors = dense.draw_sectors(o, junctions[s, None], powers)
             drawn = [*dense.paint(o, sectors.shapes[:, 0], values[s], powers).unbind(1)] if values.shape[2] else []
             drawn += (strengths[s, :, None] * sectors.boundary).unbind(1)
@@ -122,7 +123,7 @@ class TorchEngine:
 
     def _share(self, o: Objective, work: Callable[[slice], None], count: int, cost: float) -> None:
         def call(s: slice) -> None:
-            self._execution.check()
+            self.check()
             work(s)
 
         run_all([partial(call, s) for s in self._chunks(o, count, cost)], self.threads)
