@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from known_geometry import junction, noisy
+from mosaics import mosaic
 from scipy import ndimage
 
 from napari_foj import analyze
@@ -61,3 +62,16 @@ def test_smoothed_noise_is_known_for_coarse_and_makes_no_vertices():
     assert "coarse" in found.describe()
     vertices = analyze(SCENE + blobs).vertices
     assert (vertices.scores > DEFAULT_THRESHOLD).sum() == 1
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("cell", [8, 10, 12])
+def test_small_crowded_cells_are_not_taken_for_coarse_noise(cell, sign):
+    found = measure(noisy(sign * mosaic(0, 128, cell).membranes(), 0.1))
+    assert found.effective_noise[0] == pytest.approx(0.1, rel=0.3)
+
+
+def test_coarse_noise_is_still_found_among_membranes_and_where_it_is_clipped():
+    blobs = ndimage.gaussian_filter(noisy(np.zeros((128, 128)), 0.4), 0.9)
+    for image in (mosaic(0, 128, 30).membranes() + blobs, np.minimum(SCENE + blobs, SCENE.max())):
+        assert measure(image).coarseness[0] > 4

@@ -22,6 +22,8 @@ _LEAST_COARSENESS, _CHANCE = 1.3, 4.5
 _FURTHER_GROWTH = 1.3
 _LEAST_DETAILS = 200, 45  # to decide that noise is coarse, and to measure how coarse
 _MEDIAN_OF_UNIT_NOISE = 0.6745
+_TAILS, _TAIL_OF_UNIT_NOISE = (0.01, 0.1, 0.9, 0.99), 1.045
+_QUIET = 0.6  # a tail narrower than this share of the finest noise is padding, and says nothing of the rest
 
 
 def measure_noise(blocks: Sequence[np.ndarray], limits: tuple[float, float]) -> tuple[float, float, float]:
@@ -63,7 +65,9 @@ def measure_coarseness(blocks: Sequence[np.ndarray], noise: float) -> float:
 
     Demosaicing, compression and resampling smooth the noise, so that it forms blobs which pass for structure.
     """
-    blocks, ratios = [haar(block)[0] for block in blocks], []
+    pixels = blocks
+    blocks = halved = [haar(block)[0] for block in blocks]
+    ratios = []
     for least in _LEAST_DETAILS:
         pieces = [haar(block) for block in blocks]
         blocks = [piece[0] for piece in pieces]
@@ -76,10 +80,19 @@ def measure_coarseness(blocks: Sequence[np.ndarray], noise: float) -> float:
         ratios.append(float(np.median(np.abs(diagonal[flat]))) / (_MEDIAN_OF_UNIT_NOISE * noise))
         if len(ratios) == 1 and ratios[0] < max(_LEAST_COARSENESS, 1 + _CHANCE / np.sqrt(flat.sum())):
             return 1.0
-    if not ratios:
+    # Small, crowded cells leave no flat place either. But noise widens both tails of the histogram, and they do not.
+    if not ratios or any(_QUIET < width / noise < ratios[0] for width in _tail_widths(pixels, halved)):
         return 1.0
     # Noise that is still growing at this scale grows a little more by that of a patch.
     return ratios[0] * float(np.clip(ratios[-1] / ratios[0], 1, ratios[0]) ** _FURTHER_GROWTH)
+
+
+def _tail_widths(pixels: Sequence[np.ndarray], halved: Sequence[np.ndarray]) -> list[float]:
+    """For each tail of the halved blocks' histogram that is not clipped, the σ of a Gaussian with as wide a one."""
+    values, means = (np.concatenate([block[np.isfinite(block)] for block in blocks]) for blocks in (pixels, halved))
+    widths = np.diff(np.quantile(means, _TAILS))[::2] / _TAIL_OF_UNIT_NOISE
+    clipped = (np.mean(values == end) > _TAILS[0] / 2 for end in (values.min(), values.max()))
+    return [float(width) for width, is_clipped in zip(widths, clipped, strict=True) if not is_clipped]
 
 
 def haar(block: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
