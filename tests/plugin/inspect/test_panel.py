@@ -172,6 +172,14 @@ def test_the_panel_fits_a_laptop_and_paints_with_channels(owner, panel):
     assert panel.channel.count() == 4
 
 
+def test_columns_stay_narrow_after_the_table_has_been_empty(viewer, owner, panel):
+    widths = [panel.table.columnWidth(index) for index in range(4)]
+    viewer.layers.clear()
+    for count in (0, 4):
+        owner.show(result_of_kinds(count), "next", {})
+    assert [panel.table.columnWidth(index) for index in range(4)] == widths
+
+
 def test_old_results_and_a_closed_panel_are_let_go(viewer, owner):
     callbacks = list(viewer.mouse_drag_callbacks)
     panel, result = VertexPanel(viewer, owner), result_of_kinds()

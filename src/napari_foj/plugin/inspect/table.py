@@ -112,7 +112,7 @@ class VertexTable(QTableView):
     def set_frame(self, frame: pd.DataFrame, selected: Collection[int] = ()) -> None:
         self._selected = np.fromiter(selected, np.intp)
         self._model.set_frame(frame)
-        if len(frame) and list(frame) != self._columns:
+        if list(frame) != self._columns:
             self._columns = list(frame)
             # Qt's own widths leave room for so much padding that a dock would show two columns.
             for index, name in enumerate(frame):
