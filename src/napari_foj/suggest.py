@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import torch
 from scipy import ndimage
+from torch import Tensor
 
 from .model.calibration import Calibration
 from .model.execution import Execution
@@ -39,7 +40,7 @@ _SHARP_LOSS, _SHARP_LOSS_IN_NOISE = 0.06, 0.022
 _DETAIL = 0.5
 # A patch is shaded if a slope explains this many ray costs, and more than a junction does. Of a grid of patches with so
 # many along a side, this share must be, for linear colour to gain more than it loses in noise.
-_SLOPE, _SHADING_PLACES, _SHADED = 5.0, 12, 0.15
+_SLOPE, _SHADING_PLACES, _SHADED = 5.0, 12, 0.1
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,9 @@ def suggest(samples: Sequence[np.ndarray], calibration: Calibration, base: Param
 
     signal = 2 * trials[_SIZES[2]].explained * problems[0].noise ** 2
     weight = float(f"{np.clip(signal, _LEAST_BOUNDARY_WEIGHT, usual.boundary_weight):.1g}")
-    if base.structure == "edges" and any(calibration.gain) and _is_soft(trials[_SIZES[1]]):
+    # A detector's own photon noise is white. Coarse grain that grows with brightness is the specimen's texture.
+    photon_limited = any(calibration.gain) and calibration.effective_noise == calibration.noise
+    if base.structure == "edges" and photon_limited and _is_soft(trials[_SIZES[1]]):
         return replace(base, patch_size=_SOFT_SIZE, boundary_weight=weight, color_model="linear")
     sizes = np.arange(_SIZES[0], _SIZES[-1] + 1, 2)
     texture = min(trials[size].left for size in _SIZES[1:])
@@ -93,13 +96,18 @@ def _is_soft(trial: _Trial) -> bool:
 
 def _shaded_share(problem: Problem) -> float:
     """How much of the image constant colour would draw as terraces."""
-    size = min(problem.parameters.patch_size, *problem.shape)
-    firsts = (torch.linspace(0, side - size, _SHADING_PLACES).long() for side in problem.shape)
-    patches = problem.patches(size, torch.cartesian_prod(*firsts))
+    centres = torch.cartesian_prod(*(torch.linspace(0, side - 1, _SHADING_PLACES + 2)[1:-1] for side in problem.shape))
+    # Mottled texture has slopes too, but they do not last for twice a patch.
+    return float((_is_shaded(problem, centres) & _is_shaded(problem.halved, centres / 2)).float().mean())
+
+
+def _is_shaded(problem: Problem, centres: Tensor) -> Tensor:
+    size = problem.parameters.patch_size
+    patches = problem.patches(size, centres.long() - size // 2)
     stepped = sharpened(patches).fit(patches.descend(search.seed(patches), 2))
     nothing = jn.empty(patches.objective.wedges, problem.engine.device).repeat(len(patches), 1)
     sloped = stepped.errors + stepped.gains - patches.using(terms=3).fit(nothing).errors
-    return float((sloped > stepped.gains.clamp(min=_SLOPE * patches.objective.ray_cost)).float().mean())
+    return sloped > stepped.gains.clamp(min=_SLOPE * patches.objective.ray_cost)
 
 
 def _edges(problem: Problem, count: int) -> np.ndarray:

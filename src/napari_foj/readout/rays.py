@@ -35,8 +35,7 @@ def weigh_rays(o: Objective, junctions: Tensor, fit: Fit, variances: Tensor) -> 
     for _ in range(o.wedges - 2):
         colors, areas = (torch.where(sliver[..., None], own.roll(-1, 1), own) for own in (colors, areas))
     steps = (colors - before) * ~spare[..., None]
-    # A linear colour at the wedge's tip is several times less sure than its mean.
-    pixels = areas * before_areas / ((areas + before_areas + 1e-6) * (1 if o.terms == 1 else 4))
+    pixels = areas * before_areas / (areas + before_areas + 1e-6)
     squares = (steps * steps).sum(2)
     evidence = (steps * steps * pixels).sum(2)
     shading = pixels.amax(2) * (_SHADING**2 * squares.amax(1, keepdim=True))

@@ -15,10 +15,10 @@ from ..model.prepared import Scale
 from ..model.vertices import Vertices
 from ..solver import junctions as jn
 from ..solver import search
-from ..solver.canvas import Canvas
-from ..solver.patches import SHARP, Patches, sharpened
+from ..solver.patches import Patches, sharpened
 from ..solver.problem import Problem, to_tensor
 from .bends import corner_odds
+from .cutouts import centred_patches, cut_out
 from .rays import cornerness, weigh_rays
 from .votes import Peaks
 
@@ -36,6 +36,7 @@ _LEAST_DISTANCE, _LEAST_RAY = 2.0, 3.0  # pixels
 # Where a junction leaves this share of what it explains, something else is in its patch, and a smaller one is used.
 _CROWDED = 0.05
 _STEPS = 3
+_VALUES_PER_BATCH = 1 << 20
 
 
 def rough_vertices(peaks: Peaks, scale: Scale) -> Vertices:
@@ -47,33 +48,14 @@ def rough_vertices(peaks: Peaks, scale: Scale) -> Vertices:
 def refine_vertices(problem: Problem, peaks: Peaks, smoothed: np.ndarray, seen: np.ndarray, scale: Scale) -> Vertices:
     if not len(peaks.pixels):
         return Vertices.empty(2, problem.parameters.wedges)
-    size, engine = problem.parameters.patch_size, problem.engine
-    pixels, weights = to_tensor(peaks.pixels, engine), to_tensor(seen.astype(np.float32), engine)
-    canvas = Canvas(to_tensor(scale.stabilise(smoothed), engine), weights, size)
-
-    def centred(side: int) -> Patches:
-        # A soft step would follow the blurred tip of a corner, which lies inside the true one.
-        patches = replace(problem.patches(side | 1, pixels - side // 2, canvas), edge=SHARP)
-        return patches.using(ray_cost=_RAY_COST * patches.objective.ray_cost, ridge=1.0)
-
-    patches = centred(size)
-    close, start = centred(max(5, round(_CLOSE * size))), to_tensor(peaks.junctions, engine)
-    junctions = _fit(patches, start)
-    fit = sharpened(patches).fit(junctions)
-    crowded = (fit.errors > _CROWDED * fit.gains).nonzero()[:, 0]
-    if len(crowded):
-        junctions[crowded] = _fit(close[crowded], start[crowded])
-    patches, close = sharpened(patches), sharpened(close)
-    variances = junctions.new_full((len(junctions),), problem.noise**2)
-    evidence, steps = weigh_rays(patches.objective, junctions, patches.fit(junctions), variances)
-    real = (weigh_rays(close.objective, junctions, close.fit(junctions), variances)[0] > _CLOSE_EVIDENCE) & (
-        evidence > 1
-    )
-    real &= _stays_inside(pixels + junctions[:, :2], junctions[:, 2:], problem.shape)
-    own_steps = steps
-    if any(scale.photons):
-        plain = patches.on(Canvas(to_tensor(smoothed, engine), weights, size))
-        own_steps = weigh_rays(plain.objective, junctions, plain.fit(junctions), variances)[1]
+    size = problem.parameters.patch_size
+    images = [scale.stabilise(smoothed), smoothed] if any(scale.photons) else [smoothed]
+    batch = max(1, _VALUES_PER_BATCH // (len(smoothed) * size**2))
+    refits = [
+        _refit(problem, peaks.pixels[start : start + batch], peaks.junctions[start : start + batch], images, seen)
+        for start in range(0, len(peaks.pixels), batch)
+    ]
+    junctions, real, steps, own_steps = (torch.cat(part) for part in zip(*refits, strict=True))
 
     votes = peaks.votes * cornerness(junctions, real.float()).cpu().numpy()
     offsets, angles = np.split(junctions.cpu().numpy(), [2], 1)
@@ -85,6 +67,36 @@ def refine_vertices(problem: Problem, peaks: Peaks, smoothed: np.ndarray, seen: 
     odds = corner_odds(problem, positions[corners], *angles[corners][rays[corners]].reshape(-1, 2).T)
     votes[corners] *= _ROUNDED + (1 - _ROUNDED) * odds
     return _assemble(positions, votes, angles, rays, steps.cpu().numpy(), own_steps.cpu().numpy(), scale)
+
+
+def _refit(
+    problem: Problem, pixels: np.ndarray, voted: np.ndarray, images: list[np.ndarray], seen: np.ndarray
+) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+    """The junctions that fit the first of `images`, their real rays, and their steps in the first and the last."""
+    size, engine = problem.parameters.patch_size, problem.engine
+    sides = size | 1, min(max(5, round(_CLOSE * size)), size) | 1
+    canvas, *plain = (cut_out(problem, image, seen, pixels, sides[0]) for image in images)
+    # Wedges with slopes would explain a faint ray away, and soft steps would follow a corner's blurred tip inwards.
+    flat = replace(problem, parameters=replace(problem.parameters, color_model="constant"), blur=0.0)
+    patches, close = (
+        each.using(ray_cost=_RAY_COST * each.objective.ray_cost, ridge=1.0)
+        for each in (centred_patches(flat, canvas, side) for side in sides)
+    )
+    start = to_tensor(voted, engine)
+    junctions = _fit(patches, start)
+    fit = sharpened(patches).fit(junctions)
+    crowded = (fit.errors > _CROWDED * fit.gains).nonzero()[:, 0]
+    if len(crowded):
+        junctions[crowded] = _fit(close[crowded], start[crowded])
+    variances = junctions.new_full((len(junctions),), problem.noise**2)
+
+    def weigh(own: Patches) -> tuple[Tensor, Tensor]:
+        return weigh_rays(own.objective, junctions, sharpened(own).fit(junctions), variances)
+
+    evidence, steps = weigh(patches)
+    real = (evidence > 1) & (weigh(close)[0] > _CLOSE_EVIDENCE)
+    real &= _stays_inside(to_tensor(pixels, engine) + junctions[:, :2], junctions[:, 2:], problem.shape)
+    return junctions, real, steps, weigh(patches.on(plain[0]))[1] if plain else steps
 
 
 def _fit(patches: Patches, start: Tensor) -> Tensor:

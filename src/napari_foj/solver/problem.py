@@ -16,7 +16,8 @@ from .objective import Objective
 from .patches import SHARP, Patches
 
 _POLARITY = {"edges": 0.0, "bright_lines": 1.0, "dark_lines": -1.0}
-# A free ray explains about this many noise variances by its place alone, and one more for each colour coefficient.
+# A free ray explains about this many noise variances by its place alone, one more for each colour, and half of
+# one for each slope, since slopes are pulled towards the patch's.
 _RAY_FREEDOM = 3.0
 # The step and the boundary map widen with the patch, but are never narrower than the pixels can carry.
 _WIDTH, _LEAST_WIDTH, _LEAST_LINE_WIDTH = 1 / 20, 1.0, 0.75
@@ -72,7 +73,7 @@ class Problem:
             softness=width,
             delta=max(p.line_width / 2 / self.binning, _LEAST_LINE_WIDTH) if polarity else width,
             boundary_weight=0.0,
-            ray_cost=(_RAY_FREEDOM + channels * terms) * self.noise**2,
+            ray_cost=(_RAY_FREEDOM + channels * (1 + terms) / 2) * self.noise**2,
             ridge=1.0 if polarity else _RIDGE * size**2,
             slope_ridge=_SLOPE_RIDGE * size**4 / 12,
         )
