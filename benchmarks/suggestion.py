@@ -1,13 +1,16 @@
-"""`suggest_parameters` against the defaults and the best of a grid, under white and photon noise."""
+"""`suggest_parameters` against the defaults and the best of a grid, under noise, blur and shading."""
 
 from itertools import product
 
 import numpy as np
 from harness import accuracy, noises, peers, report, scenes, scoring
+from scipy import ndimage
 
 import napari_foj as foj
 
 DEFAULT = foj.Parameters()
+BLUR, BLURRED_COUNTS = 1.2, 20
+SHADING, SHADED_NOISE = 3, 0.2
 # Factors on the default λ_B and λ_C.
 FEW_WEIGHTS, MANY_WEIGHTS = [(0.25, 1), (1, 1), (4, 1), (1, 5)], list(product((0.1, 0.3, 1, 3, 10), (0.2, 1, 5)))
 
@@ -30,6 +33,13 @@ def sets(options):
     for mean in options.counts:
         counts = noises.photons([scene.image for scene in shapes], mean, options.seed)
         yield f"Photons, {mean:g}", shapes, counts, list(map(noises.anscombe, counts))
+    counts = noises.photons(
+        [ndimage.gaussian_filter(scene.image, BLUR) for scene in cells], BLURRED_COUNTS, options.seed
+    )
+    yield "Blurred cells", cells, counts, list(map(noises.anscombe, counts))
+    ramp = np.linspace(0, SHADING, len(shapes[0].image))
+    noisy = noises.white([scene.image + ramp for scene in shapes], SHADED_NOISE, options.seed)
+    yield "Shaded", shapes, [one.image for one in noisy], noisy
 
 
 def boundary_f(truth, images, settings):

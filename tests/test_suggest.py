@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from known_geometry import junction, noisy, psnr
+from mosaics import mosaic
 from scipy import ndimage
 
 import napari_foj as foj
@@ -28,6 +29,15 @@ def test_a_microscopes_soft_spots_are_drawn_better_than_by_the_defaults():
     suggested = foj.suggest_parameters(counts)
     assert suggested.color_model == "linear"
     assert psnr(foj.analyze(counts, suggested).smoothed, clean) > psnr(foj.analyze(counts).smoothed, clean) + 1
+
+
+@pytest.mark.parametrize("counts", [5, 20])
+def test_blurred_cells_under_photon_noise_keep_their_junctions(counts):
+    cells = mosaic(0, 128, 30)
+    image = np.random.default_rng(0).poisson(counts * (0.2 + 1.6 * ndimage.gaussian_filter(cells.steps, 1.2)))
+    found = foj.analyze(image, foj.suggest_parameters(image)).vertices
+    distances = np.linalg.norm(found.positions[found.scores > DEFAULT_THRESHOLD, None] - cells.junctions, axis=2)
+    assert (distances.min(axis=0) < 3).mean() > 0.7
 
 
 def test_uneven_illumination_gets_linear_colour_and_so_no_false_vertices():

@@ -140,7 +140,8 @@ def suggest_parameters(image: Any, *, channel_axis: int | None = None, mask: Any
     Returns
     -------
     Parameters
-        To pass to `analyze`, or to change with `dataclasses.replace`. The patch fits in the image.
+        To pass to `analyze`, or to change with `dataclasses.replace`. The patch fits in the image. Colour is linear
+        where the illumination is uneven, or where that draws a photon-limited image's fine detail better.
 
     Examples
     --------

@@ -12,6 +12,7 @@ import torch
 from scipy import ndimage
 from torch import Tensor
 
+from .holdout import predicts_better
 from .model.calibration import Calibration
 from .model.execution import Execution
 from .model.parameters import LIMITS, Parameters
@@ -33,7 +34,8 @@ _USUAL_SIZE, _WIDTH_BELOW, _WIDTH_ABOVE = 22, 1.0, 0.35
 # λ_B weighs against squared contrast, so faint images need less of it.
 _LEAST_BOUNDARY_WEIGHT = 0.003
 
-# A microscope's image has soft edges or fine detail; where small patches have signal enough, linear colour draws them.
+# A microscope's image has soft edges or fine detail; where small patches have signal enough, linear colour is
+# worth trying.
 _SOFT_SIZE, _SOFT_STEP, _SOFT_SIGNAL = 9, 2.0, 0.45
 # Drawing a sharp edge as soft costs about 9% of what it explains, and more in noise; a soft one costs less than this.
 _SHARP_LOSS, _SHARP_LOSS_IN_NOISE = 0.06, 0.022
@@ -75,10 +77,6 @@ def suggest(samples: Sequence[np.ndarray], calibration: Calibration, base: Param
 
     signal = 2 * trials[_SIZES[2]].explained * problems[0].noise ** 2
     weight = float(f"{np.clip(signal, _LEAST_BOUNDARY_WEIGHT, usual.boundary_weight):.1g}")
-    # A detector's own photon noise is white. Coarse grain that grows with brightness is the specimen's texture.
-    photon_limited = any(calibration.gain) and calibration.effective_noise == calibration.noise
-    if base.structure == "edges" and photon_limited and _is_soft(trials[_SIZES[1]]):
-        return replace(base, patch_size=_SOFT_SIZE, boundary_weight=weight, color_model="linear")
     sizes = np.arange(_SIZES[0], _SIZES[-1] + 1, 2)
     texture = min(trials[size].left for size in _SIZES[1:])
     merits = np.interp(
@@ -86,7 +84,15 @@ def suggest(samples: Sequence[np.ndarray], calibration: Calibration, base: Param
     )
     distances = np.log(sizes / _USUAL_SIZE) / np.where(sizes < _USUAL_SIZE, _WIDTH_BELOW, _WIDTH_ABOVE)
     size = sizes[np.argmax((merits**2 + 1e-6) * np.exp(-(distances**2) / 2))]
-    return replace(base, patch_size=int(size), boundary_weight=weight)
+    chosen = replace(base, patch_size=int(size), boundary_weight=weight)
+    # A detector's own photon noise is white. Coarse grain that grows with brightness is the specimen's texture.
+    photon_limited = any(calibration.gain) and calibration.effective_noise == calibration.noise
+    if base.structure == "edges" and photon_limited and _is_soft(trials[_SIZES[1]]):
+        soft = replace(chosen, patch_size=_SOFT_SIZE, color_model="linear")
+        challenger, holder = (replace(each, quality=usual.quality, refine=True) for each in (soft, chosen))
+        with serial_torch():
+            return soft if predicts_better(challenger, holder, blocks[0], calibration, engine) else chosen
+    return chosen
 
 
 def _is_soft(trial: _Trial) -> bool:
