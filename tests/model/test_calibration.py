@@ -75,3 +75,10 @@ def test_coarse_noise_is_still_found_among_membranes_and_where_it_is_clipped():
     blobs = ndimage.gaussian_filter(noisy(np.zeros((128, 128)), 0.4), 0.9)
     for image in (mosaic(0, 128, 30).membranes() + blobs, np.minimum(SCENE + blobs, SCENE.max())):
         assert measure(image).coarseness[0] > 4
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_coarse_noise_with_light_tails_is_still_coarse(seed):
+    grain = np.random.default_rng(seed).uniform(-1, 1, (65, 65))
+    blobs = ndimage.zoom(grain, 2, order=3)[:128, :128]
+    assert measure(SCENE + np.tanh(blobs)).effective_noise[0] > np.tanh(blobs).std()

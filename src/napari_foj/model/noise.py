@@ -23,7 +23,9 @@ _FURTHER_GROWTH = 1.3
 _LEAST_DETAILS = 200, 45  # to decide that noise is coarse, and to measure how coarse
 _MEDIAN_OF_UNIT_NOISE = 0.6745
 _TAILS, _TAIL_OF_UNIT_NOISE = (0.01, 0.1, 0.9, 0.99), 1.045
-_QUIET = 0.6  # a tail narrower than this share of the finest noise is padding, and says nothing of the rest
+# The widths of a tail, over the finest noise, that white noise explains. A narrower one is padding. A wider one can be
+# coarse noise even if it falls short of the details, since not all noise has Gaussian tails.
+_WHITE_TAIL = 0.6, 2.0
 
 
 def measure_noise(blocks: Sequence[np.ndarray], limits: tuple[float, float]) -> tuple[float, float, float]:
@@ -81,7 +83,8 @@ def measure_coarseness(blocks: Sequence[np.ndarray], noise: float) -> float:
         if len(ratios) == 1 and ratios[0] < max(_LEAST_COARSENESS, 1 + _CHANCE / np.sqrt(flat.sum())):
             return 1.0
     # Small, crowded cells leave no flat place either. But noise widens both tails of the histogram, and they do not.
-    if not ratios or any(_QUIET < width / noise < ratios[0] for width in _tail_widths(pixels, halved)):
+    low, high = _WHITE_TAIL
+    if not ratios or any(low < width / noise < min(high, ratios[0]) for width in _tail_widths(pixels, halved)):
         return 1.0
     # Noise that is still growing at this scale grows a little more by that of a patch.
     return ratios[0] * float(np.clip(ratios[-1] / ratios[0], 1, ratios[0]) ** _FURTHER_GROWTH)
