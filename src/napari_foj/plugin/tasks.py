@@ -25,8 +25,8 @@ from .view import Window
 
 # The least time between frames; a solver's step adds to it. Each frame holds the solver up while napari takes it in,
 # so they come fastest when the user is tuning, and wants to see more than to finish.
-_TUNING_SECONDS, _RUNNING_SECONDS = 0.11, 0.5
-_RENDER_SHARE = 0.25  # the most of a run's time that goes on frames, where they are slow to render
+_TUNING_SECONDS, _RUNNING_SECONDS = 0.1, 0.75
+_RENDER_SHARE = 0.35  # the most of a run's time that goes on frames, where they are slow to render
 _devices: list[str] = []
 _warm = threading.Event()
 _surveyed: WeakSet[Stack] = WeakSet()
