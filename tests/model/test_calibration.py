@@ -82,3 +82,26 @@ def test_coarse_noise_with_light_tails_is_still_coarse(seed):
     grain = np.random.default_rng(seed).uniform(-1, 1, (65, 65))
     blobs = ndimage.zoom(grain, 2, order=3)[:128, :128]
     assert measure(SCENE + np.tanh(blobs)).effective_noise[0] > np.tanh(blobs).std()
+
+
+@pytest.mark.parametrize("offset", [0, 1])
+@pytest.mark.parametrize(("down", "across"), [(2, 2), (4, 4), (1, 2), (3, 1)])
+def test_repeated_pixels_are_noise_that_misleads_more(down, across, offset):
+    image = np.pad(np.kron(noisy(SCENE, 0.2), np.ones((down, across)))[offset:, offset:], 9)
+    image[40:50, 60:90] = np.nan
+    assert measure(image).effective_noise[0] == pytest.approx(0.2 * np.sqrt(down * across), rel=0.15)
+
+
+def test_an_enlarged_image_has_the_vertex_of_the_original():
+    vertices = analyze(np.kron(noisy(SCENE[30:94, 34:98], 0.15), np.ones((2, 2)))).vertices
+    np.testing.assert_allclose(vertices.positions[vertices.scores > DEFAULT_THRESHOLD], [[60.5, 64.5]], atol=1.5)
+
+
+def test_a_clean_mosaic_of_squares_is_not_enlarged_noise():
+    squares = np.kron(np.random.default_rng(0).random((16, 16)), np.ones((8, 8)))
+    assert measure(squares).effective_noise == (0,)
+
+
+@pytest.mark.parametrize("known", [np.random.default_rng(0).random((128, 128)) < 0.05, np.arange(128) % 4 == 0])
+def test_missing_values_are_not_repeats(known):
+    assert measure(np.where(known, noisy(SCENE, 0.2), np.nan)).coarseness == (1,)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .blur import measure_blur
-from .noise import measure_coarseness, measure_noise
+from .noise import measure_coarseness, measure_noise, measure_repeats
 
 # The share of values at each end of the range that is ignored, so that stray values do not set the scale.
 _TAIL = 0.002
@@ -72,8 +72,10 @@ def _calibrate_channel(blocks: list[np.ndarray]) -> tuple[float, ...]:
     step = values.min(where=values > least, initial=most) - least if low == least else span
     bottom, top = (least + step / 2 - low) / span if step < _FINE_STEP * span else -np.inf, (most - low) / span - 1e-6
     blocks = [((block - low) / span).astype(np.float32) for block in blocks]
-    noise, gain, dark = measure_noise(blocks, (bottom, top))
-    coarseness = measure_coarseness(blocks, noise)
+    down, across = measure_repeats(blocks)
+    distinct = [block[::down, ::across] for block in blocks]
+    noise, gain, dark = measure_noise(distinct, (bottom, top))
+    coarseness = measure_coarseness(distinct, noise) * (down * across) ** 0.5
     blur = measure_blur(blocks, noise * coarseness)
     return low, span, noise * span, gain * span, low + dark * span if gain else 0.0, coarseness, blur
 

@@ -26,6 +26,27 @@ _TAILS, _TAIL_OF_UNIT_NOISE = (0.01, 0.1, 0.9, 0.99), 1.045
 # The widths of a tail, over the finest noise, that white noise explains. A narrower one is padding. A wider one can be
 # coarse noise even if it falls short of the details, since not all noise has Gaussian tails.
 _WHITE_TAIL = 0.6, 2.0
+_MOST_REPEATS = 4  # longer runs of equal rows are the image's own shapes
+
+
+def measure_repeats(blocks: Sequence[np.ndarray]) -> tuple[int, int]:
+    """How many times each row and each column was repeated to enlarge the image; 1 if it was not."""
+    return _repeats(blocks), _repeats([block.T for block in blocks])
+
+
+def _repeats(blocks: Sequence[np.ndarray]) -> int:
+    runs = np.concatenate([_runs(block) for block in blocks])
+    runs = runs[runs <= _MOST_REPEATS]
+    return int(np.median(np.repeat(runs, runs))) if len(runs) >= 2 * _CELL else 1
+
+
+def _runs(block: np.ndarray) -> np.ndarray:
+    """The lengths of the runs of equal rows, other than blank or missing ones."""
+    missing = np.isnan(block)
+    equal = ((block[1:] == block[:-1]) | (missing[1:] & missing[:-1])).all(axis=1)
+    starts = np.flatnonzero(np.r_[True, ~equal])
+    varied = np.fmax.reduce(block, axis=1) > np.fmin.reduce(block, axis=1)
+    return np.diff(starts, append=len(block))[varied[starts]]
 
 
 def measure_noise(blocks: Sequence[np.ndarray], limits: tuple[float, float]) -> tuple[float, float, float]:
