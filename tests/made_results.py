@@ -5,8 +5,8 @@ import numpy as np
 from napari_foj.model.calibration import Calibration
 from napari_foj.model.field import Field
 from napari_foj.model.parameters import Parameters
-from napari_foj.model.result import Result
 from napari_foj.model.vertices import Vertices
+from napari_foj.result import Result
 
 
 def vertices_of(positions, rays, scores=None, wedges=3):

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .api import analyze, analyze_steps, suggest_parameters
     from .io.foj import load, save
+    from .jobs.to_zarr import analyze_to_zarr
     from .model.parameters import Parameters
-    from .model.result import Result
-    from .scale.to_zarr import analyze_to_zarr
+    from .result import Result
 
 __version__ = version("napari-foj")
 __all__ = [
@@ -29,10 +29,10 @@ __all__ = [
 # napari imports this package on its GUI thread, so everything heavy waits until it is used.
 _HOMES = {
     "Parameters": ".model.parameters",
-    "Result": ".model.result",
+    "Result": ".result",
     "analyze": ".api",
     "analyze_steps": ".api",
-    "analyze_to_zarr": ".scale.to_zarr",
+    "analyze_to_zarr": ".jobs.to_zarr",
     "load": ".io.foj",
     "save": ".io.foj",
     "suggest_parameters": ".api",

@@ -4,12 +4,12 @@ from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
+from .auto.choose import suggest_for
+from .jobs import job
+from .jobs.stack import Stack
 from .model.execution import Execution
 from .model.parameters import Parameters
-from .model.result import Result
-from .scale import job
-from .scale.auto import suggest_for
-from .scale.stack import Stack
+from .result import Result
 
 
 def analyze(

@@ -9,22 +9,23 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .model.calibration import Calibration, calibrate
+from .calibration.measure import calibrate
+from .calibration.prepared import IntensityScale, Prepared, prepare
+from .model.calibration import Calibration
 from .model.execution import Execution
 from .model.field import Field
 from .model.parameters import Parameters, effective_stride
-from .model.prepared import Prepared, Scale, prepare
-from .model.result import Result
 from .model.vertices import Vertices
 from .readout.boundaries import boundaries, boundary_votes
 from .readout.maps import Fitted, fuse, paper_maps
 from .readout.vertices import refine_vertices, rough_vertices
 from .readout.votes import find_peaks
+from .result import Result
 from .solver import junctions as jn
 from .solver import paper, schedule
 from .solver.engines import make_engine
 from .solver.grid import Grid
-from .solver.level import Layer
+from .solver.level import Tier
 from .solver.problem import Problem, make_grid
 from .solver.threads import run_all, serial_torch
 
@@ -34,7 +35,7 @@ _DENSE_ENOUGH_TO_THIN = 5
 
 
 @dataclass(frozen=True)
-class Step:
+class Moment:
     """A moment in a run. Call `result` before the run goes on; doing so or not never changes the outcome."""
 
     progress: float
@@ -43,23 +44,23 @@ class Step:
 
 def solve_plane(
     pixels: np.ndarray, parameters: Parameters, calibration: Calibration, execution: Execution
-) -> Iterator[Step]:
+) -> Iterator[Moment]:
     """`pixels` is (K, H, W) with NaN for missing values, and the results have their channels first too."""
     published = parameters.quality == "paper"
     prepared = prepare(pixels, calibration, plain=published)
     execution.check()
     problem = Problem.of(prepared, parameters, make_engine(execution))
 
-    def read(progress: float, layers: Callable[[], list[Layer]]) -> Result:
+    def read(progress: float, tiers: Callable[[], list[Tier]]) -> Result:
         with serial_torch():
-            return _read(problem, prepared, layers(), progress, pixels, calibration)
+            return _read(problem, prepared, tiers(), progress, pixels, calibration)
 
     states, progress = paper.solve(problem) if published else schedule.solve(problem, execution.cache), 0.0
     while progress < 1:
         with serial_torch():
-            progress, layers = next(states)
+            progress, tiers = next(states)
         execution.check()
-        yield Step(progress, partial(read, progress, layers))
+        yield Moment(progress, partial(read, progress, tiers))
 
 
 def patch_origins(length: int, parameters: Parameters) -> np.ndarray:
@@ -89,22 +90,22 @@ def warm_up() -> None:
 def _read(
     problem: Problem,
     prepared: Prepared,
-    layers: list[Layer],
+    tiers: list[Tier],
     progress: float,
     pixels: np.ndarray,
     calibration: Calibration,
 ) -> Result:
-    finished, scale, canvas = progress == 1, prepared.scale, problem.canvas(max(layer.grid.size for layer in layers))
-    grid = layers[0].grid
+    finished, scale, canvas = progress == 1, prepared.scale, problem.canvas(max(tier.grid.size for tier in tiers))
+    grid = tiers[0].grid
     if not finished and problem.parameters.quality != "paper" and grid.size >= _DENSE_ENOUGH_TO_THIN * grid.stride:
         thinned = Grid(grid.size, 2 * grid.stride, grid.rows[::2].contiguous(), grid.columns[::2].contiguous())
-        layers = [Layer(thinned, thinned.inherit(grid, layers[0].junctions))]
+        tiers = [Tier(thinned, thinned.inherit(grid, tiers[0].junctions))]
     if problem.parameters.quality == "paper":
-        isolated = Layer(layers[0].grid, jn.isolate_first_ray(layers[0].junctions))
+        isolated = Tier(tiers[0].grid, jn.isolate_first_ray(tiers[0].junctions))
         fitted = [Fitted.of(problem, isolated, canvas, blend=finished)]
-        maps = paper_maps(problem, layers[0], fitted[0])
+        maps = paper_maps(problem, tiers[0], fitted[0])
     else:
-        fitted = [Fitted.of(problem, layer, canvas, blend=finished) for layer in layers]
+        fitted = [Fitted.of(problem, tier, canvas, blend=finished) for tier in tiers]
         maps = fuse(problem, prepared, fitted)
 
     def read_vertices() -> tuple[np.ndarray, Vertices]:
@@ -123,9 +124,9 @@ def _read(
     jobs: list[Callable[[], Any]] = [
         read_vertices,
         lambda: boundaries(problem, scale, maps),
-        lambda: boundary_votes(problem, layers[0]),
+        lambda: boundary_votes(problem, tiers[0]),
         lambda: _own_units(np.where(maps.seen, maps.smoothed, np.nan), scale, calibration, np.isfinite(pixels)),
-        lambda: _field(grid, layers[0], maps.colors, fitted[0].fit.sees, scale, calibration),
+        lambda: _field(grid, tiers[0], maps.colors, fitted[0].fit.sees, scale, calibration),
     ]
     parts = run_all([partial(checked, job) for job in jobs], problem.engine.threads)
     (vertex_votes, vertices), strength, votes, smoothed, field = parts
@@ -144,7 +145,7 @@ def _read(
     )
 
 
-def _own_units(smoothed: np.ndarray, scale: Scale, calibration: Calibration, known: np.ndarray) -> np.ndarray:
+def _own_units(smoothed: np.ndarray, scale: IntensityScale, calibration: Calibration, known: np.ndarray) -> np.ndarray:
     """All the channels in the image's units. A blank one is its constant, wherever the others are or it is known."""
     planes = np.empty(known.shape, np.float32)
     for k in set(range(len(planes))) - set(scale.channels):
@@ -154,16 +155,18 @@ def _own_units(smoothed: np.ndarray, scale: Scale, calibration: Calibration, kno
     return planes
 
 
-def _field(grid: Grid, layer: Layer, colors: Tensor, sees: Tensor, scale: Scale, calibration: Calibration) -> Field:
-    """On `grid`, of which `layer` may hold only every other row and column."""
+def _field(
+    grid: Grid, tier: Tier, colors: Tensor, sees: Tensor, scale: IntensityScale, calibration: Calibration
+) -> Field:
+    """On `grid`, of which `tier` may hold only every other row and column."""
     own = np.zeros((*colors.shape[:2], len(calibration.low), colors.shape[3]))
     own[:, :, scale.channels] = np.where(
         sees.cpu().numpy(), colors.cpu().numpy() * np.array(scale.unit)[:, None], np.nan
     )
     own[..., 0] += calibration.low
     rows, columns = (firsts.cpu().numpy().copy() for firsts in (grid.rows, grid.columns))
-    held = np.ix_(*(np.arange(len(firsts)) // (layer.grid.stride // grid.stride) for firsts in (rows, columns)))
-    junctions = layer.junctions if layer.grid is grid else grid.inherit(layer.grid, layer.junctions)
+    held = np.ix_(*(np.arange(len(firsts)) // (tier.grid.stride // grid.stride) for firsts in (rows, columns)))
+    junctions = tier.junctions if tier.grid is grid else grid.inherit(tier.grid, tier.junctions)
     offsets, angles = np.split(junctions.cpu().numpy().reshape(len(rows), len(columns), -1), [2], 2)
-    spread = own.astype(np.float32).reshape(len(layer.grid.rows), -1, *own.shape[1:])[held]
+    spread = own.astype(np.float32).reshape(len(tier.grid.rows), -1, *own.shape[1:])[held]
     return Field(grid.size, rows, columns, offsets.copy(), angles.copy(), spread)

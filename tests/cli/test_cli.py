@@ -16,7 +16,7 @@ from PIL import Image
 import napari_foj as foj
 from napari_foj.cli import batch, main
 from napari_foj.cli.arguments import parse
-from napari_foj.io import export
+from napari_foj.io.write import export
 from napari_foj.model.vertices import DEFAULT_THRESHOLD
 
 SCENE = (bricks((48, 48), 24) * 200).clip(0, 255).astype(np.uint8)

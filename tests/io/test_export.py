@@ -8,11 +8,11 @@ import shapely
 import tifffile
 from made_results import tee_result, vertices_of
 
-from napari_foj.io.export import FILES, existing_files, export
-from napari_foj.io.ome_tiff import write_ome_tiff
+from napari_foj.geometry.measurements import vertex_table
 from napari_foj.io.settings import read_parameters
+from napari_foj.io.write.export import FILES, existing_files, export
+from napari_foj.io.write.ome_tiff import write_ome_tiff
 from napari_foj.model.source import Source
-from napari_foj.readout.measurements import vertex_table
 
 MICRONS = Source(name="tee", scale=(0.5, 0.25), translate=(10.0, 20.0), units=("micrometer", "micrometer"))
 SVG = "{http://www.w3.org/2000/svg}"

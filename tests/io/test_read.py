@@ -6,8 +6,8 @@ import zarr
 from lab_files import write_file_set
 from PIL import Image
 
-from napari_foj.io import read_tiff
-from napari_foj.io.read import open_image
+from napari_foj.io.read import tiff as read_tiff
+from napari_foj.io.read.opening import open_image
 
 GREY = np.random.default_rng(0).integers(0, 256, (12, 16), np.uint8)
 HYPERSTACK = np.random.default_rng(1).integers(0, 4096, (2, 3, 2, 12, 16), np.uint16)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from napari.layers import Image, Labels, Shapes
 
-from napari_foj.plugin.masks import LayerMask
-from napari_foj.plugin.placement import layer_matrix
+from napari_foj.plugin.layers.placement import layer_matrix
+from napari_foj.plugin.run.masks import LayerMask
 
 ALL = slice(None), slice(None)
 

@@ -8,7 +8,7 @@ import torch
 from known_geometry import junction, noisy
 
 from napari_foj import Parameters
-from napari_foj.model.calibration import calibrate
+from napari_foj.calibration.measure import calibrate
 from napari_foj.model.execution import Cancelled, Execution
 from napari_foj.pipeline import solve_plane
 from napari_foj.solver import search

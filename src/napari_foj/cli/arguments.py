@@ -28,7 +28,7 @@ _PARAMETER_HELP = {
 
 
 @dataclass(frozen=True)
-class Settings:
+class Options:
     """How to treat each file."""
 
     parameters: Parameters  # the parameter file's, with the flags over them
@@ -45,7 +45,7 @@ class Settings:
     batch: frozenset[Path] = frozenset()  # every input, so that an image held in several files is analysed once
 
 
-def parse(argv: Sequence[str] | None) -> tuple[argparse.Namespace, Settings]:
+def parse(argv: Sequence[str] | None) -> tuple[argparse.Namespace, Options]:
     parser = argparse.ArgumentParser(prog="napari-foj", description="The Field of Junctions, without a display.")
     parser.add_argument("--version", action="version", version=f"napari-foj {__version__}")
     summary = "Find boundaries, vertices and smoothed colours in image files."
@@ -69,10 +69,10 @@ def parse(argv: Sequence[str] | None) -> tuple[argparse.Namespace, Settings]:
         command.error(f"--threshold is {arguments.threshold}; give a score from 0 to 1.")
     if arguments.zarr and arguments.geometry:
         command.error("Regions and the graph need a whole plane in memory, so --zarr does not offer --geometry.")
-    values = {field.name: getattr(arguments, field.name) for field in fields(Settings) if field.name in arguments}
+    values = {field.name: getattr(arguments, field.name) for field in fields(Options) if field.name in arguments}
     geometry = not arguments.zarr and arguments.geometry is not False
     chosen: dict[str, Any] = values | {"parameters": parameters, "flags": flags, "geometry": geometry}
-    return arguments, Settings(**chosen)
+    return arguments, Options(**chosen)
 
 
 def _add_arguments(command: argparse.ArgumentParser) -> None:

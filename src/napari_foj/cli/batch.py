@@ -12,17 +12,17 @@ from typing import Any
 from tqdm import tqdm
 
 from ..io.text import printable
+from ..jobs.scheduling import torch_threads
 from ..model.execution import Execution
-from ..scale.scheduling import torch_threads
 from ..solver.engines import check_execution
-from .arguments import Settings
+from .arguments import Options
 from .destinations import assign_folders, find_images
 from .one_file import Outcome, process
 
 _BAR = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
 
 
-def run_batch(inputs: Sequence[Path], out: Path, settings: Settings, scheduler: str | None) -> int:
+def run_batch(inputs: Sequence[Path], out: Path, settings: Options, scheduler: str | None) -> int:
     out = out.expanduser().resolve()
     with ExitStack() as resources:
         try:
@@ -61,7 +61,7 @@ def run_batch(inputs: Sequence[Path], out: Path, settings: Settings, scheduler: 
     return 1 if counts["failed"] else 0
 
 
-def _run_here(image: Path, folder: Path, settings: Settings) -> Outcome:
+def _run_here(image: Path, folder: Path, settings: Options) -> Outcome:
     # In a log file, a line a minute is enough.
     interval = 0.2 if sys.stderr.isatty() else 60
     options = {"bar_format": _BAR, "leave": False, "mininterval": interval, "delay": interval, "miniters": 0}
@@ -81,7 +81,7 @@ def _connect(address: str) -> Any:
 
 
 def _run_on_cluster(
-    client: Any, folders: dict[Path, Path], settings: Settings, record: Callable[[Outcome], None]
+    client: Any, folders: dict[Path, Path], settings: Options, record: Callable[[Outcome], None]
 ) -> None:
     from distributed import KilledWorker, as_completed
 
@@ -100,7 +100,7 @@ def _run_on_cluster(
         record(outcome)
 
 
-def _on_worker(image: Path, folder: Path, settings: Settings) -> Outcome:
+def _on_worker(image: Path, folder: Path, settings: Options) -> Outcome:
     with torch_threads(1):  # a worker counts one core for each task
         return process(image, folder, settings)
 

@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from ..io.read import SUFFIXES, stem
-from ..io.read_zarr import is_zarr
+from ..io.read.opening import SUFFIXES, stem
+from ..io.read.zarr import is_zarr
 from ..io.text import file_name
 
 # In each image's folder: the input that it belongs to and, once its results are whole, how they were made.

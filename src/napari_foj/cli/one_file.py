@@ -9,20 +9,20 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
+from ..auto.choose import suggest_for
 from ..io.atomic import atomic_file
-from ..io.export import RECORD, existing_files, export
-from ..io.read import open_image
-from ..io.read_base import ImageFile
-from ..io.read_zarr import is_zarr
+from ..io.read.base import ImageFile
+from ..io.read.opening import open_image
+from ..io.read.zarr import is_zarr
 from ..io.settings import write_parameters
+from ..io.write.export import RECORD, existing_files, export
+from ..jobs import job
+from ..jobs.stack import Stack
+from ..jobs.stored_job import run_to_store
 from ..model.execution import Execution
 from ..model.parameters import Parameters
 from ..model.source import Source
-from ..scale import job
-from ..scale.auto import suggest_for
-from ..scale.stack import Stack
-from ..scale.stored_job import run_to_store
-from .arguments import Settings
+from .arguments import Options
 from .destinations import RECEIPT, fingerprint, read_receipt
 
 STORE = "result.zarr"
@@ -36,7 +36,7 @@ class Outcome:
 
 
 def process(
-    image: Path, folder: Path, settings: Settings, progress: Callable[[float], None] = lambda fraction: None
+    image: Path, folder: Path, settings: Options, progress: Callable[[float], None] = lambda fraction: None
 ) -> Outcome:
     """Analyse a file unless that is done. Whatever goes wrong with it becomes its outcome, so that the rest go on."""
     # tifffile remarks on every odd tag. The readers themselves report what affects the pixels.
@@ -54,7 +54,7 @@ def process(
     return Outcome(image, "failed", message)
 
 
-def _process(image: Path, folder: Path, settings: Settings, progress: Callable[[float], None]) -> Outcome:
+def _process(image: Path, folder: Path, settings: Options, progress: Callable[[float], None]) -> Outcome:
     if image.is_dir() and not is_zarr(image):
         raise ValueError("The folder holds no TIFF, PNG, JPEG or OME-Zarr image. Folders inside it are not searched.")
     earlier = read_receipt(folder)
@@ -111,20 +111,20 @@ def _stack(file: ImageFile, channel_axis: int | None) -> tuple[Stack, Source]:
     return stack, replace(file.source, channel_names=(), **per_axis)
 
 
-def _receipt(image: Path, others: list[str], settings: Settings) -> dict[str, Any]:
+def _receipt(image: Path, others: list[str], settings: Options) -> dict[str, Any]:
     """`others` are the rest of the image's set of files, present or not."""
     state = fingerprint(image, others)
     return {"path": str(image), "set": others, "fingerprint": state, "settings": _recorded(settings)}
 
 
-def _recorded(settings: Settings) -> dict[str, Any]:
+def _recorded(settings: Options) -> dict[str, Any]:
     """The settings that decide what is written."""
     names = "auto", "channel_axis", "series", "threshold", "geometry", "zarr"
     fixed = {"fixed": sorted(settings.flags)} if settings.auto else {}
     return {"parameters": asdict(settings.parameters), **fixed} | {name: getattr(settings, name) for name in names}
 
 
-def _essentials(settings: Settings) -> tuple[str, ...]:
+def _essentials(settings: Options) -> tuple[str, ...]:
     return (STORE,) if settings.zarr else ("boundaries.ome.tif", "smoothed.ome.tif", "vertices.csv")
 
 

@@ -4,8 +4,8 @@ from dataclasses import fields
 
 import numpy as np
 
-from ..model.result import Result
 from ..model.source import Source
+from ..result import Result
 
 
 def check_result(result: Result) -> None:

@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ..model.result import Result
+from ..result import Result
 from .atomic import StrPath, atomic_file
 from .consistency import check_result
 from .free_memory import available_memory

@@ -3,8 +3,8 @@
 import platform
 from importlib import metadata
 
-from ..model.result import Result
 from ..model.source import Source
+from ..result import Result
 
 _PACKAGES = ("napari-foj", "numpy", "numba", "torch", "scipy", "scikit-image", "napari")
 

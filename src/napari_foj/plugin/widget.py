@@ -13,9 +13,9 @@ from .controls.form import Form
 from .controls.status import StatusBar
 from .files.dialogs import ExportDialog, SaveDialog
 from .inspect.panel import VertexPanel
-from .layer_data import role_of
-from .redraw import guard_removal
-from .session import Session
+from .layers.layer_data import role_of
+from .layers.redraw import guard_removal
+from .run.session import Session
 
 if TYPE_CHECKING:
     from napari import Viewer

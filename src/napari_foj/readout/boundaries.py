@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
-from ..model.prepared import Scale
-from ..solver.level import Layer, Level
+from ..calibration.prepared import IntensityScale
+from ..solver.level import Level, Tier
 from ..solver.paper import paper_patches
 from ..solver.problem import Problem
 from .maps import Maps
@@ -16,16 +16,16 @@ _TAIL = 0.1
 _FLANKS = 0.6  # of the image's blur
 
 
-def boundary_votes(problem: Problem, layer: Layer) -> np.ndarray:
+def boundary_votes(problem: Problem, tier: Tier) -> np.ndarray:
     """The paper's global boundary map, its equation 7."""
-    grid, published = layer.grid, problem.parameters.quality == "paper"
+    grid, published = tier.grid, problem.parameters.quality == "paper"
     level = Level(paper_patches(problem, grid) if published else problem.patches(grid.size, grid.corners), grid)
-    level.junctions = layer.junctions
-    no_colors = layer.junctions.new_zeros(len(grid), problem.parameters.wedges, 0, 1)
-    return level.average(no_colors, layer.junctions.new_ones(len(grid), 1))[0].clamp(max=1).cpu().numpy()
+    level.junctions = tier.junctions
+    no_colors = tier.junctions.new_zeros(len(grid), problem.parameters.wedges, 0, 1)
+    return level.average(no_colors, tier.junctions.new_ones(len(grid), 1))[0].clamp(max=1).cpu().numpy()
 
 
-def boundaries(problem: Problem, scale: Scale, maps: Maps) -> np.ndarray:
+def boundaries(problem: Problem, scale: IntensityScale, maps: Maps) -> np.ndarray:
     """The geometric mean of the votes and the contrast.
 
     Contrast is read from the smoothed image, where the steps of patches that disagree have cancelled.

@@ -1,4 +1,4 @@
-"""The smoothed image and the votes for boundaries, fused from the layers of a field."""
+"""The smoothed image and the votes for boundaries, fused from the tiers of a field."""
 
 from dataclasses import dataclass
 
@@ -6,10 +6,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..model.prepared import Prepared
+from ..calibration.prepared import Prepared
 from ..solver.canvas import Canvas
 from ..solver.engines import Fit
-from ..solver.level import Layer, Level
+from ..solver.level import Level, Tier
 from ..solver.paper import paper_patches
 from ..solver.patches import Patches, sharpened
 from ..solver.problem import Problem, to_tensor
@@ -32,20 +32,18 @@ _PAPER_ROUNDS = 4
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """A layer's patches fitted to the image."""
+    """A tier's patches fitted to the image."""
 
-    layer: Layer
+    tier: Tier
     patches: Patches
     fit: Fit
     variances: Tensor  # (N,), of what the junction leaves in one channel; at least that of the noise
 
     @classmethod
-    def of(cls, problem: Problem, layer: Layer, canvas: Canvas, *, blend: bool) -> "Fitted":
-        patches = sharpened(problem.patches(layer.grid.size, layer.grid.corners, canvas), blend=blend).using(
-            ridge=_RIDGE
-        )
-        fit = patches.fit(layer.junctions)
-        return cls(layer, patches, fit, patches.variances(fit).clamp(min=problem.noise**2))
+    def of(cls, problem: Problem, tier: Tier, canvas: Canvas, *, blend: bool) -> "Fitted":
+        patches = sharpened(problem.patches(tier.grid.size, tier.grid.corners, canvas), blend=blend).using(ridge=_RIDGE)
+        fit = patches.fit(tier.junctions)
+        return cls(tier, patches, fit, patches.variances(fit).clamp(min=problem.noise**2))
 
     def votes(self, noise: float) -> Tensor:
         """(N,) in [0, 1]: how sure it is that each patch holds a boundary, judged against its own residual."""
@@ -55,15 +53,15 @@ class Fitted:
 
 @dataclass(frozen=True, eq=False)
 class Maps:
-    colors: Tensor  # of the first layer's wedges
+    colors: Tensor  # of the first tier's wedges
     smoothed: np.ndarray  # (K, H, W) on the solver's scale, finite everywhere
-    seen: np.ndarray  # (1 or K, H, W) bool, where a patch of the first layer holds a known value
+    seen: np.ndarray  # (1 or K, H, W) bool, where a patch of the first tier holds a known value
     sure: np.ndarray  # (H, W), the boundary map with each patch's vote weighted by its evidence
 
 
-def fuse(problem: Problem, prepared: Prepared, layers: list[Fitted]) -> Maps:
+def fuse(problem: Problem, prepared: Prepared, tiers: list[Fitted]) -> Maps:
     """Average all the patches, each weighted by how well it fits and towards its centre."""
-    canvas, channels, groups = layers[0].patches.canvas, len(problem.image), len(problem.weights)
+    canvas, channels, groups = tiers[0].patches.canvas, len(problem.image), len(problem.weights)
     # Junctions are fitted to stabilised values, but colours to the values themselves, which keeps them unbiased.
     plain = (
         Canvas(to_tensor(prepared.values, problem.engine), problem.weights, canvas.margin)
@@ -72,20 +70,20 @@ def fuse(problem: Problem, prepared: Prepared, layers: list[Fitted]) -> Maps:
     )
     sums, colors, seen = canvas.blank(channels + groups + 2), [], []
     within = canvas.crop(sums)
-    for fitted in layers:
-        colors.append(fitted.patches.on(plain).fit(fitted.layer.junctions).colors if plain else fitted.fit.colors)
-        _add_layer(fitted, colors[-1], problem.noise, sums)
+    for fitted in tiers:
+        colors.append(fitted.patches.on(plain).fit(fitted.tier.junctions).colors if plain else fitted.fit.colors)
+        _add_tier(fitted, colors[-1], problem.noise, sums)
         seen.append(within[channels:-2] > 0)
     cover = within[channels:-2].clamp_(min=1e-30)
     maps = within[:channels] / cover, seen[0], within[-1] / within[-2].clamp(min=1e-30)
     return Maps(colors[0], *(part.cpu().numpy() for part in maps))
 
 
-def paper_maps(problem: Problem, layer: Layer, fitted: Fitted) -> Maps:
+def paper_maps(problem: Problem, tier: Tier, fitted: Fitted) -> Maps:
     """The paper's global colour map, its equation 9, with the colours of its equation 10."""
-    grid, p = layer.grid, problem.parameters
+    grid, p = tier.grid, problem.parameters
     level = Level(paper_patches(problem, grid), grid)
-    level.junctions = layer.junctions
+    level.junctions = tier.junctions
     for _ in range(_PAPER_ROUNDS * p.refine):
         level.agree(p.color_weight)
     fit = level.patches.fit(level.junctions)
@@ -101,11 +99,11 @@ def _with_cover(colors: Tensor, weights: Tensor) -> Tensor:
     return torch.cat([colors * weights, torch.nn.functional.pad(weights, (0, colors.shape[3] - 1))], 2)
 
 
-def _add_layer(fitted: Fitted, colors: Tensor, noise: float, sums: Tensor) -> None:
-    grid, o = fitted.layer.grid, fitted.patches.objective
+def _add_tier(fitted: Fitted, colors: Tensor, noise: float, sums: Tensor) -> None:
+    grid, o = fitted.tier.grid, fitted.patches.objective
     forgiven = fitted.fit.gains.clamp(min=0) * (_FORGIVEN / (o.channels * (grid.size * noise) ** 2))
     misfit = (1 + (fitted.variances / noise**2 - 1) / (_MISFIT + _CHANCE / grid.size + forgiven)).clamp(max=1e3)
-    base = fitted.layer.weight * (grid.stride / grid.size) ** 2
+    base = fitted.tier.weight * (grid.stride / grid.size) ** 2
     say = base / misfit.square().square()
     # A wedge that holds no known value has only the patch's colour to offer, and counts where nothing else does.
     areas, sees = fitted.fit.moments[..., :1], fitted.fit.sees
@@ -118,4 +116,4 @@ def _add_layer(fitted: Fitted, colors: Tensor, noise: float, sums: Tensor) -> No
     values = torch.cat([_with_cover(colors, weights), torch.zeros_like(colors[:, :, :1])], 2)
     values[:, :, -1, 0] = voice[:, None]
     strengths = (fitted.votes(noise) * voice)[:, None]
-    fitted.patches.render(fitted.layer.junctions, values, strengths, taper[:, None] * taper, sums)
+    fitted.patches.render(fitted.tier.junctions, values, strengths, taper[:, None] * taper, sums)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.result import Result
+from ..model.planes import channels_of
+from ..model.solution import Solution
 from ..solver.objective import LINE_SHAPE
-from .planes import channels_of
 
 # Samples along each side of a pixel, for anti-aliasing.
 _SUPERSAMPLING = 4
@@ -25,7 +25,7 @@ class Patch:
     angles: np.ndarray  # (M,) radians from +column towards +row; some may divide equal colours
 
 
-def patch_at(result: Result, position: Sequence[float] | np.ndarray) -> Patch | None:
+def patch_at(result: Solution, position: Sequence[float] | np.ndarray) -> Patch | None:
     """The patch centred nearest to (..., row, column) in the result's pixels; None off the image or if unsolved."""
     shape, field = result.boundaries.shape, result.field
     point = np.asarray(position, float)

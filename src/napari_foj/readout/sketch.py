@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ..model.result import Result
-from .planes import channels_of
+from ..model.planes import channels_of
+from ..model.solution import Solution
 
 # Ink is darker than the darkest region by this share of the range, so that it shows there too.
 _INK_DEPTH = 0.25
 
 
-def sketch(result: Result) -> np.ndarray:
+def sketch(result: Solution) -> np.ndarray:
     """The smoothed image, in its own shape and units, with its boundaries drawn in dark ink."""
     drawing = result.smoothed.copy()
     opacity = result.boundaries**2  # which thins the lines and leaves out the faintest

@@ -11,7 +11,7 @@ import torch
 from scipy.spatial import cKDTree
 from torch import Tensor
 
-from ..model.prepared import Scale
+from ..calibration.prepared import IntensityScale
 from ..model.vertices import Vertices
 from ..solver import junctions as jn
 from ..solver import search
@@ -39,13 +39,15 @@ _STEPS = 3
 _VALUES_PER_BATCH = 1 << 20
 
 
-def rough_vertices(peaks: Peaks, scale: Scale) -> Vertices:
+def rough_vertices(peaks: Peaks, scale: IntensityScale) -> Vertices:
     """The peaks as they are, for the frames of a run in progress."""
     positions, angles = peaks.pixels + peaks.junctions[:, :2], peaks.junctions[:, 2:]
     return _assemble(positions, 0.6 * peaks.votes, angles, peaks.real, peaks.steps, peaks.steps, scale)
 
 
-def refine_vertices(problem: Problem, peaks: Peaks, smoothed: np.ndarray, seen: np.ndarray, scale: Scale) -> Vertices:
+def refine_vertices(
+    problem: Problem, peaks: Peaks, smoothed: np.ndarray, seen: np.ndarray, scale: IntensityScale
+) -> Vertices:
     if not len(peaks.pixels):
         return Vertices.empty(2, problem.parameters.wedges)
     size = problem.parameters.patch_size
@@ -131,7 +133,7 @@ def _assemble(
     real: np.ndarray,
     steps: np.ndarray,
     own_steps: np.ndarray,
-    scale: Scale,
+    scale: IntensityScale,
 ) -> Vertices:
     """`steps` (n, M, K) are on the scale that junctions are fitted at, and `own_steps` on that of the colours."""
     contrast = (np.abs(steps).max(2) * real).max(1, initial=0) / scale.signal

@@ -30,21 +30,21 @@ class Peaks:
     steps: np.ndarray  # (n, M, K)
 
 
-def find_peaks(layers: list[Fitted], shape: tuple[int, int]) -> Peaks:
-    size, shares = layers[0].layer.grid.size, np.array([1.0, *[_OTHER_SIZES] * (len(layers) - 1)])
-    voters = map(_voters, layers, (shares / shares.sum()).tolist())
+def find_peaks(tiers: list[Fitted], shape: tuple[int, int]) -> Peaks:
+    size, shares = tiers[0].tier.grid.size, np.array([1.0, *[_OTHER_SIZES] * (len(tiers) - 1)])
+    voters = map(_voters, tiers, (shares / shares.sum()).tolist())
     places, weights, angles, real, steps = (np.concatenate(part) for part in zip(*voters, strict=True))
     inside = ((places > -0.5) & (places < np.array(shape) - 0.5)).all(1) & (weights > 0)
     places, weights, angles, real, steps = (part[inside] for part in (places, weights, angles, real, steps))
 
-    layers[0].patches.engine.check()
+    tiers[0].patches.engine.check()
     kernel = max(_KERNEL * size, _LEAST_KERNEL)
     counts = np.zeros(shape, np.float32)
     np.add.at(counts, tuple(np.rint(places).astype(int).T), weights * np.float32(2 * np.pi * kernel**2))
     vote_map = ndimage.gaussian_filter(counts, kernel, mode="constant", truncate=3)
     pixels = _local_maxima(vote_map, max(2, round(size / 7)))
 
-    layers[0].patches.engine.check()
+    tiers[0].patches.engine.check()
     best = np.zeros(0, int)
     if len(pixels):
         distances, nearest = cKDTree(places).query(pixels, range(1, min(_NEAREST_VOTERS, len(places)) + 1))
@@ -56,7 +56,7 @@ def find_peaks(layers: list[Fitted], shape: tuple[int, int]) -> Peaks:
 def _voters(fitted: Fitted, share: float) -> list[np.ndarray]:
     """For the patches that hold their own vertex: its place, their vote, and their rays."""
     fitted.patches.engine.check()
-    grid, junctions = fitted.layer.grid, fitted.layer.junctions
+    grid, junctions = fitted.tier.grid, fitted.tier.junctions
     nearness = (1 - (junctions[:, :2] / (grid.size / 2)).square()).clamp(min=0)
     nearness = nearness[:, 0] * nearness[:, 1]
     chosen = nearness.nonzero()[:, 0]

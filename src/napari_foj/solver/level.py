@@ -13,12 +13,12 @@ from .patches import Patches
 
 
 @dataclass(frozen=True, eq=False)
-class Layer:
+class Tier:
     """A field in the image's own pixels, as the readouts take it."""
 
     grid: Grid
     junctions: Tensor  # (N, M + 2)
-    weight: float = 1.0  # its say among the layers, where all fit equally well
+    weight: float = 1.0  # its say among the tiers, where all fit equally well
 
 
 class Level:

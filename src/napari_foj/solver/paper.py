@@ -10,7 +10,7 @@ from torch import Tensor
 
 from . import junctions as jn
 from .grid import Grid
-from .level import Layer, Level
+from .level import Level, Tier
 from .patches import Patches
 from .problem import Problem, make_grid
 from .schedule import State
@@ -36,8 +36,8 @@ def solve(problem: Problem) -> Iterator[State]:
     level, likelihood = Level(paper_patches(problem, grid), grid), paper_patches(problem, grid)
 
     def state(progress: float) -> State:
-        layers = [Layer(grid, level.junctions)]
-        return progress, lambda: layers
+        tiers = [Tier(grid, level.junctions)]
+        return progress, lambda: tiers
 
     level.junctions = jn.centred(len(grid), p.wedges, problem.engine.device)
     moving = torch.arange(len(grid), device=problem.engine.device)

@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..calibration.prepared import Prepared
 from ..model.parameters import Parameters, effective_stride
-from ..model.prepared import Prepared
 from .canvas import Canvas, halve
 from .engines import Engine
 from .grid import Grid

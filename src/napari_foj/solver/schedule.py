@@ -16,7 +16,7 @@ from ..model.parameters import Parameters, effective_stride
 from . import junctions as jn
 from . import search
 from .grid import Grid
-from .level import Layer, Level
+from .level import Level, Tier
 from .patches import Patches, sharpened
 from .problem import Problem, make_grid
 
@@ -40,8 +40,8 @@ class _Effort:
 
 _EFFORTS = {"draft": _Effort(2, 2, 0), "balanced": _Effort(3, 2, 1), "best": _Effort(3, 3, 2, second_opinion=True)}
 
-# Progress from 0 to 1, and the layers so far on demand. The first layer is on the reported grid.
-State = tuple[float, Callable[[], list[Layer]]]
+# Progress from 0 to 1, and the tiers so far on demand. The first tier is on the reported grid.
+State = tuple[float, Callable[[], list[Tier]]]
 
 
 def solve(problem: Problem, cache: dict[Any, Any] | None) -> Iterator[State]:
@@ -49,47 +49,47 @@ def solve(problem: Problem, cache: dict[Any, Any] | None) -> Iterator[State]:
     effort, size, stride = _EFFORTS[p.quality], p.patch_size, effective_stride(p)
     searches = _remembered_searches(problem, cache)
     grid = make_grid(problem.shape, p, problem.engine.device)
-    layers: list[Layer] = []
+    tiers: list[Tier] = []
 
     if p.refine and size >= _DENSE * stride:
         large = _level(problem.halved, size, stride)
         _start(large, searches, "large", [])
         for share in _refine(large, p, effort.rounds, effort.steps):
-            layers = [Layer(large.grid.doubled(), jn.doubled(large.junctions))]
-            yield 0.02 + 0.16 * share, _inherited(grid, layers[0])
+            tiers = [Tier(large.grid.doubled(), jn.doubled(large.junctions))]
+            yield 0.02 + 0.16 * share, _inherited(grid, tiers[0])
 
     main = Level(problem.patches(size, grid.corners), grid)
-    if layers:
-        _start(main, searches, "main", [grid.inherit(layers[0].grid, layers[0].junctions)])
+    if tiers:
+        _start(main, searches, "main", [grid.inherit(tiers[0].grid, tiers[0].junctions)])
     else:
         for share in _search_alone(main, searches):
-            yield 0.2 * share if p.refine else 0.99 * share, _fixed([Layer(grid, main.junctions)])
+            yield 0.2 * share if p.refine else 0.99 * share, _fixed([Tier(grid, main.junctions)])
     if p.refine:
         for share in _refine(main, p, effort.rounds, effort.steps):
-            yield 0.3 + 0.55 * share, _fixed([Layer(grid, main.junctions)])
-    layers.insert(0, Layer(grid, main.junctions))
+            yield 0.3 + 0.55 * share, _fixed([Tier(grid, main.junctions)])
+    tiers.insert(0, Tier(grid, main.junctions))
 
-    if len(layers) > 1 and effort.small_rounds:
+    if len(tiers) > 1 and effort.small_rounds:
         small = _level(problem, max(3, round(_SMALL * size)), stride)
         small.adopt([small.grid.inherit(grid, main.junctions)])
         for share in _refine(small, p, effort.small_rounds, effort.steps):
-            yield 0.87 + 0.08 * share, _fixed(layers[:1])
-        layers.append(Layer(small.grid, small.junctions, _SMALL_WEIGHT))
-    if len(layers) > 1 and effort.second_opinion:
+            yield 0.87 + 0.08 * share, _fixed(tiers[:1])
+        tiers.append(Tier(small.grid, small.junctions, _SMALL_WEIGHT))
+    if len(tiers) > 1 and effort.second_opinion:
         other = _level(problem, round(_OTHER * size), 2 * stride)
         _start(other, searches, "other", [])
         for share in _refine(other, p, effort.rounds, effort.steps):
-            yield 0.96 + 0.03 * share, _fixed(layers[:1])
-        layers.append(Layer(other.grid, other.junctions))
-    yield 1.0, _fixed(layers)
+            yield 0.96 + 0.03 * share, _fixed(tiers[:1])
+        tiers.append(Tier(other.grid, other.junctions))
+    yield 1.0, _fixed(tiers)
 
 
-def _fixed(layers: list[Layer]) -> Callable[[], list[Layer]]:
-    return lambda: layers
+def _fixed(tiers: list[Tier]) -> Callable[[], list[Tier]]:
+    return lambda: tiers
 
 
-def _inherited(grid: Grid, layer: Layer) -> Callable[[], list[Layer]]:
-    return lambda: [Layer(grid, grid.inherit(layer.grid, layer.junctions))]
+def _inherited(grid: Grid, tier: Tier) -> Callable[[], list[Tier]]:
+    return lambda: [Tier(grid, grid.inherit(tier.grid, tier.junctions))]
 
 
 def _level(problem: Problem, size: int, stride: int) -> Level:

@@ -16,7 +16,7 @@ from napari_foj.plugin.files import dialogs
 from napari_foj.plugin.files.dialogs import ExportDialog, SaveDialog
 from napari_foj.plugin.inspect.vertex_layers import VertexLayers
 from napari_foj.plugin.inspect.view import view_of
-from napari_foj.plugin.layer_data import map_layer
+from napari_foj.plugin.layers.layer_data import map_layer
 
 RESULT = result_of_kinds(source=Source(name="../=scan", scale=(2, 0.5), units=("micrometer",) * 2))
 

@@ -15,7 +15,7 @@ from napari_foj.io.foj import load, save
 from napari_foj.model.source import Source
 from napari_foj.plugin.files.inspector import Inspector
 from napari_foj.plugin.inspect.view import view_of
-from napari_foj.plugin.layer_data import graph_layer, regions_layer
+from napari_foj.plugin.layers.layer_data import graph_layer, regions_layer
 
 # napari discovers plugins when its first window opens.
 pytestmark = pytest.mark.usefixtures("viewer")

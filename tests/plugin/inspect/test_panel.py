@@ -16,7 +16,7 @@ from napari_foj.plugin.inspect.patch_view import pictures
 from napari_foj.plugin.inspect.table import VertexTable
 from napari_foj.plugin.inspect.vertex_layers import VertexLayers
 from napari_foj.plugin.inspect.vertex_set import VertexSet
-from napari_foj.plugin.placement import placement
+from napari_foj.plugin.layers.placement import placement
 from napari_foj.readout.patch import Patch, patch_at
 
 

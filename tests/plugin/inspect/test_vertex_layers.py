@@ -11,7 +11,7 @@ from napari_foj.model.source import Source
 from napari_foj.plugin.inspect.style import KIND_COLORS
 from napari_foj.plugin.inspect.vertex_layers import VertexLayers
 from napari_foj.plugin.inspect.view import view_of
-from napari_foj.plugin.placement import placement
+from napari_foj.plugin.layers.placement import placement
 
 
 @pytest.fixture

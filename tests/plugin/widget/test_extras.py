@@ -7,9 +7,9 @@ import pytest
 from napari.layers import Labels, Shapes
 from widget_driver import corner
 
-from napari_foj.model.result import Result
-from napari_foj.plugin import outputs
 from napari_foj.plugin.inspect.view import view_of
+from napari_foj.plugin.layers import outputs
+from napari_foj.result import Result
 
 
 def test_extras_are_made_off_the_gui_thread_without_solving_again(viewer, user, monkeypatch):

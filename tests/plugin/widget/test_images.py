@@ -8,8 +8,9 @@ import zarr
 from widget_driver import CORNER, corner
 
 import napari_foj as foj
-from napari_foj.plugin import layer_data, view
-from napari_foj.scale import job
+from napari_foj.jobs import job
+from napari_foj.plugin.layers import layer_data
+from napari_foj.plugin.run import viewport as view
 
 SMALL = foj.Parameters(patch_size=9, quality="draft")
 

@@ -10,7 +10,7 @@ from widget_driver import CORNER, corner
 import napari_foj as foj
 from napari_foj import pipeline
 from napari_foj.model.execution import Cancelled
-from napari_foj.plugin import tasks
+from napari_foj.plugin.run import tasks
 
 
 def assert_same(result, expected):
@@ -150,7 +150,7 @@ def test_frames_that_would_not_be_shown_are_not_rendered(viewer, user, monkeypat
 
     def counted(*arguments):
         for step in solve_plane(*arguments):
-            yield pipeline.Step(step.progress, lambda step=step: rendered.append(step.progress) or step.result())
+            yield pipeline.Moment(step.progress, lambda step=step: rendered.append(step.progress) or step.result())
 
     monkeypatch.setattr(pipeline, "solve_plane", counted)
     monkeypatch.setattr(tasks, "_RUNNING_SECONDS", 1e6)

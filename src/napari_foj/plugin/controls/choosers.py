@@ -9,8 +9,8 @@ from qtpy.QtCore import QObject, Signal
 from qtpy.QtWidgets import QMenu
 
 from ...model.parameters import MAX_CHANNELS
-from ..inputs import Inputs
-from ..layer_data import role_of
+from ..layers.layer_data import role_of
+from ..run.inputs import Inputs
 from .basic import button, check_box, narrow
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from qtpy.QtWidgets import QFormLayout, QFrame, QLabel, QScrollArea, QSizePolicy
 from superqt import QCollapsible
 
 from ...model.execution import ENGINES
-from ..session import Settings
+from ..run.session import Settings
 from .basic import Choice, button, check_box, row
 from .choosers import Choosers
 from .parameters import ParameterControls

@@ -26,13 +26,13 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from ...io.export import existing_files, export
 from ...io.foj import save
 from ...io.provenance import status
 from ...io.text import file_name
+from ...io.write.export import existing_files, export
 from ..inspect.vertex_set import VertexSet
 from ..inspect.view import is_vertices, view_of
-from ..layer_data import KEY, role_of
+from ..layers.layer_data import KEY, role_of
 
 if TYPE_CHECKING:
     from napari import Viewer

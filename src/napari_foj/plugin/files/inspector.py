@@ -3,11 +3,11 @@
 import napari
 from qtpy.QtWidgets import QHBoxLayout, QPushButton, QVBoxLayout, QWidget
 
-from ...model.result import Result
+from ...result import Result
 from ..inspect.panel import VertexPanel
 from ..inspect.view import is_vertices
-from ..layer_data import KEY
-from ..redraw import guard_removal, mend_rgb_thumbnail
+from ..layers.layer_data import KEY
+from ..layers.redraw import guard_removal, mend_rgb_thumbnail
 from .dialogs import ExportDialog, SaveDialog
 
 

@@ -9,8 +9,8 @@ from ...io.foj import load
 from ...io.provenance import status
 from ..inspect.vertex_set import VertexSet
 from ..inspect.view import points_data, rays_data
-from ..layer_data import LayerData, picture_layers, result_layers
-from ..placement import placement
+from ..layers.layer_data import LayerData, picture_layers, result_layers
+from ..layers.placement import placement
 
 
 def get_reader(path: str | list[str]) -> Callable[[str | list[str]], list[LayerData]]:

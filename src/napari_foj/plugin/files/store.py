@@ -14,14 +14,14 @@ import zarr
 from napari.layers import Layer
 from napari.viewer import Viewer
 
-from ...io.ome_zarr import read_record
-from ...io.read import stem
-from ...io.read_zarr import read_zarr
+from ...geometry.measurements import KINDS
+from ...io.read.opening import stem
+from ...io.read.zarr import read_zarr
+from ...io.write.ome_zarr import read_record
 from ...model.calibration import Calibration
-from ...readout.measurements import KINDS
 from ..inspect.style import points_style
-from ..layer_data import LayerData, channel_looks, map_style
-from ..placement import placement
+from ..layers.layer_data import LayerData, channel_looks, map_style
+from ..layers.placement import placement
 
 
 def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]] | None:

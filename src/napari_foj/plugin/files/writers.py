@@ -11,19 +11,19 @@ import pandas as pd
 from napari.utils.notifications import show_warning
 from napari.utils.transforms import Affine
 
+from ...geometry.measurements import position_columns
 from ...io.atomic import atomic_folder
 from ...io.foj import save
-from ...io.ome_tiff import write_ome_tiff
 from ...io.provenance import status
 from ...io.settings import write_parameters
-from ...io.tables import labelled, write_csv
 from ...io.text import file_name
-from ...model.result import Result
+from ...io.write.ome_tiff import write_ome_tiff
+from ...io.write.tables import labelled, write_csv
 from ...model.source import Source
-from ...readout.measurements import position_columns
+from ...result import Result
 from ..inspect.vertex_set import VertexSet
-from ..layer_data import KEY, LayerData
-from ..placement import source_of
+from ..layers.layer_data import KEY, LayerData
+from ..layers.placement import source_of
 
 # OME-TIFF has none of these types.
 _STORED_AS = {"float16": np.float32, "bool": np.uint8, "int64": np.int32, "uint64": np.uint32}

@@ -15,7 +15,7 @@ from superqt import QLabeledDoubleSlider
 
 from ...model.vertices import DEFAULT_THRESHOLD
 from ...readout.patch import patch_at
-from ..layer_data import KEY
+from ..layers.layer_data import KEY
 from .histogram import AngleHistogram
 from .navigation import centre_on, point_near
 from .patch_view import PatchView

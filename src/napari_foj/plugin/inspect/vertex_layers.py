@@ -9,9 +9,9 @@ from napari.utils.events import EventEmitter
 from napari.utils.notifications import show_warning
 from qtpy.QtCore import QTimer
 
-from ...model.result import Result
 from ...model.vertices import DEFAULT_THRESHOLD
-from ..placement import place
+from ...result import Result
+from ..layers.placement import place
 from .vertex_set import VertexSet
 from .view import points_data, rays_data, view_of
 

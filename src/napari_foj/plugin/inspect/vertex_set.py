@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ...model.result import Result
+from ...geometry.measurements import vertex_table
 from ...model.vertices import DEFAULT_THRESHOLD, Vertices
-from ...readout.measurements import vertex_table
+from ...result import Result
 
 _FOUND, _MOVED, _ADDED, _DELETED = range(4)
 _STATUS = ("none", "moved", "added")

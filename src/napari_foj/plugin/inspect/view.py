@@ -10,8 +10,8 @@ from napari.layers import Layer, Points, Vectors
 from napari.layers.base import ActionType
 from napari.utils.events import EventEmitter
 
-from ..layer_data import KEY
-from ..redraw import undrawn
+from ..layers.layer_data import KEY
+from ..layers.redraw import undrawn
 from .style import keeping_style, points_style, rays_of, rays_style
 from .vertex_set import VertexSet
 

@@ -1,0 +1,1 @@
+"""Auto: parameters chosen from the image alone."""

@@ -1,0 +1,1 @@
+"""Regions, the graph between them, and their measurements."""

@@ -1,0 +1,183 @@
+"""How well the image bears out the border between two regions: as a step, or as a thin line.
+
+Values are in units of the noise, so a gain is the χ² that the border removes and no constant depends on the noise.
+A border was drawn where the noise favoured one, so it must earn a fixed price and a price for each pixel of its length.
+"""
+
+from collections.abc import Callable, Iterable
+from itertools import product
+
+import numpy as np
+from scipy import ndimage
+
+from ..calibration.prepared import prepare
+from ..model.planes import channels_of
+from ..model.solution import Solution
+from .merging import Adjacency, sum_by
+
+Support = Callable[[Adjacency], np.ndarray]
+
+_STEP_PRICE = 2.0
+_STEP_PRICE_PER_PIXEL = 0.12
+# In proportion to the border's share of a region's outline: noise makes islands, not one side of a cell among cells.
+_ISLAND_PRICE = 20.0
+_CHANNEL_PRICE = 2.0
+# Pixels where the boundary map exceeds this mix two colours, and hardly count towards either.
+_MIXED = 0.35
+# The χ² beyond which the slope inside two regions is shading, and does not count towards the step between them.
+_SHADING = 20.0
+_LINE_PRICE = 20.0
+_LINE_PRICE_PER_PIXEL = 0.4
+# A stretch of line is judged as if it had this many more pixels that are like the rest of its regions' outlines.
+_SHORT_LINE = 12.0
+# A line is compared with surroundings this many times as wide.
+_SURROUND = 3.0
+# A line below this share of those outlines' height is texture inside a cell.
+_FAINT_LINE = 0.4
+# Along this share of a border, the boundary map must reach the least ridge. That falls to nothing as the noise rises
+# to a heavy share of the range, where two whole regions show a step that no patch can.
+_RIDGE_SHARE = 0.7
+_LEAST_RIDGE = 0.1
+_HEAVY_NOISE = 0.12
+_LEAST_AREA = 12
+# Noise is measured again on squares of this side, which shows what is correlated between pixels.
+_GRAIN = 5
+# The squares miss the longest correlations by about this factor.
+_GRAIN_MARGIN = 1.2
+# Measured on the image, they take structure for noise. Measured on the residual, they miss the noise that the solver
+# has fitted, by up to this factor. So the first measure is held within what the second allows.
+_MOST_FITTED = 3.0
+_SIGMAS_PER_MAD = 1.4826
+
+
+def step_evidence(result: Solution, plane: tuple[int, ...], basins: np.ndarray) -> tuple[Adjacency, Support]:
+    """A border holds if the regions' colours differ by more than noise and shading explain."""
+    values, known, least_ridge = _in_noise_units(result, plane)
+    y, x = np.ogrid[: basins.shape[0], : basins.shape[1]]
+    inside = 1 / (1 + (result.boundaries[plane] / _MIXED) ** 4)
+    shapes = (weight * term for weight in known * inside.astype(float) for term in (1, y, x, y * y, y * x, x * x))
+    colors = (channel * term for channel in values * inside for term in (1, y, x))
+    adjacency = _adjacency(basins, [shapes, colors], [result.boundaries[plane] >= least_ridge])
+    price, split = _STEP_PRICE + _CHANNEL_PRICE * (len(values) - 1), 6 * len(known)
+
+    def support(adjacency: Adjacency) -> np.ndarray:
+        sums, count = adjacency.region_sums[adjacency.pairs.T], len(adjacency.pairs)
+        shape = np.moveaxis(sums[..., :split].reshape(2, count, split // 6, 6), -1, 0)
+        color = np.moveaxis(sums[..., split:].reshape(2, count, (sums.shape[-1] - split) // 3, 3), -1, 0)
+        length = adjacency.border_sums[:, 0]
+        share = length / _outlines(adjacency)[..., 0].min(axis=1)
+        cost = price + _ISLAND_PRICE * share + _STEP_PRICE_PER_PIXEL * length
+        return _vetted(_step_gain(shape, color).sum(axis=1) / cost, adjacency)
+
+    return adjacency, support
+
+
+def _step_gain(shape: np.ndarray, color: np.ndarray) -> np.ndarray:
+    """An analysis of covariance for each border and channel, from moments of shape (moment, side, border, channel)."""
+    n, y, x, yy, yx, xx = shape
+    v, vy, vx = color
+    n = n.clip(1e-9)
+    # The scatter about each side's own centroid, pooled. The 1 keeps it invertible for a single row of pixels.
+    yy, yx, xx = 1 + (yy - y * y / n).sum(0), (yx - y * x / n).sum(0), 1 + (xx - x * x / n).sum(0)
+    vy, vx = (vy - v * y / n).sum(0), (vx - v * x / n).sum(0)
+    step, dy, dx = (np.subtract(*(total / n)) for total in (v, y, x))
+    lever_y, lever_x = np.stack([xx * dy - yx * dx, yy * dx - yx * dy]) / (yy * xx - yx * yx)
+    shading, shading_variance = lever_y * vy + lever_x * vx, lever_y * dy + lever_x * dx
+    variance = (1 / n).sum(0)
+    is_shaded = shading**2 > _SHADING * shading_variance
+    return np.where(is_shaded, (step - shading) ** 2 / (variance + shading_variance), step**2 / variance)
+
+
+def line_evidence(result: Solution, plane: tuple[int, ...], basins: np.ndarray) -> tuple[Adjacency, Support]:
+    """A border holds if a line runs along it, and both regions' outlines as a whole are more than noise."""
+    values, known, least_ridge = _in_noise_units(result, plane)
+    sign = 1 if result.parameters.structure == "bright_lines" else -1
+    heights = sign * _line_filter(values, known, result.parameters.line_width)
+
+    def height(sums: np.ndarray) -> np.ndarray:
+        return np.linalg.norm(sums[..., 2:].clip(0), axis=-1) / sums[..., 0]
+
+    def support(adjacency: Adjacency) -> np.ndarray:
+        sums, outlines = adjacency.border_sums, _outlines(adjacency)
+        perimeters, around = outlines[..., 0], height(outlines)
+        price = _LINE_PRICE + _CHANNEL_PRICE * (len(values) - 1) + _LINE_PRICE_PER_PIXEL * perimeters
+        are_cells = (around**2 * perimeters >= price).all(axis=1)
+        length, usual = sums[:, 0], around.min(axis=1)
+        own = (height(sums) * length + _SHORT_LINE * usual) / (length + _SHORT_LINE)
+        strength = own / np.maximum(_LINE_PRICE_PER_PIXEL**0.5, _FAINT_LINE * usual)
+        return _vetted(strength, adjacency, are_cells)
+
+    return _adjacency(basins, [], [result.boundaries[plane] >= least_ridge, *heights]), support
+
+
+def _line_filter(values: np.ndarray, known: np.ndarray, width: float) -> np.ndarray:
+    """A difference of Gaussians, scaled so that its sum along L pixels of unit noise has the variance L."""
+    fine = width / np.sqrt(8 * np.log(2))
+    coarse = _SURROUND * fine
+    variance = (1 / fine + 1 / coarse) / np.sqrt(4 * np.pi) - np.sqrt(2 / np.pi) / np.hypot(fine, coarse)
+
+    def blurred(sigma: float) -> np.ndarray:
+        weights = ndimage.gaussian_filter(known, sigma, axes=(1, 2))
+        return ndimage.gaussian_filter(values, sigma, axes=(1, 2)) / weights.clip(1e-6)
+
+    return (blurred(fine) - blurred(coarse)) / float(np.sqrt(variance))
+
+
+def _outlines(adjacency: Adjacency) -> np.ndarray:
+    """(borders, 2, any): for the region on each side, the sums over all of its borders."""
+    totals = sum_by(adjacency.pairs.ravel(), adjacency.border_sums.repeat(2, axis=0), len(adjacency.areas))
+    return totals[adjacency.pairs]
+
+
+def _vetted(strength: np.ndarray, adjacency: Adjacency, allowed: np.ndarray | bool = True) -> np.ndarray:
+    """Below 1, in the same order, wherever the solver saw no boundary or a region is a speck."""
+    length, on_ridge = adjacency.border_sums[:, :2].T
+    allowed = (
+        allowed & (on_ridge >= _RIDGE_SHARE * length) & (adjacency.areas[adjacency.pairs].min(axis=1) >= _LEAST_AREA)
+    )
+    return np.where(allowed, strength, np.minimum(strength / (1 + strength), 1 - 1e-9))
+
+
+def _in_noise_units(result: Solution, plane: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray, float]:
+    """(K, H, W) values with noise of variance 1, (1 or K, H, W) where they are known, and the least ridge."""
+    image, smoothed = (
+        prepare(channels_of(array, result, plane).astype(float), result.calibration, plain=False)
+        for array in (result.image, result.smoothed)
+    )
+    scale = image.scale
+    values = scale.stabilise(image.values) * image.weights
+    compared = np.broadcast_to(image.weights * smoothed.weights > 0, values.shape)
+    for channel, fitted, seen in zip(values, scale.stabilise(smoothed.values), compared, strict=True):
+        grains = _GRAIN * ndimage.uniform_filter((channel - fitted) * seen, _GRAIN)[seen]
+        excess = max(_SIGMAS_PER_MAD * float(np.median(np.abs(grains))) / scale.noise, 1) if len(grains) else 1
+        coarse = _GRAIN_MARGIN * _coarse_noise(channel, seen) / scale.noise
+        channel /= scale.noise * np.clip(coarse, excess, excess * min(excess, _MOST_FITTED))
+    return values, image.weights, _LEAST_RIDGE * max(1 - scale.noise / _HEAVY_NOISE, 0)
+
+
+def _coarse_noise(channel: np.ndarray, seen: np.ndarray) -> float:
+    """The white noise that would give 2 × 2 blocks of squares their typical diagonal difference."""
+    counts = ndimage.uniform_filter(seen.astype(np.float32), _GRAIN) * _GRAIN**2
+    counts[counts < 0.5] = np.nan
+    means = ndimage.uniform_filter(channel * seen, _GRAIN) * _GRAIN**2 / counts
+    corners = list(product((np.s_[:-_GRAIN], np.s_[_GRAIN:]), repeat=2))
+    a, b, c, d = (means[corner] for corner in corners)
+    details = abs(a - b - c + d) / np.sqrt(sum(1 / counts[corner] for corner in corners))
+    details = details[np.isfinite(details)]
+    return _SIGMAS_PER_MAD * float(np.median(details)) if len(details) else 0.0
+
+
+def _adjacency(
+    basins: np.ndarray, region_maps: Iterable[Iterable[np.ndarray]], border_maps: Iterable[np.ndarray]
+) -> Adjacency:
+    """Sum maps over each basin, and along each crack between two; a border's first sum is its length."""
+    flat, cracks = basins.ravel().astype(np.int64), []
+    for step, differ in ((basins.shape[1], basins[:-1] != basins[1:]), (1, basins[:, :-1] != basins[:, 1:])):
+        first = np.ravel_multi_index(np.nonzero(differ), basins.shape)
+        cracks.append(np.stack([first, first + step], axis=1))
+    sides = np.concatenate(cracks)
+    sides = sides[flat[sides].all(axis=1)]
+    areas = np.bincount(flat)
+    region_sums = np.array([np.bincount(flat, each.ravel()) for group in region_maps for each in group])
+    border_sums = np.array([np.ones(len(sides)), *(each.ravel()[sides].mean(axis=1) for each in border_maps)])
+    return Adjacency(areas, region_sums.reshape(-1, len(areas)).T, flat[sides], border_sums.T)

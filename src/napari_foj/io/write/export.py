@@ -1,0 +1,105 @@
+"""A result as a folder of files that other programs read."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ...geometry.measurements import edge_table, vertex_table
+from ...model.vertices import DEFAULT_THRESHOLD
+from ...result import Result
+from ..atomic import StrPath, atomic_folder
+from ..provenance import status
+from ..records import to_record
+from ..settings import write_parameters
+from .geojson import write_geojson
+from .ome_tiff import write_ome_tiff
+from .svg import write_svg
+from .tables import labelled, write_csv
+
+# The record comes last, so a folder that has it is whole.
+RECORD = "parameters.json"
+FILES = (
+    "boundaries.ome.tif",
+    "smoothed.ome.tif",
+    "vertices.csv",
+    "regions.ome.tif",
+    "edges.csv",
+    "graph.svg",
+    "graph.geojson",
+    RECORD,
+)
+
+
+def existing_files(folder: StrPath) -> list[Path]:
+    """The files that an export to `folder` would replace or remove."""
+    return [path for name in FILES if (path := Path(folder).expanduser() / name).exists()]
+
+
+def export(
+    result: Result,
+    folder: StrPath,
+    *,
+    overwrite: bool = False,
+    threshold: float | None = None,
+    table: pd.DataFrame | None = None,
+    geometry: bool = True,
+) -> None:
+    """Write `FILES` into a folder, all of them or none.
+
+    Parameters
+    ----------
+    overwrite : bool
+        Whether to replace an earlier export. If not, it raises `FileExistsError`.
+    threshold : float, optional
+        The lowest score of a vertex in the table. By default it is the one saved with the result, or the usual one.
+    table : DataFrame, optional
+        The user's own vertex table, which is written whole in place of the result's.
+    geometry : bool
+        Whether to write the regions and the graph too.
+    """
+    source = result.source
+    if threshold is None:
+        threshold = DEFAULT_THRESHOLD if source.vertex_threshold is None else source.vertex_threshold
+    if not 0 <= threshold <= 1:
+        raise ValueError(f"threshold is {threshold}; give a score from 0 to 1.")
+    edited = source.vertices_edited or table is not None
+    if table is None:
+        table = vertex_table(result.vertices[result.vertices.scores >= threshold], source)
+    summary = {
+        "status": status(result),
+        "finished": bool(result.progress >= 1),
+        "view_only": bool(source.region),
+        "progress": float(result.progress),
+        "shape": result.smoothed.shape,
+        "channel_axis": result.channel_axis,
+        "vertex_threshold": float(threshold),
+        "vertices_edited": edited,
+        "geometry": geometry,
+    }
+    with atomic_folder(folder, FILES, overwrite=overwrite) as staging:
+        _write_image(result, "boundaries", result.boundaries, staging)
+        _write_image(result, "smoothed", result.smoothed, staging, result.channel_axis)
+        write_csv(labelled(table, result), staging / "vertices.csv")
+        if geometry:
+            _write_geometry(result, staging)
+        write_parameters(
+            result.parameters,
+            staging / RECORD,
+            result=summary,
+            source=to_record(source, {}),
+            calibration=to_record(result.calibration, {}),
+        )
+
+
+def _write_geometry(result: Result, folder: Path) -> None:
+    graph = result.graph()
+    _write_image(result, "regions", graph.labels, folder)
+    write_csv(labelled(edge_table(graph, result.source), result), folder / "edges.csv")
+    write_svg(result, folder / "graph.svg", graph)
+    write_geojson(result, folder / "graph.geojson", graph)
+
+
+def _write_image(result: Result, name: str, array: np.ndarray, folder: Path, channel_axis: int | None = None) -> None:
+    description = f"Field of Junctions {name}: {status(result)}"
+    write_ome_tiff(array, folder / f"{name}.ome.tif", result.source, channel_axis=channel_axis, description=description)

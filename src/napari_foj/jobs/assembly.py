@@ -1,0 +1,129 @@
+"""The arrays of a job's result, filled in tile by tile."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .. import pipeline
+from ..model.execution import Execution
+from ..model.field import Field
+from ..model.parameters import Parameters
+from ..model.source import Source
+from ..model.vertices import Vertices
+from ..result import Result
+from . import seams
+from .stack import Stack
+from .tiles import Tile, within
+
+_MAPS = ("boundaries", "boundary_votes", "vertex_votes")
+_IMAGES = ("smoothed", "image")
+_JUNCTIONS = ("offsets", "angles", "colors")
+_SLAB = 1 << 22  # values filled between checks for a stop
+
+
+class Assembly:
+    """The result for `extent`, a range along each of the stack's axes but the channels'."""
+
+    def __init__(self, stack: Stack, extent: list[range], parameters: Parameters, execution: Execution) -> None:
+        self._stack, self._extent, self._parameters = stack, extent, parameters
+        shape, size, axis = tuple(map(len, extent)), parameters.patch_size, stack.channel_axis
+        self._origins = []  # of the patches that overlap the extent, along rows and columns
+        for length, span in zip(stack.shape[-2:], extent[-2:], strict=True):
+            origins = pipeline.patch_origins(length, parameters)
+            self._origins.append(origins[(origins + size > span.start) & (origins < span.stop)])
+        grid = (*shape[:-2], *map(len, self._origins))
+        whole = shape if axis is None else (*shape[:axis], stack.channels, *shape[axis:])
+        colors = (*grid, parameters.wedges, stack.channels, 3 if parameters.color_model == "linear" else 1)
+        shapes = dict.fromkeys(_IMAGES, whole) | {"offsets": (*grid, 2), "angles": colors[:-2], "colors": colors}
+        self._arrays = {name: _missing(shape, execution) for name, shape in shapes.items()}
+        self._arrays |= {name: np.zeros(shape, np.float32) for name in _MAPS}
+        self._reports: dict[tuple[int, ...], dict[Tile, Vertices]] = {}
+        self._merged: dict[tuple[int, ...], Vertices] = {}
+
+    def paint(self, tile: Tile, solved: Result) -> None:
+        """Take a tile's core from its result, replacing what was there."""
+        for name in _MAPS + _IMAGES:
+            self._pixels(name, tile)[...] = tile.crop(getattr(solved, name))
+        rows, columns = self._patches(tile)
+        own = (
+            _run(solved.field.rows, self._origins[0][rows] - tile.rows.solved.start),
+            _run(solved.field.columns, self._origins[1][columns] - tile.columns.solved.start),
+        )
+        for name in _JUNCTIONS:
+            self._arrays[name][self._plane(tile)][rows, columns] = getattr(solved.field, name)[own]
+        self._report(tile, solved.vertices)
+
+    def erase(self, tile: Tile) -> None:
+        for name in _MAPS + _IMAGES:
+            self._pixels(name, tile)[...] = 0 if name in _MAPS else np.nan
+        for name in _JUNCTIONS:
+            self._arrays[name][self._plane(tile)][tuple(self._patches(tile))] = np.nan
+        self._report(tile, Vertices.empty(2, self._parameters.wedges))
+
+    def result(self, progress: float, *, copy: bool) -> Result:
+        arrays = {name: array.copy() if copy else array for name, array in self._arrays.items()}
+        rows, columns = (origins - span.start for origins, span in zip(self._origins, self._extent[-2:], strict=True))
+        partial = tuple(map(len, self._extent)) != self._stack.shape
+        return Result(
+            boundaries=arrays["boundaries"],
+            boundary_votes=arrays["boundary_votes"],
+            vertex_votes=arrays["vertex_votes"],
+            smoothed=arrays["smoothed"],
+            image=arrays["image"],
+            vertices=self._vertices(),
+            field=Field(self._parameters.patch_size, rows, columns, *(arrays[name] for name in _JUNCTIONS)),
+            parameters=self._parameters,
+            progress=progress,
+            channel_axis=self._stack.channel_axis,
+            calibration=self._stack.calibration(),
+            source=Source(region=tuple((span.start, span.stop) for span in self._extent) if partial else ()),
+        )
+
+    def _plane(self, tile: Tile) -> tuple[int, ...]:
+        return tuple(at - span.start for at, span in zip(tile.plane, self._extent, strict=False))
+
+    def _pixels(self, name: str, tile: Tile) -> np.ndarray:
+        """A view of the tile's core: (h, w) of a map, or (K, h, w) of an image."""
+        array, axis = self._arrays[name], self._stack.channel_axis
+        if name in _IMAGES:
+            array = array[..., None, :, :] if axis is None else np.moveaxis(array, axis, -3)
+        rows, columns = within(tile.rows.core, self._extent[-2]), within(tile.columns.core, self._extent[-1])
+        return array[self._plane(tile)][..., rows, columns]
+
+    def _patches(self, tile: Tile) -> list[slice]:
+        """The patches centred in the tile's core. One centred outside the extent goes to the nearest tile."""
+        owned = []
+        for origins, span, extent in zip(self._origins, (tile.rows, tile.columns), self._extent[-2:], strict=True):
+            centres = (origins + self._parameters.patch_size // 2).clip(extent.start, extent.stop - 1)
+            owned.append(slice(*np.searchsorted(centres, [span.core.start, span.core.stop])))
+        return owned
+
+    def _report(self, tile: Tile, vertices: Vertices) -> None:
+        self._reports.setdefault(tile.plane, {})[tile] = seams.tile_vertices(tile, vertices, self._stack.shape)
+        self._merged.pop(tile.plane, None)
+
+    def _vertices(self) -> Vertices:
+        shape = self._stack.shape
+        # Everything is joined in reading order, so the order of solving leaves no trace.
+        for plane in self._reports.keys() - self._merged.keys():
+            reports = sorted(self._reports[plane].items(), key=lambda r: (r[0].rows.core[0], r[0].columns.core[0]))
+            self._merged[plane] = seams.merge_plane(reports, shape)
+        none = Vertices.empty(len(shape), self._parameters.wedges)
+        vertices = seams.concatenate([none, *(self._merged[plane] for plane in sorted(self._merged))])
+        vertices = vertices[seams.depth(vertices.positions, self._extent[-2], self._extent[-1], shape) >= 0]
+        origin = np.array([span.start for span in self._extent])
+        return seams.strongest_first(replace(vertices, positions=vertices.positions - origin))
+
+
+def _run(origins: np.ndarray, wanted: np.ndarray) -> slice:
+    """Where successive `wanted` origins lie among a tile's."""
+    start = int(np.searchsorted(origins, wanted[0])) if len(wanted) else 0
+    return slice(start, start + len(wanted))
+
+
+def _missing(shape: tuple[int, ...], execution: Execution) -> np.ndarray:
+    array = np.empty(shape, np.float32)
+    for start in range(0, array.size, _SLAB):
+        execution.check()
+        array.reshape(-1)[start : start + _SLAB] = np.nan
+    return array

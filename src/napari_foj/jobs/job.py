@@ -1,0 +1,152 @@
+"""One analysis in memory: any number of planes of any size, solved a tile at a time."""
+
+import math
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass
+
+from .. import pipeline
+from ..model.execution import Cancelled, Execution
+from ..model.parameters import Parameters
+from ..result import Result
+from ..solver.engines import check_execution
+from .arrays import Region
+from .assembly import Assembly
+from .memory import check_memory, result_bytes, working_bytes
+from .stack import Stack
+from .tiles import Tile, even_cuts, lay_tiles, removes_defects, solve_tile, tile_side
+
+# Halos add about a tenth to the work at this size. Ten times the pixels of 512 × 512 are still one tile.
+TILE_SIDE = 1664
+# The unfinished results of a job of several tiles and more bytes than this share their arrays.
+_COPY_BYTES = 1 << 26
+
+
+@dataclass(frozen=True)
+class Step:
+    """A moment in a job. Call `result` before advancing; calling it or not never changes the outcome."""
+
+    progress: float
+    finished: int  # tiles, of which each plane has at least one
+    total: int
+    rough: bool  # whether it shows a tile that is still being solved
+    _job: "_Job"
+
+    def result(self) -> Result:
+        """The job so far. Tiles not yet begun are 0 in the maps and NaN in the images.
+
+        In a large job the arrays are those that later tiles are written into. After `Cancelled` this gives the
+        finished tiles alone or, if there are none, the last rough frame that was asked for.
+        """
+        return self._job.result()
+
+
+def run(
+    stack: Stack,
+    parameters: Parameters,
+    execution: Execution,
+    *,
+    plane: tuple[int, ...] | None = None,
+    window: tuple[slice, slice] | None = None,
+    focus: Region | None = None,
+) -> Generator[Step, None, None]:
+    """Check a job at once, and return its steps.
+
+    `plane` and `window` restrict it; the result keeps every axis, and its coordinates start from `source.region`.
+    Tiles nearest to `focus` are solved first, which does not change the result.
+    """
+    check_request(stack, parameters, execution)
+    extent = _extent(stack.shape, plane, window)
+    shape, side = tuple(map(len, extent)), tile_side(TILE_SIDE, stack.channels, parameters)
+    largest = math.prod(min(length, side) + 2 * pipeline.tile_margin(parameters) for length in shape[-2:])
+    size = result_bytes(math.prod(shape), stack.channels, parameters)
+    check_memory(shape, size + working_bytes(largest, stack.channels, parameters))
+    stack.calibration(execution.check)
+
+    tiles = lay_tiles(stack.shape, extent[:-2], even_cuts(extent[-2], side), even_cuts(extent[-1], side), parameters)
+    if focus is not None:
+        tiles.sort(key=lambda tile: _distance(tile, focus, stack.shape))
+    return _Job(stack, extent, parameters, execution, shared=len(tiles) > 1 and size > _COPY_BYTES).steps(tiles)
+
+
+def check_request(stack: Stack, parameters: Parameters, execution: Execution) -> None:
+    """Raise for whatever can be refused without reading the image."""
+    if not isinstance(parameters, Parameters):
+        raise TypeError(
+            f"parameters is {type(parameters).__name__}; pass napari_foj.Parameters(patch_size=21, ...) or None."
+        )
+    stack.check_size(parameters.patch_size)
+    check_execution(execution)
+
+
+class _Job:
+    def __init__(
+        self, stack: Stack, extent: list[range], parameters: Parameters, execution: Execution, *, shared: bool
+    ) -> None:
+        self._stack, self._parameters, self._execution, self._shared = stack, parameters, execution, shared
+        self._assembly = Assembly(stack, extent, parameters, execution)
+        self._progress = 0.0  # of what is assembled
+        self._unpainted: tuple[Tile, pipeline.Moment, float] | None = None
+
+    def steps(self, tiles: list[Tile]) -> Generator[Step, None, None]:
+        area, done = sum(tile.area for tile in tiles), 0
+        for finished, tile in enumerate(tiles):
+            try:
+                for step in self._solve(tile):
+                    progress, rough = (done + step.progress * tile.area) / area, step.progress < 1
+                    self._unpainted = tile, step, progress
+                    if not rough:
+                        self._paint()
+                    yield Step(progress, finished + (not rough), len(tiles), rough, self)
+                    self._unpainted = None
+            except Cancelled:
+                self._unpainted = None
+                if finished and self._progress < (done + tile.area) / area:
+                    self._assembly.erase(tile)
+                    self._progress = done / area
+                raise
+            done += tile.area
+            del step  # it holds the solver's state, which the next tile needs the room of
+
+    def result(self) -> Result:
+        self._paint()
+        return self._assembly.result(self._progress, copy=self._progress < 1 and not self._shared)
+
+    def _solve(self, tile: Tile) -> Iterator[pipeline.Moment]:
+        self._execution.check()
+        stack, (_, rows, columns) = self._stack, tile.region
+        clean = stack.whole_sample() if removes_defects(self._parameters) else None
+        if clean is None:
+            pixels, thresholds = stack.cut(*tile.region).load(self._execution.check), stack.spike_thresholds()
+        else:
+            pixels, thresholds = clean[:, rows, columns].copy(), None
+        return solve_tile(tile, pixels, thresholds, self._parameters, stack.calibration(), self._execution)
+
+    def _paint(self) -> None:
+        if self._unpainted is not None:
+            (tile, step, progress), self._unpainted = self._unpainted, None
+            solved = step.result()
+            self._execution.check()
+            self._assembly.paint(tile, solved)
+            self._progress = progress
+
+
+def _extent(shape: tuple[int, ...], plane: tuple[int, ...] | None, window: tuple[slice, slice] | None) -> list[range]:
+    extent = [range(length) for length in shape]
+    if plane is not None:
+        if len(plane) != len(shape) - 2 or any(at not in span for at, span in zip(plane, extent, strict=False)):
+            raise ValueError(f"An image of shape {shape} has no plane {tuple(plane)}; choose one inside it.")
+        extent[:-2] = [range(at, at + 1) for at in plane]
+    if window is not None:
+        extent[-2:] = [span[cut] for span, cut in zip(extent[-2:], window, strict=True)]
+        if not all(span and span.step == 1 for span in extent):
+            raise ValueError("The region holds no pixel of the image; choose one that overlaps it.")
+    return extent
+
+
+def _distance(tile: Tile, focus: Region, shape: tuple[int, ...]) -> tuple[int, bool, float]:
+    """Sorts by plane, then puts tiles that overlap the focus first, then those nearest its centre."""
+    planes = sum(abs(a - b) for a, b in zip(tile.plane, focus[0], strict=True))
+    views = [range(length)[cut] for length, cut in zip(shape[-2:], focus[1:], strict=True)]
+    pairs = list(zip((tile.rows.core, tile.columns.core), views, strict=True))
+    apart = any(core.stop <= view.start or view.stop <= core.start for core, view in pairs)
+    return planes, apart, math.hypot(*(core.start + core.stop - view.start - view.stop for core, view in pairs))

@@ -1,0 +1,184 @@
+"""An image of any layout as planes of float64 channels, with NaN for whatever is missing."""
+
+import copy
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import astuple, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from ..calibration.defects import survey_defects
+from ..calibration.measure import calibrate
+from ..model.calibration import Calibration
+from ..model.parameters import LIMITS, MAX_CHANNELS
+from .arrays import Block, Part, Region, as_array, check_channel_axis, mask_part, opaque_value
+from .sampling import all_regions, sample_regions
+
+# Results are float32, which holds nothing much smaller than this.
+_SMALLEST = 1e-35
+# Where the samples hold fewer known pixels, the image is searched for them, up to this many blocks that hold any.
+_ENOUGH_KNOWN, _MOST_BLOCKS = 4096, 32
+
+
+class Stack:
+    """A checked image. Nothing is read until it is needed, and the image is never written to.
+
+    `alpha=True` says that the last channel is opacity: it becomes part of the mask, and is no longer a channel.
+    """
+
+    def __init__(self, image: Any, channel_axis: int | None = None, mask: Any = None, *, alpha: bool = False) -> None:
+        image = _check_image(image)
+        axis = check_channel_axis(channel_axis, tuple(image.shape))
+        self._assemble([Part(image, axis)], axis, mask, alpha)
+
+    @classmethod
+    def from_python(cls, image: Any, channel_axis: int | None, mask: Any) -> "Stack":
+        """For a bare array, which does not say whether it is RGBA.
+
+        A fourth channel is alpha only where it can hardly be anything else: channels last, never beyond its dtype's
+        opaque value, and opaque nearly wherever it is not 0. It masks the image, and stays as a blank channel so that
+        shapes are the input's.
+        """
+        stack = cls(image, channel_axis, mask)
+        opaque = opaque_value(stack.parts[0].array.dtype)
+        if stack.channels == 4 and stack.channel_axis == len(stack.shape) and opaque:
+            values = np.concatenate([stack.read(*region)[-1].ravel() for region in sample_regions(stack.shape, 4)])
+            in_range = not ((values < 0) | (values > opaque)).any()
+            if in_range and np.count_nonzero(values == opaque) > 0.8 * np.count_nonzero(values > 0):
+                stack._alpha = "blank"
+        return stack
+
+    @classmethod
+    def from_channels(cls, arrays: Sequence[Any], mask: Any = None) -> "Stack":
+        """Join separate arrays of one shape as the channels of one image, on axis 0."""
+        parts = [Part(_check_image(array), None) for array in arrays]
+        if not parts:
+            raise ValueError("There are no channels to analyse; choose at least one.")
+        if len(shapes := dict.fromkeys(part.shape for part in parts)) > 1:
+            raise ValueError(
+                f"The channels differ in shape: {', '.join(map(str, shapes))}. Choose channels of one image."
+            )
+        stack = cls.__new__(cls)
+        stack._assemble(parts, 0, mask, False)
+        return stack
+
+    def _assemble(self, parts: list[Part], channel_axis: int | None, mask: Any, alpha: bool) -> None:
+        stored = sum(part.channels for part in parts)
+        if alpha and stored < 2:
+            raise ValueError("An image with alpha needs at least two channels; give channel_axis.")
+        self.parts, self.channel_axis = parts, channel_axis
+        self.shape, self.channels = parts[0].shape, stored - alpha
+        if self.channels > MAX_CHANNELS:
+            raise ValueError(
+                f"The image has {self.channels} channels on axis {channel_axis}, and the limit is {MAX_CHANNELS}. "
+                "Check channel_axis, or bin the channels or keep their first principal components."
+            )
+        self.mask = None if mask is None else mask_part(mask, self.shape, stored, channel_axis)
+        self._alpha: Literal["none", "drop", "blank"] = "drop" if alpha else "none"
+        self._survey: tuple[list[np.ndarray], np.ndarray] | None = None
+        self._calibration: Calibration | None = None
+
+    def converted(self, convert: Callable[[Any], Any]) -> "Stack":
+        """The same image, held in other kinds of array."""
+        stack = copy.copy(self)
+        stack.parts = [replace(part, array=convert(part.array)) for part in self.parts]
+        stack.mask = self.mask and replace(self.mask, array=convert(self.mask.array))
+        return stack
+
+    def check_size(self, patch_size: int) -> None:
+        """Raise unless a patch fits in a plane."""
+        height, width = self.shape[-2:]
+        if (side := min(height, width)) >= patch_size:
+            return
+        smallest = int(LIMITS["patch_size"][0])
+        remedies = []
+        if self.channel_axis is None and len(self.shape) > 2 and side > 1:
+            remedies.append(f"If the axis of length {side} holds channels, pass channel_axis={-1 - (side != width)}.")
+        if side == 1 and len(self.shape) > 2:
+            remedies.append("Rows and columns must be the last two axes; drop axes of length 1 with np.squeeze.")
+        elif side >= smallest:
+            remedies.append(f"Lower patch_size to {side} or less, or use a larger image.")
+        else:
+            remedies.append(f"An image needs at least {smallest} × {smallest} pixels.")
+        subject = "The image is" if len(self.shape) == 2 else f"The image has shape {self.shape}, so its planes are"
+        raise ValueError(
+            f"{subject} {height} × {width} pixels, too small for patch_size (R) = {patch_size}. {' '.join(remedies)}"
+        )
+
+    def cut(self, plane: tuple[int, ...], rows: slice, columns: slice) -> Block:
+        mask = None if self.mask is None else self.mask.cut(plane, rows, columns)
+        return Block(tuple(part.cut(plane, rows, columns) for part in self.parts), mask, self._alpha)
+
+    def read(self, plane: tuple[int, ...], rows: slice, columns: slice) -> np.ndarray:
+        """A fresh (K, h, w) float64 array; masked, transparent and infinite values are NaN. Defects are still in it."""
+        return self.cut(plane, rows, columns).load()
+
+    def samples(self, check: Callable[[], None] = lambda: None) -> list[np.ndarray]:
+        """Blocks that stand for the whole image, less their defects. They do not depend on how the image is stored.
+
+        `check` is called between reads, and may raise to stop them.
+        """
+        return self._surveyed(check)[0]
+
+    def spike_thresholds(self) -> np.ndarray:
+        """What `remove_defects` needs to treat every tile and plane alike."""
+        return self._surveyed(lambda: None)[1]
+
+    def whole_sample(self) -> np.ndarray | None:
+        """The image less its defects, if it is one plane that was sampled whole."""
+        first = self.samples()[0]
+        return first if first[0].size == math.prod(self.shape) else None
+
+    def calibration(self, check: Callable[[], None] = lambda: None) -> Calibration:
+        if self._calibration is None:
+            channels = [astuple(calibrate(blocks)) for blocks in _by_channel(self.samples(check), check)]
+            self._calibration = Calibration(*(sum(values, ()) for values in zip(*channels, strict=True)))
+        return self._calibration
+
+    def _surveyed(self, check: Callable[[], None]) -> tuple[list[np.ndarray], np.ndarray]:
+        if self._survey is None:
+            regions = sample_regions(self.shape, self.channels)
+            blocks, known = self._gather(iter(regions), check, math.inf)
+            if known < _ENOUGH_KNOWN and sum(block[0].size for block in blocks) < math.prod(self.shape):
+                blocks, known = self._gather(all_regions(self.shape, self.channels), check, _ENOUGH_KNOWN)
+            if not known:
+                cause = "NaN, infinite or beyond float32's range" + ", masked" * (self.mask is not None)
+                cause += ", or transparent" * (self._alpha != "none")
+                remedy = "The mask must be true where a value is known." if self.mask else "Check how it was made."
+                raise ValueError(f"Every value in the image is missing ({cause}), so nothing can be analysed. {remedy}")
+            if 0 < max(max(np.nanmax(block), -np.nanmin(block)) for block in blocks) < _SMALLEST:
+                raise ValueError("The image's values are too small for float32 results; multiply it by a constant.")
+            self._survey = blocks, np.concatenate([survey_defects(one) for one in _by_channel(blocks, check)])
+        return self._survey
+
+    def _gather(
+        self, regions: Iterator[Region], check: Callable[[], None], enough: float
+    ) -> tuple[list[np.ndarray], int]:
+        """Read regions until they hold enough known pixels, and keep those that hold any."""
+        blocks, known = [], 0
+        for region in regions:
+            check()
+            block = self.cut(*region).load(check)
+            if count := int(np.count_nonzero(~np.isnan(block).all(axis=0))):
+                blocks.append(block)
+                known += count
+            if known >= enough or len(blocks) >= _MOST_BLOCKS:
+                break
+        return blocks, known
+
+
+def _by_channel(blocks: list[np.ndarray], check: Callable[[], None]) -> Iterator[list[np.ndarray]]:
+    """Views of one channel at a time, since measuring them all would keep a stop waiting."""
+    for k in range(len(blocks[0])):
+        check()
+        yield [block[k : k + 1] for block in blocks]
+
+
+def _check_image(image: Any) -> Any:
+    image = as_array(image)
+    if 0 in image.shape:
+        raise ValueError(f"The image is empty: its shape is {tuple(image.shape)}. Check how it was read or cropped.")
+    if len(image.shape) < 2:
+        raise ValueError(f"The image has shape {tuple(image.shape)}; it needs at least two axes, rows and columns.")
+    return image

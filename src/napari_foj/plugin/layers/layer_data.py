@@ -1,0 +1,126 @@
+"""A result as napari's layer data. Nothing here needs a viewer or the GUI thread."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...model.calibration import Calibration
+from ...result import Result
+from .placement import placement
+
+if TYPE_CHECKING:
+    from ...geometry.graph import Graph
+
+LayerData = tuple[Any, dict[str, Any], str]
+Look = dict[str, Any]  # how one image layer is drawn: rgb, colormap, contrast_limits, gamma, blending
+
+KEY = "napari_foj"  # of our entry in a layer's metadata
+# Planes of more pixels are shown as pyramids, so that a frame sends only what is in view to the graphics card.
+PYRAMID_PIXELS = 1 << 23
+_COARSEST_SIDE = 1024
+_CHANNEL_COLORS = ("magenta", "green", "cyan", "red", "blue", "yellow")
+_MAP_COLORS = {"boundaries": (1.0, 0.95, 0.25), "vertex_votes": (1.0, 0.15, 0.15)}
+
+
+def role_of(layer: Any) -> str | None:
+    """What a layer shows, if it is one of ours."""
+    ours = layer.metadata.get(KEY)
+    return ours.get("role") if isinstance(ours, dict) else None
+
+
+def result_layers(result: Result, name: str, looks: list[Look] | None = None) -> list[LayerData]:
+    """The smoothed image, then the boundaries to lie on it."""
+    return [*picture_layers(result, name, "smoothed", result.smoothed, looks), map_layer(result, name, "boundaries")]
+
+
+def picture_layers(
+    result: Result, name: str, role: str, picture: np.ndarray, looks: list[Look] | None = None
+) -> list[LayerData]:
+    """An array shaped like `result.smoothed` as one grey or RGB layer, or else one for each channel."""
+    looks = looks or _own_looks(result)
+    if result.channel_axis is None:
+        planes = [picture]
+    elif looks[0].get("rgb"):
+        planes = [np.moveaxis(picture, result.channel_axis, -1)[..., :3]]
+    else:
+        planes = list(np.moveaxis(picture, result.channel_axis, 0))
+    names = result.source.channel_names or [f"{name} channel {channel}" for channel in range(len(planes))]
+    layers = []
+    for channel, (plane, look) in enumerate(zip(planes, looks, strict=True)):
+        common = _common(result, names[channel] if len(planes) > 1 else name, role)
+        if len(planes) > 1:
+            common["metadata"][KEY]["channel"] = channel
+        # The first channel hides the noisy layers beneath it, and the rest are mixed with it.
+        mixing = "minimum" if look.get("blending") == "minimum" else "additive"
+        arguments = {"rgb": False, **look, **common, "blending": mixing if channel else "translucent_no_depth"}
+        layers.append(_pixels(plane, result, arguments, "image"))
+    return layers
+
+
+def map_layer(result: Result, name: str, role: str) -> LayerData:
+    return _pixels(getattr(result, role), result, _common(result, name, role) | map_style(role), "image")
+
+
+def map_style(role: str) -> Look:
+    """For the boundaries or the vertex votes, which are clear where they are 0."""
+    color = _MAP_COLORS[role]
+    return {
+        "colormap": {"name": role.replace("_", " "), "colors": [(*color, 0.0), (*color, 1.0)]},
+        "contrast_limits": (0.0, 1.0),
+        "blending": "translucent_no_depth",
+        "interpolation2d": "linear",
+        "rgb": False,
+    }
+
+
+def regions_layer(result: Result, name: str, labels: np.ndarray) -> LayerData:
+    # napari draws 16-bit labels directly, and compiles a kernel on the GUI thread for wider ones.
+    labels = labels.astype(np.uint16) if labels.max() < 1 << 16 else labels
+    style = {"opacity": 0.45, "blending": "translucent_no_depth"}
+    return _pixels(labels, result, _common(result, name, "regions") | style, "labels")
+
+
+def graph_layer(result: Result, name: str, graph: "Graph") -> LayerData:
+    style = {"shape_type": "path", "edge_color": "cyan", "edge_width": 1, "opacity": 1.0}
+    arguments = {"features": graph.edges, "ndim": result.boundaries.ndim, "blending": "translucent_no_depth"}
+    return list(graph.paths), _common(result, name, "graph") | style | arguments, "shapes"
+
+
+def _common(result: Result, name: str, role: str) -> dict[str, Any]:
+    return {
+        "name": f"{name} {role.replace('_', ' ')}",
+        "metadata": {KEY: {"role": role, "result": result}},
+        **placement(result.source, result.boundaries.ndim),
+    }
+
+
+def _pixels(array: np.ndarray, result: Result, arguments: dict[str, Any], kind: str) -> LayerData:
+    """The levels of a pyramid are views, so they cost nothing and follow an array that is still being filled."""
+    *planes, height, width = result.boundaries.shape
+    if height * width <= PYRAMID_PIXELS:
+        return array, arguments | {"multiscale": False}, kind
+    steps = [1 << level for level in range(1 + int(np.ceil(np.log2(max(height, width) / _COARSEST_SIDE))))]
+    levels = [array[*[slice(None)] * len(planes), ::step, ::step] for step in steps]
+    return levels, arguments | {"multiscale": len(levels) > 1}, kind
+
+
+def _own_looks(result: Result) -> list[Look]:
+    """For a result whose source layers are not at hand."""
+    looks = channel_looks(result.calibration)
+    opaque = len(looks) == 4 and result.calibration.span[3] == 0
+    if result.channel_axis == result.boundaries.ndim and (len(looks) == 3 or opaque):
+        top = max(look["contrast_limits"][1] for look in looks[:3])
+        return [{"rgb": True, "contrast_limits": (0, 1 if 0.1 < top < 2 else 255 if 25 < top < 300 else top)}]
+    return looks
+
+
+def channel_looks(calibration: Calibration) -> list[Look]:
+    """Each channel over its own range, in a colour of its own if there are several."""
+    limits = [(low, low + (span or abs(low) or 1)) for low, span in zip(calibration.low, calibration.span, strict=True)]
+    if len(limits) == 1:
+        return [{"contrast_limits": limits[0]}]
+    return [{"colormap": channel_color(channel), "contrast_limits": pair} for channel, pair in enumerate(limits)]
+
+
+def channel_color(channel: int) -> str:
+    return _CHANNEL_COLORS[channel % len(_CHANNEL_COLORS)]

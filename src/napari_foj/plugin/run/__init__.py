@@ -1,0 +1,1 @@
+"""Runs: what is solved, when, and on which thread."""

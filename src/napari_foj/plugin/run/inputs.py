@@ -1,0 +1,90 @@
+"""The layers chosen for analysis, read as one image."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from napari.layers import Image, Labels, Layer, Shapes
+
+from ...jobs.stack import Stack
+from ...model.parameters import LIMITS
+from ...model.source import Source
+from ..layers.layer_data import Look, channel_color
+from ..layers.placement import layer_matrix, source_of
+from .masks import LayerMask
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """An image layer, with whatever goes with it. Use it on the GUI thread only."""
+
+    image: Image
+    channels: tuple[Image, ...]  # the image, with any further channels that are held as layers of their own
+    chosen_axis: int | None = None  # 0 or -1, if the user says that this axis of the image holds channels
+    mask: Labels | Shapes | None = None
+    invert_mask: bool = False
+
+    @property
+    def layers(self) -> list[Layer]:
+        return [*self.channels, *([] if self.mask is None else [self.mask])]
+
+    @property
+    def channel_axis(self) -> int | None:
+        """Which of the image layer's own axes holds channels. napari does not count that of an RGB layer."""
+        if self.image.rgb or self.image.ndim < 3 or len(self.channels) > 1:
+            return None
+        if self.chosen_axis is not None:
+            return self.chosen_axis % self.image.ndim
+        too_narrow = self.image.data.shape[-1] < LIMITS["patch_size"][0]
+        return self.image.ndim - 1 if too_narrow else None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Without the channels."""
+        lengths = self.image.data.shape[: self.image.ndim]
+        return tuple(int(length) for axis, length in enumerate(lengths) if axis != self.channel_axis)
+
+    def source(self) -> Source:
+        names = tuple(layer.name for layer in self.channels) if len(self.channels) > 1 else ()
+        return replace(source_of(self.image, self.channel_axis), channel_names=names)
+
+    def stack(self) -> Stack:
+        """Reads no pixels."""
+        image, mask = self.image, None
+        if self.mask is not None:
+            mask = LayerMask(self.mask, self.shape, self.source().matrix(len(self.shape)), invert=self.invert_mask)
+        if image.rgb:
+            return Stack(image.data, -1, mask, alpha=image.data.shape[-1] == 4)
+        for layer in self.channels:
+            if layer.ndim == image.ndim and not np.allclose(layer_matrix(layer), layer_matrix(image), atol=0):
+                raise ValueError(
+                    f"The channel “{layer.name}” does not lie on “{image.name}”. "
+                    "Give them the same scale and translation, or analyse them apart."
+                )
+        if len(self.channels) > 1:
+            return Stack.from_channels([layer.data for layer in self.channels], mask)
+        return Stack(image.data, self.channel_axis, mask)
+
+    def looks(self) -> list[Look]:
+        """How to draw each smoothed layer so that it can be compared with its source."""
+        if self.image.rgb:
+            return [{"rgb": True, "contrast_limits": _limits(self.image), "gamma": self.image.gamma}]
+        looks: list[Look] = [
+            {
+                "colormap": layer.colormap,
+                "contrast_limits": _limits(layer),
+                "gamma": layer.gamma,
+                "blending": layer.blending,
+            }
+            for layer in self.channels
+        ]
+        channels = 1 if self.channel_axis is None else self.image.data.shape[self.channel_axis]
+        if channels == 1:
+            return looks
+        colors = ("red", "green", "blue") if channels == 3 else map(channel_color, range(channels))
+        return [looks[0] | {"colormap": color} for color in colors]
+
+
+def _limits(layer: Image) -> tuple[float, float]:
+    """A layer's contrast limits, far enough apart to differ in a float32 result."""
+    low, high = map(float, layer.contrast_limits)
+    return low, max(high, low + abs(low) * 1e-6)

@@ -1,0 +1,63 @@
+"""Which plane and which pixels of an image are in view."""
+
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pint import get_application_registry
+
+from ...model.source import Source
+
+if TYPE_CHECKING:
+    from napari import Viewer
+
+Window = tuple[slice, slice]
+
+# A view is tuned on at most this many pixels a side, so that zooming out on a huge image stays quick.
+VIEW_SIDE = 2048
+
+
+def plane_in_view(viewer: "Viewer", source: Source, shape: tuple[int, ...]) -> tuple[int, ...]:
+    """The image's plane nearest to the dimension sliders."""
+    position = _to_pixels(np.array([viewer.dims.point[-len(shape) :]]), source)[0]
+    return tuple(int(np.clip(np.rint(at), 0, length - 1)) for at, length in zip(position, shape[:-2], strict=False))
+
+
+def shows_planes(viewer: "Viewer") -> bool:
+    """Whether the canvas shows the last two axes, which are those that are analysed, in 2D."""
+    return sorted(viewer.dims.displayed) == [viewer.dims.ndim - 2, viewer.dims.ndim - 1]
+
+
+def window_in_view(viewer: "Viewer", source: Source, shape: tuple[int, ...]) -> Window:
+    """The rows and columns that the canvas covers, which may be none; or all, if it does not show planes."""
+    if not shows_planes(viewer):
+        return slice(0, shape[-2]), slice(0, shape[-1])
+    camera, axes = viewer.scene.camera, np.array(viewer.dims.displayed) - viewer.dims.ndim
+    reach = np.array(viewer.canvas.viewbox_size(viewer.layers)) / camera.zoom / 2
+    corners = np.tile(np.array(viewer.dims.point, float)[-len(shape) :], (4, 1))
+    corners[:, axes] = camera.center[-2:] + reach * np.array(list(product((-1, 1), repeat=2)))
+    if units := viewer.dims.units:
+        corners[:, axes] *= [_unit_ratio(units[axis], source.units[axis]) for axis in axes]
+    pixels = _to_pixels(corners, source)[:, -2:] + 0.5
+    start, stop = np.floor(pixels.min(axis=0)).clip(0, shape[-2:]), np.ceil(pixels.max(axis=0)).clip(0, shape[-2:])
+    return slice(int(start[0]), int(stop[0])), slice(int(start[1]), int(stop[1]))
+
+
+def middle_of(window: Window) -> Window:
+    """As much of a window as is tuned at once."""
+    rows, columns = (
+        slice(start := max(cut.start, (cut.start + cut.stop - VIEW_SIDE) // 2), min(cut.stop, start + VIEW_SIDE))
+        for cut in window
+    )
+    return rows, columns
+
+
+def _to_pixels(world: np.ndarray, source: Source) -> np.ndarray:
+    inverse = np.linalg.inv(source.matrix(world.shape[1]))
+    return world @ inverse[:-1, :-1].T + inverse[:-1, -1]
+
+
+def _unit_ratio(canvas: Any, layer: str) -> float:
+    """With layers in both nm and µm, the camera counts in only one of them."""
+    one = get_application_registry().Quantity(1.0, canvas or layer)
+    return float(one.to(layer).magnitude) if one.is_compatible_with(layer) else 1.0

@@ -1,0 +1,65 @@
+"""The status line's words."""
+
+from ...model.parameters import Parameters
+from .tasks import Frame, Request
+from .viewport import VIEW_SIDE
+
+# Messages are written for callers in Python. Where the widget has its own remedy, they name that.
+_IN_THE_WIDGET = {
+    "patch_size (R)": "R",
+    "Lower patch_size": "Lower R",
+    "Analyse a part of the image": "Turn on “Visible region only” or turn off “All planes”",
+    "The mask must be true where a value is known.": "Paint the mask over the part to analyse, or invert it.",
+    "pass channel_axis=-1": "say so under Advanced > Channels",
+    "pass channel_axis=-2": "move it to the front",
+    "structure='edges'": "edges",
+}
+
+
+def under_way(frame: Frame | None, request: Request) -> str:
+    return f"Solving{_scope(request)}… {_share(frame) if frame else '0%'}"
+
+
+def outcome(frame: Frame, request: Request, seconds: float) -> str:
+    """What to say if this frame is the last."""
+    if frame.result.progress < 1:
+        return f"Stopped at {_share(frame)}."
+    blank = " No boundaries were found." * (frame.total == 1 and not frame.result.boundaries.any())
+    return f"Solved{_scope(request)} in {seconds:.1f} s; {frame.result.calibration.describe()}.{blank}"
+
+
+def suggestion(parameters: Parameters, noise: str) -> str:
+    lines = f"{parameters.structure.replace('_', ' ')}, " * (parameters.structure != "edges")
+    shading = "linear colour, " * (parameters.color_model == "linear")
+    return (
+        f"Found {noise}. Chose {lines}{shading}R = {parameters.patch_size}, "
+        f"λB = {parameters.boundary_weight:g} and λC = {parameters.color_weight:g}."
+    )
+
+
+def failure(error: Exception) -> str:
+    text = str(error)
+    if isinstance(error, MemoryError) or "out of memory" in text.lower():
+        return f"Out of memory. Turn on “Visible region only”, or choose a lower quality or another device. {text}"
+    if not isinstance(error, ValueError | TypeError):
+        return f"The analysis failed with {type(error).__name__}: {text}"
+    for python, widget in _IN_THE_WIDGET.items():
+        text = text.replace(python, widget)
+    return text
+
+
+def _share(frame: Frame) -> str:
+    if frame.total == 1:
+        return f"{frame.result.progress:.0%}"
+    planes = frame.result.boundaries[..., 0, 0].size
+    return f"{frame.finished:,} of {frame.total:,} {'planes' if frame.total == planes else 'tiles'}"
+
+
+def _scope(request: Request) -> str:
+    parts = []
+    if request.window is not None:
+        sides = [cut.stop - cut.start for cut in request.window]
+        parts.append(f"the {'middle' if max(sides) == VIEW_SIDE else 'visible'} {sides[0]} × {sides[1]} pixels")
+    if request.plane is not None and max(request.stack.shape[:-2]) > 1:
+        parts.append(f"plane {', '.join(map(str, request.plane))}")
+    return " " * bool(parts) + " of ".join(parts)
