@@ -152,7 +152,13 @@ def _own_units(smoothed: np.ndarray, scale: IntensityScale, calibration: Calibra
         planes[k] = np.where(known[k] | (np.isfinite(smoothed[0]) & known[k].any()), calibration.low[k], np.nan)
     for plane, k, low, unit in zip(smoothed, scale.channels, scale.low, scale.unit, strict=True):
         planes[k] = plane * np.float64(unit) + low
-    return planes
+    return planes[_sources(scale, calibration)]
+
+
+def _sources(scale: IntensityScale, calibration: Calibration) -> list[int]:
+    """For each channel, the one that was solved in its place."""
+    originals = calibration.originals or range(len(calibration.low))
+    return [k if k in scale.channels else original for k, original in enumerate(originals)]
 
 
 def _field(
@@ -164,6 +170,7 @@ def _field(
         sees.cpu().numpy(), colors.cpu().numpy() * np.array(scale.unit)[:, None], np.nan
     )
     own[..., 0] += calibration.low
+    own = own[:, :, _sources(scale, calibration)]
     rows, columns = (firsts.cpu().numpy().copy() for firsts in (grid.rows, grid.columns))
     held = np.ix_(*(np.arange(len(firsts)) // (tier.grid.stride // grid.stride) for firsts in (rows, columns)))
     junctions = tier.junctions if tier.grid is grid else grid.inherit(tier.grid, tier.junctions)

@@ -20,7 +20,7 @@ def test_white_noise_is_measured_and_is_not_photon_noise(sigma):
     found = measure(noisy(SCENE, sigma))
     assert found.noise[0] == pytest.approx(sigma, rel=0.07)
     assert found.gain == (0,)
-    assert found.describe().startswith("noise σ = ")
+    assert found.describe() == f"noise at {found.noise[0] / found.span[0]:.0%} of the intensity range"
 
 
 def test_an_image_without_noise_has_none():
@@ -39,7 +39,7 @@ def test_the_gain_and_offset_of_a_photon_counter_are_found(counts):
     found = measure(100 + 6 * np.random.default_rng(0).poisson(counts * SCENE))
     assert found.gain[0] == pytest.approx(6, rel=0.2)
     assert found.dark[0] == pytest.approx(100, abs=0.06 * 6 * counts)
-    assert "photon noise" in found.describe()
+    assert "shot noise" in found.describe()
 
 
 def test_a_hot_pixel_leaves_the_range_alone_but_a_small_object_sets_it():
@@ -59,7 +59,7 @@ def test_smoothed_noise_is_known_for_coarse_and_makes_no_vertices():
     blobs = ndimage.gaussian_filter(noisy(np.zeros((128, 128)), 0.15), 0.9)
     found = measure(SCENE + blobs)
     assert found.noise[0] < 0.02 < 0.08 < found.effective_noise[0] < 0.17
-    assert "coarse" in found.describe()
+    assert "grainy" in found.describe()
     vertices = analyze(SCENE + blobs).vertices
     assert (vertices.scores > DEFAULT_THRESHOLD).sum() == 1
 

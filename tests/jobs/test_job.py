@@ -113,19 +113,26 @@ def test_stopping_keeps_the_finished_planes_alone():
     np.testing.assert_array_equal(kept.boundaries[0, :2], finish(PLANES).boundaries[0, :2])
 
 
-@pytest.mark.parametrize("name", ["stack.survey_defects", "stack.calibrate", "tiles.remove_defects"])
-def test_a_stop_does_not_wait_for_the_other_channels(monkeypatch, name):
-    execution, original, channels = Execution(), resolve_name(f"napari_foj.jobs.{name}"), []
+@pytest.mark.parametrize(
+    ("name", "one_channel"),
+    [
+        ("faults.survey_defects", (2, 1, 48, 48)),
+        ("measure._calibrate_channel", (2, 48, 48)),
+        ("faults.remove_defects", (1, 48, 48)),
+    ],
+)
+def test_a_stop_does_not_wait_for_the_other_channels(monkeypatch, name, one_channel):
+    execution, original, channels = Execution(), resolve_name(f"napari_foj.calibration.{name}"), []
 
     def stopping(pixels, *rest):
         execution.cancel.set()
-        channels.append(np.shape(pixels)[-3])
+        channels.append(np.shape(pixels))
         return original(pixels, *rest)
 
-    monkeypatch.setattr(f"napari_foj.jobs.{name}", stopping)
+    monkeypatch.setattr(f"napari_foj.calibration.{name}", stopping)
     with pytest.raises(Cancelled):
         list(job.run(Stack(PLANES, 1), PARAMETERS, execution))
-    assert channels == [1]
+    assert channels == [one_channel]
 
 
 def test_a_missing_plane_does_not_spoil_its_stack():

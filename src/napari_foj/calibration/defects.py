@@ -8,6 +8,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from .intensity import without_glare
+
 # A stuck line holds one value for this many pixels. Noise, even of single photons, never does so by chance
 # while differing from both neighbours.
 _RUN = 24
@@ -52,17 +54,18 @@ def _remove_stuck_lines(plane: np.ndarray) -> None:
 
 def _spike_threshold(planes: Sequence[np.ndarray]) -> float:
     """How far a lone pixel must stand out to be a defect."""
-    low, high, residuals = np.inf, -np.inf, []
+    smoothed, residuals = [], []
     for plane in planes:
         smooth = _median_of_three(_median_of_three(plane).T).T
         residual = abs(plane[1:-1:2, 1:-1:2] - smooth)
         if (residual := residual[~np.isnan(residual)]).size:
-            low, high = min(low, np.nanmin(smooth)), max(high, np.nanmax(smooth))
+            smoothed.append(smooth)
             residuals.append(residual)
     if not residuals:
         return np.inf
+    values = np.concatenate([smooth[np.isfinite(smooth)] for smooth in without_glare(smoothed)])
     noise = np.quantile(np.concatenate(residuals), _NOISE_QUANTILE, method="lower")
-    return float(max(_CONTRAST_SHARE * (high - low), _NOISE_MULTIPLE * noise))
+    return float(max(_CONTRAST_SHARE * np.ptp(values), _NOISE_MULTIPLE * noise))
 
 
 def _median_of_three(plane: np.ndarray) -> np.ndarray:

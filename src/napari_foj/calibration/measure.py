@@ -1,60 +1,66 @@
 """Measuring a `Calibration` from samples of an image."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ..model.calibration import Calibration
+from .banding import measure_banding
 from .blur import measure_blur
+from .channels import find_originals, measure_sharing
+from .intensity import robust_range
 from .noise import measure_coarseness, measure_noise, measure_repeats
 
-# The share of values at each end of the range that is ignored, so that stray values do not set the scale.
-_TAIL = 0.002
-# Values beyond the range that number at least this many in one place are an object on an empty field, not strays.
-_OBJECT_SIDE = 3
 _FINE_STEP = 0.008  # of the range
+_BLANK = dict.fromkeys(("low", "span", "noise", "gain", "dark", "blur", "row_banding", "column_banding"), 0.0)
+_BLANK |= {"coarseness": 1.0, "grain": 1.0}
 
 
-def calibrate(samples: Sequence[np.ndarray]) -> Calibration:
+def calibrate(samples: Sequence[np.ndarray], check: Callable[[], None] = lambda: None) -> Calibration:
     """Measure from blocks of the image, each (K, h, w) float64 with NaN for missing values."""
-    channels = [_calibrate_channel([block[k] for block in samples]) for k in range(len(samples[0]))]
-    return Calibration(*(tuple(map(float, column)) for column in zip(*channels, strict=True)))
+    originals = find_originals(samples)
+    channels: list[dict[str, float]] = []
+    for k, original in enumerate(originals):
+        check()
+        channels.append(_calibrate_channel([block[k] for block in samples]) if original == k else channels[original])
+    columns: dict[str, Any] = {name: tuple(float(channel[name]) for channel in channels) for name in _BLANK}
+    live = [k for k in set(originals) if channels[k]["noise"] > 0]
+    found = Calibration(**columns, originals=originals)
+    if (sharing := measure_sharing(samples, live)) == 1:
+        return found
+    return replace(
+        found, **{name: tuple(sharing * ratio for ratio in columns[name]) for name in ("coarseness", "grain")}
+    )
 
 
-def _calibrate_channel(blocks: list[np.ndarray]) -> tuple[float, ...]:
+def _calibrate_channel(blocks: list[np.ndarray]) -> dict[str, float]:
     values = np.concatenate([block[np.isfinite(block)] for block in blocks])
     if not len(values):
-        return 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0
-    tail = int(_TAIL * len(values))
-    values.partition(tail)
-    low, least = values[tail], values[: tail + 1].min()
-    values.partition(len(values) - 1 - tail)
-    high, most = values[-1 - tail], values[-1 - tail :].max()
+        return _BLANK
+    least, most = values.min(), values.max()
     if least == most:
-        return least, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0
-    for block in blocks:
-        low, high = (
-            min(low, -_highest_plateau(block, block < low, -1)),
-            max(high, _highest_plateau(block, block > high, 1)),
-        )
-    if low == high:
-        low, high = least, most
+        return _BLANK | {"low": least}
+    low, high = robust_range(blocks)
     span = high - low
     # The lowest value is a clip only if the values above it are finely graded; among few photons it is a count of 0.
     step = values.min(where=values > least, initial=most) - least if low == least else span
     bottom, top = (least + step / 2 - low) / span if step < _FINE_STEP * span else -np.inf, (most - low) / span - 1e-6
-    blocks = [((block - low) / span).astype(np.float32) for block in blocks]
+    blocks = [((block - low) / span).clip(-1e6, 1e6).astype(np.float32) for block in blocks]
     down, across = measure_repeats(blocks)
     distinct = [block[::down, ::across] for block in blocks]
     noise, gain, dark = measure_noise(distinct, (bottom, top))
-    coarseness = measure_coarseness(distinct, noise) * (down * across) ** 0.5
-    blur = measure_blur(blocks, noise * coarseness)
-    return low, span, noise * span, gain * span, low + dark * span if gain else 0.0, coarseness, blur
-
-
-def _highest_plateau(block: np.ndarray, beyond: np.ndarray, sign: int) -> float:
-    """The highest value of `sign` × `block` that a whole small square reaches, among the few pixels `beyond`."""
-    corners = np.flatnonzero(beyond[: max(len(block) + 1 - _OBJECT_SIDE, 0)])
-    rows, columns = np.divmod(corners[corners % block.shape[1] <= block.shape[1] - _OBJECT_SIDE], block.shape[1])
-    down, right = np.indices((_OBJECT_SIDE, _OBJECT_SIDE)).reshape(2, -1, 1)
-    return float(np.fmax.reduce((sign * block[rows + down, columns + right]).min(axis=0), initial=-np.inf))
+    grain, coarseness = (ratio * (down * across) ** 0.5 for ratio in measure_coarseness(distinct, noise))
+    return {
+        "low": low,
+        "span": span,
+        "noise": noise * span,
+        "gain": gain * span,
+        "dark": low + dark * span if gain else 0.0,
+        "coarseness": coarseness,
+        "grain": grain,
+        "blur": measure_blur(blocks, noise * coarseness),
+        "row_banding": measure_banding(blocks) * span,
+        "column_banding": measure_banding([block.T for block in blocks]) * span,
+    }

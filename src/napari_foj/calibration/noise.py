@@ -21,7 +21,7 @@ _LEAST_CORRELATION = 0.85
 _LEAST_COARSENESS, _CHANCE = 1.3, 4.5
 _FURTHER_GROWTH = 1.3
 _LEAST_DETAILS = 200, 45  # to decide that noise is coarse, and to measure how coarse
-_MEDIAN_OF_UNIT_NOISE = 0.6745
+MEDIAN_OF_UNIT_NOISE = 0.6745
 _TAILS, _TAIL_OF_UNIT_NOISE = (0.01, 0.1, 0.9, 0.99), 1.045
 # The widths of a tail, over the finest noise, that white noise explains. A narrower one is padding. A wider one can be
 # coarse noise even if it falls short of the details, since not all noise has Gaussian tails.
@@ -83,8 +83,8 @@ def measure_noise(blocks: Sequence[np.ndarray], limits: tuple[float, float]) -> 
     return float(np.sqrt(gain * means.mean() + intercept)), float(gain), float(-intercept / gain)
 
 
-def measure_coarseness(blocks: Sequence[np.ndarray], noise: float) -> float:
-    """How much stronger the noise is over a few pixels than from one pixel to the next; 1 for white noise.
+def measure_coarseness(blocks: Sequence[np.ndarray], noise: float) -> tuple[float, float]:
+    """How much stronger the noise is over four pixels, and over a patch, than between neighbours; 1 if it is white.
 
     Demosaicing, compression and resampling smooth the noise, so that it forms blobs which pass for structure.
     """
@@ -100,15 +100,15 @@ def measure_coarseness(blocks: Sequence[np.ndarray], noise: float) -> float:
             break
         # In noise the diagonal detail is independent of the slope, which can therefore pick the flat places.
         flat = varied & (slope <= np.quantile(slope[varied], _QUANTILE))
-        ratios.append(float(np.median(np.abs(diagonal[flat]))) / (_MEDIAN_OF_UNIT_NOISE * noise))
+        ratios.append(float(np.median(np.abs(diagonal[flat]))) / (MEDIAN_OF_UNIT_NOISE * noise))
         if len(ratios) == 1 and ratios[0] < max(_LEAST_COARSENESS, 1 + _CHANCE / np.sqrt(flat.sum())):
-            return 1.0
+            return 1.0, 1.0
     # Small, crowded cells leave no flat place either. But noise widens both tails of the histogram, and they do not.
     low, high = _WHITE_TAIL
     if not ratios or any(low < width / noise < min(high, ratios[0]) for width in _tail_widths(pixels, halved)):
-        return 1.0
+        return 1.0, 1.0
     # Noise that is still growing at this scale grows a little more by that of a patch.
-    return ratios[0] * float(np.clip(ratios[-1] / ratios[0], 1, ratios[0]) ** _FURTHER_GROWTH)
+    return ratios[0], ratios[0] * float(np.clip(ratios[-1] / ratios[0], 1, ratios[0]) ** _FURTHER_GROWTH)
 
 
 def _tail_widths(pixels: Sequence[np.ndarray], halved: Sequence[np.ndarray]) -> list[float]:
@@ -149,4 +149,4 @@ def _cells(block: np.ndarray, bottom: float, top: float) -> np.ndarray:
 def _sparse_noise(blocks: Sequence[np.ndarray]) -> float:
     """From the median difference of neighbouring known values, where whole cells are too few to use."""
     steps = np.concatenate([np.diff(block[np.isfinite(block)]) for block in blocks])
-    return float(np.median(np.abs(steps)) / (_MEDIAN_OF_UNIT_NOISE * np.sqrt(2))) if len(steps) else 0.0
+    return float(np.median(np.abs(steps)) / (MEDIAN_OF_UNIT_NOISE * np.sqrt(2))) if len(steps) else 0.0

@@ -5,20 +5,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.calibration import Calibration
+from .banding import remove_banding
 
 # No channel counts as cleaner than this share of its range: the model's own error is about as large.
 _NOISE_FLOOR = 0.01
 # Among channels, none counts as cleaner than this, or one that is smooth would outvote the rest.
 _BALANCE_FLOOR = 0.03
 # Values are held to this many ranges beyond the robust range, which keeps float32 sums finite.
-_REACH = 100.0
+_REACH = 1e4
 # Up to this much blur is measured on sharp edges, because pixels average over their squares.
 _PIXEL_BLUR = 0.45
 
 
 @dataclass(frozen=True)
 class IntensityScale:
-    """The map from an image's units to the solver's, for the channels that are not blank (or the first, if all are)."""
+    """The map from an image's units to the solver's, for the channels that are neither blank nor copies.
+
+    If all are blank, it is for the first.
+    """
 
     channels: tuple[int, ...]
     low: tuple[float, ...]
@@ -31,7 +35,8 @@ class IntensityScale:
     def of(cls, calibration: Calibration, *, plain: bool) -> "IntensityScale":
         """Give the channels equal noise, with the widest on [0, 1]; if `plain`, put each on [0, 1] and no more."""
         c = calibration
-        live = tuple(k for k, span in enumerate(c.span) if span > 0)
+        originals = range(len(c.span)) if plain else c.originals or range(len(c.span))
+        live = tuple(k for k, original in enumerate(originals) if c.span[k] > 0 and original == k)
         if not live:
             return cls((0,), c.low[:1], (0.0,), _NOISE_FLOOR, (None,))
         balance = [1.0 if plain else max(c.effective_noise[k] / c.span[k], _BALANCE_FLOOR) for k in live]
@@ -76,4 +81,8 @@ def prepare(pixels: np.ndarray, calibration: Calibration, *, plain: bool) -> Pre
     for plane, seen, k, low, unit in zip(values, known, scale.channels, scale.low, scale.unit, strict=True):
         if unit:
             np.copyto(plane, np.clip((pixels[k] - low) / unit, -_REACH, _REACH), "same_kind", where=seen)
+        if unit and not plain:
+            for strengths, axes in (calibration.row_banding, (0, 1)), (calibration.column_banding, (1, 0)):
+                if strengths and strengths[k]:
+                    remove_banding(plane.transpose(axes), seen.transpose(axes), strengths[k] / unit)
     return Prepared(values, (known[:1] if (known == known[:1]).all() else known).astype(np.float32), scale)

@@ -24,6 +24,13 @@ _PARAMETER_HELP = {
     "refine": "--no-refine stops after the search",
     "structure": "find steps, or the centre lines of thin membranes and grain boundaries",
     "line_width": "the width of those lines in pixels",
+    "guide": "let a small trained network close the walls of cells, grains or nuclei",
+    "cell_size": "about how many pixels across those cells are",
+    "region_detail": "from 0 for fewer regions to 1 for more",
+    "min_area": "a region of fewer pixels joins a neighbour",
+    "objects": "separate objects, such as nuclei, on a background of 0",
+    "planes": "whether a stack's planes are unrelated, a movie or a volume",
+    "plane_spacing": "the distance between a volume's sections over the size of a pixel",
 }
 
 

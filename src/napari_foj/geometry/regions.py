@@ -16,6 +16,11 @@ _BLUR = 0.7
 
 
 def regions(result: Solution) -> np.ndarray:
+    """The regions that the result keeps, or else those that its parameters give."""
+    return find_regions(result) if result.labels is None else result.labels
+
+
+def find_regions(result: Solution) -> np.ndarray:
     """int32 labels from 1, unique across planes; 0 where nothing was solved or no patch sees a value."""
     labels = np.zeros(result.boundaries.shape, np.int32)
     evidence = step_evidence if result.parameters.structure == "edges" else line_evidence

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .. import pipeline
+from ..calibration.faults import left_out_notes
 from ..model.execution import Execution
 from ..model.field import Field
 from ..model.parameters import Parameters
@@ -39,6 +40,7 @@ class Assembly:
         self._arrays |= {name: np.zeros(shape, np.float32) for name in _MAPS}
         self._reports: dict[tuple[int, ...], dict[Tile, Vertices]] = {}
         self._merged: dict[tuple[int, ...], Vertices] = {}
+        self.left_out: set[str] = set()  # the foreign things that were found
 
     def paint(self, tile: Tile, solved: Result) -> None:
         """Take a tile's core from its result, replacing what was there."""
@@ -77,6 +79,7 @@ class Assembly:
             channel_axis=self._stack.channel_axis,
             calibration=self._stack.calibration(),
             source=Source(region=tuple((span.start, span.stop) for span in self._extent) if partial else ()),
+            notes=left_out_notes(self.left_out),
         )
 
     def _plane(self, tile: Tile) -> tuple[int, ...]:

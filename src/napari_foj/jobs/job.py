@@ -115,11 +115,14 @@ class _Job:
         self._execution.check()
         stack, (_, rows, columns) = self._stack, tile.region
         clean = stack.whole_sample() if removes_defects(self._parameters) else None
-        if clean is None:
-            pixels, thresholds = stack.cut(*tile.region).load(self._execution.check), stack.spike_thresholds()
+        if clean is not None:
+            pixels = clean[:, rows, columns].copy()
+            self._assembly.left_out.update(stack.faults().found)
         else:
-            pixels, thresholds = clean[:, rows, columns].copy(), None
-        return solve_tile(tile, pixels, thresholds, self._parameters, stack.calibration(), self._execution)
+            pixels = stack.cut(*tile.region).load(self._execution.check)
+            if removes_defects(self._parameters):
+                self._assembly.left_out.update(stack.faults().remove(pixels, self._execution.check))
+        return solve_tile(tile, pixels, self._parameters, stack.calibration(), self._execution)
 
     def _paint(self) -> None:
         if self._unpainted is not None:

@@ -3,12 +3,12 @@
 import copy
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import astuple, replace
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 
-from ..calibration.defects import survey_defects
+from ..calibration.faults import Faults
 from ..calibration.measure import calibrate
 from ..model.calibration import Calibration
 from ..model.parameters import LIMITS, MAX_CHANNELS
@@ -76,7 +76,7 @@ class Stack:
             )
         self.mask = None if mask is None else mask_part(mask, self.shape, stored, channel_axis)
         self._alpha: Literal["none", "drop", "blank"] = "drop" if alpha else "none"
-        self._survey: tuple[list[np.ndarray], np.ndarray] | None = None
+        self._survey: tuple[list[np.ndarray], Faults] | None = None
         self._calibration: Calibration | None = None
 
     def converted(self, convert: Callable[[Any], Any]) -> "Stack":
@@ -121,8 +121,7 @@ class Stack:
         """
         return self._surveyed(check)[0]
 
-    def spike_thresholds(self) -> np.ndarray:
-        """What `remove_defects` needs to treat every tile and plane alike."""
+    def faults(self) -> Faults:
         return self._surveyed(lambda: None)[1]
 
     def whole_sample(self) -> np.ndarray | None:
@@ -132,11 +131,10 @@ class Stack:
 
     def calibration(self, check: Callable[[], None] = lambda: None) -> Calibration:
         if self._calibration is None:
-            channels = [astuple(calibrate(blocks)) for blocks in _by_channel(self.samples(check), check)]
-            self._calibration = Calibration(*(sum(values, ()) for values in zip(*channels, strict=True)))
+            self._calibration = calibrate(self.samples(check), check)
         return self._calibration
 
-    def _surveyed(self, check: Callable[[], None]) -> tuple[list[np.ndarray], np.ndarray]:
+    def _surveyed(self, check: Callable[[], None]) -> tuple[list[np.ndarray], Faults]:
         if self._survey is None:
             regions = sample_regions(self.shape, self.channels)
             blocks, known = self._gather(iter(regions), check, math.inf)
@@ -149,7 +147,7 @@ class Stack:
                 raise ValueError(f"Every value in the image is missing ({cause}), so nothing can be analysed. {remedy}")
             if 0 < max(max(np.nanmax(block), -np.nanmin(block)) for block in blocks) < _SMALLEST:
                 raise ValueError("The image's values are too small for float32 results; multiply it by a constant.")
-            self._survey = blocks, np.concatenate([survey_defects(one) for one in _by_channel(blocks, check)])
+            self._survey = blocks, Faults.survey(blocks, check)
         return self._survey
 
     def _gather(
@@ -166,13 +164,6 @@ class Stack:
             if known >= enough or len(blocks) >= _MOST_BLOCKS:
                 break
         return blocks, known
-
-
-def _by_channel(blocks: list[np.ndarray], check: Callable[[], None]) -> Iterator[list[np.ndarray]]:
-    """Views of one channel at a time, since measuring them all would keep a stop waiting."""
-    for k in range(len(blocks[0])):
-        check()
-        yield [block[k : k + 1] for block in blocks]
 
 
 def _check_image(image: Any) -> Any:

@@ -18,6 +18,7 @@ import zarr
 from dask.delayed import Delayed
 
 from .. import __version__, pipeline
+from ..calibration.faults import Faults, left_out_notes
 from ..geometry.measurements import vertex_table
 from ..io.free_memory import available_memory
 from ..io.provenance import versions
@@ -35,7 +36,7 @@ from .job import check_request
 from .memory import release_freed_memory, working_bytes
 from .scheduling import Scheduler, task
 from .stack import Stack
-from .tiles import Tile, lay_tiles, solve_tile, tile_side
+from .tiles import Tile, lay_tiles, removes_defects, solve_tile, tile_side
 
 # Each worker holds about 180 bytes for a pixel of its tile, and at this size halos add a quarter to the work.
 CHUNK_SIDE = 896
@@ -92,13 +93,13 @@ def run_to_store(
     left = sorted(set(tiles) - set(done), key=_chunk)
     device = None if execution.device is None else str(execution.device)
     stop = scheduler.stop if scheduler.in_process else None
-    calibration, thresholds = stack.calibration(), stack.spike_thresholds()
+    calibration, faults = stack.calibration(), stack.faults()
     if left and scheduler.in_process:
         pipeline.warm_up()  # once, not in every thread
     counts = iter(range(len(done) + 1, len(tiles) + 1))
     report(len(done) / len(tiles))
     for group, threads in scheduler.share_cores(left):
-        solve = _Solve(store, record, parameters, calibration, thresholds, execution.engine, device, threads, stop)
+        solve = _Solve(store, record, parameters, calibration, faults, execution.engine, device, threads, stop)
         scheduler.run(
             (_tile_task("solve", solve, tile, stack) for tile in group), lambda _: report(next(counts) / len(tiles))
         )
@@ -114,7 +115,7 @@ class _Solve:
     record: dict[str, Any]
     parameters: Parameters
     calibration: Calibration
-    thresholds: np.ndarray
+    faults: Faults
     engine: str
     device: str | None
     threads: int
@@ -128,7 +129,9 @@ class _Solve:
     def _solve(self, tile: Tile, pixels: np.ndarray) -> None:
         digest = _digest([pixels])
         execution = Execution(self.engine, self.device, self.threads, self.stop or threading.Event())
-        steps = solve_tile(tile, pixels, self.thresholds, self.parameters, self.calibration, execution)
+        if removes_defects(self.parameters):
+            self.faults.remove(pixels, execution.check)
+        steps = solve_tile(tile, pixels, self.parameters, self.calibration, execution)
         last = deque(steps, maxlen=1).pop()
         release_freed_memory()  # the solver's, as the readouts need arrays of other sizes
         result = last.result()
@@ -214,6 +217,7 @@ def _record(stack: Stack, parameters: Parameters, source: Source, side: int, thr
         },
         "tiling": {"version": __version__, "side": side},
         "calibration": asdict(stack.calibration()),
+        "notes": left_out_notes(stack.faults().found),
         "versions": versions(),
     }
     return dict(json.loads(json.dumps(record)))  # as it will be when read back
@@ -225,7 +229,7 @@ def _difference(
     """How the job in a store differs from this one, if it does. Every finished tile's input is read again."""
     if earlier.get("input") != record["input"]:
         return "another input image or mask"
-    old, new = earlier.get("parameters", {}), record["parameters"]
+    old, new = asdict(Parameters()) | earlier.get("parameters", {}), record["parameters"]
     if changed := [f"{name}={old.get(name)!r}" for name in new if old.get(name) != new[name]]:
         return f"other parameters ({', '.join(changed)})"
     if earlier.get("tiling") != record["tiling"]:

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from itertools import pairwise, product
 
 import numpy as np
 
 from .. import pipeline
-from ..calibration.defects import REACH, remove_defects
+from ..calibration.defects import REACH
 from ..calibration.measure import calibrate
 from ..model.calibration import Calibration
 from ..model.execution import Execution
@@ -86,29 +86,23 @@ def removes_defects(parameters: Parameters) -> bool:
 
 
 def solve_tile(
-    tile: Tile,
-    pixels: np.ndarray,
-    thresholds: np.ndarray | None,
-    parameters: Parameters,
-    calibration: Calibration,
-    execution: Execution,
+    tile: Tile, pixels: np.ndarray, parameters: Parameters, calibration: Calibration, execution: Execution
 ) -> Iterator["pipeline.Moment"]:
-    """Solve a tile from the pixels of its `region`, which are changed. Without `thresholds` they are taken as clean."""
+    """Solve a tile from the pixels of its `region`, which have lost their faults."""
     execution.check()
-    if thresholds is not None and removes_defects(parameters):
-        for k in range(len(pixels)):
-            execution.check()
-            remove_defects(pixels[k : k + 1], thresholds[k : k + 1])
     pixels = pixels[:, within(tile.rows.solved, tile.rows.read), within(tile.columns.solved, tile.columns.read)]
     return pipeline.solve_plane(pixels, parameters, _completed(calibration, pixels, execution), execution)
 
 
 def _completed(calibration: Calibration, pixels: np.ndarray, execution: Execution) -> Calibration:
-    """Measure on the tile itself any channel that was blank in the image's samples, which may miss a small object."""
+    """Measure on the tile itself any channel that was blank or a copy in the samples, which may miss a small object."""
     measures = [list(values) for values in astuple(calibration)]
     for k, channel in enumerate(pixels):
         execution.check()
-        if calibration.span[k] == 0 and np.fmax.reduce(abs(channel - calibration.low[k]), axis=None) > 0:
-            for values, own in zip(measures, astuple(calibrate([channel[None]])), strict=True):
-                values[k : k + 1] = own
+        original = (calibration.originals or range(len(pixels)))[k]
+        expected = pixels[original] if original != k else None if calibration.span[k] else calibration.low[k]
+        if expected is not None and np.fmax.reduce(abs(channel - expected), axis=None) > 0:
+            own = replace(calibrate([channel[None]]), originals=(k,))
+            for values, value in zip(measures, astuple(own), strict=True):
+                values[k : k + 1] = value
     return Calibration(*map(tuple, measures))

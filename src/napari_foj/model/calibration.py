@@ -1,7 +1,7 @@
 """The intensity scale, noise and blur of an image, measured once so that every plane, tile and view shares them."""
 
 import operator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -18,14 +18,27 @@ class Calibration:
     coarseness: tuple[float, ...] = ()
     # The standard deviation, in pixels, of the blur of the strong edges. Empty or 0 where none could be measured.
     blur: tuple[float, ...] = ()
+    # The same as `coarseness`, but only up to four pixels. Beyond that, crowded cells cannot be told from noise.
+    grain: tuple[float, ...] = ()
+    # The standard deviation of an offset that each row or each column has of its own. Empty or 0 if there is none.
+    row_banding: tuple[float, ...] = ()
+    column_banding: tuple[float, ...] = ()
+    # The first channel that has the very same values, as in grey saved as RGB. Empty if each is its own.
+    originals: tuple[int, ...] = ()
 
     @property
     def effective_noise(self) -> tuple[float, ...]:
         """The standard deviation of the white noise that would mislead a junction as much."""
         return tuple(map(operator.mul, self.noise, self.coarseness)) or self.noise
 
+    def among_cells(self) -> "Calibration":
+        """For an image that is known to be full of cells, whose own pattern is then no part of the noise."""
+        return replace(self, coarseness=self.grain or self.coarseness)
+
     def describe(self) -> str:
         """The noise that was found, in words for a status line."""
-        levels = ", ".join(f"{noise:.3g}" for noise in self.effective_noise[:4]) + ", …" * (len(self.noise) > 4)
-        kind = "photon noise" if any(self.gain) else "noise"
-        return f"{kind} σ = {levels}" if self.effective_noise == self.noise else f"coarse {kind}, like σ = {levels}"
+        shares = [noise / span for noise, span in zip(self.effective_noise, self.span, strict=True) if span]
+        if not shares or min(shares) < 0.005:
+            return "next to no noise"
+        kind = "grainy " * (self.effective_noise != self.noise) + "shot " * any(self.gain) + "noise"
+        return f"{kind} at {min(shares):.0%} of the intensity range"

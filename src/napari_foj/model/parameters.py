@@ -9,16 +9,25 @@ LIMITS: dict[str, tuple[float, float]] = {
     "color_weight": (0.0, 100.0),
     "wedges": (3, 4),
     "line_width": (1.0, 30.0),
+    "cell_size": (5.0, 1000.0),
+    "region_detail": (0.0, 1.0),
+    "min_area": (1, 10**9),
+    "plane_spacing": (0.01, 1000.0),
 }
 CHOICES: dict[str, tuple[str, ...]] = {
     "color_model": ("constant", "linear"),
     "quality": ("draft", "balanced", "best", "paper"),
     "structure": ("edges", "bright_lines", "dark_lines"),
+    "planes": ("apart", "time", "depth"),
 }
 MAX_CHANNELS = 128
+# These act on a finished field, so changing them needs no new run.
+REGION_SETTINGS = ("region_detail", "min_area", "objects")
 
 # Patches that overlap along one side of a patch. The cost grows with its square, whatever the patch size.
 _OVERLAP = {"draft": 4.2, "balanced": 6.5, "best": 9.5}
+# The guide bins an image until its cells are about this many pixels across.
+_GUIDED_SIZE = 34
 
 
 @dataclass(frozen=True)
@@ -47,6 +56,21 @@ class Parameters:
         What a boundary looks like: a step, or a thin line such as a stained membrane or an etched grain boundary.
     line_width : float
         The full width of those lines at half their height, in pixels. Unused for edges.
+    guide : bool
+        Whether a small trained network helps to close the walls of cells, grains or nuclei. Never with "paper".
+    cell_size : float
+        About how many pixels across those cells are. Only the guide uses it.
+    region_detail : float
+        From 0 for fewer regions to 1 for more.
+    min_area : int
+        A region of fewer pixels joins a neighbour.
+    objects : bool
+        Whether the regions are separate objects, such as nuclei, on a background of 0.
+    planes : {"apart", "time", "depth"}
+        What a stack's planes are: unrelated images, the frames of a movie, or the sections of a volume. With the last
+        two they borrow from one another, and a cell has one label in all of them.
+    plane_spacing : float
+        For "depth", the distance between sections over the size of a pixel.
     """
 
     patch_size: int = 21
@@ -59,6 +83,13 @@ class Parameters:
     refine: bool = True
     structure: str = "edges"
     line_width: float = 3.0
+    guide: bool = False
+    cell_size: float = 30.0
+    region_detail: float = 0.5
+    min_area: int = 12
+    objects: bool = False
+    planes: str = "apart"
+    plane_spacing: float = 1.0
 
     def __post_init__(self) -> None:
         for name, (low, high) in LIMITS.items():
@@ -68,9 +99,12 @@ class Parameters:
                 raise ValueError(f"{name} is {value!r}; choose one of {', '.join(map(repr, choices))}.")
         if self.stride is not None:
             self._check_number("stride", 1, self.patch_size, " (the patch size), or None")
-        if self.refine not in (True, False):
-            raise TypeError(f"refine is {self.refine!r}; give True or False.")
-        object.__setattr__(self, "refine", bool(self.refine))
+        for name in ("refine", "guide", "objects"):
+            if (value := getattr(self, name)) not in (True, False):
+                raise TypeError(f"{name} is {value!r}; give True or False.")
+            object.__setattr__(self, name, bool(value))
+        if self.quality == "paper":
+            object.__setattr__(self, "guide", False)
         if self.structure != "edges" and self.quality == "paper":
             raise ValueError("The paper has no model of thin lines; choose structure='edges' or another quality.")
         if self.structure != "edges" and self.color_model == "linear":
@@ -94,3 +128,8 @@ def effective_stride(parameters: Parameters) -> int:
     if parameters.quality == "paper":
         return 1
     return max(1 if parameters.quality == "best" else 2, round(parameters.patch_size / _OVERLAP[parameters.quality]))
+
+
+def guide_binning(parameters: Parameters) -> int:
+    """The side of the squares of pixels that the guide takes as one."""
+    return max(1, round(parameters.cell_size / _GUIDED_SIZE))

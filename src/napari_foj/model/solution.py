@@ -13,6 +13,15 @@ from .vertices import Vertices
 _UNKNOWN = Source()
 
 
+@dataclass(frozen=True, eq=False)
+class GuideMaps:
+    """The guide's answers: float32 in [0, 1], each of the shape of `boundaries`."""
+
+    wall: np.ndarray
+    depth: np.ndarray  # 0 on a wall, and 1 well inside a cell
+    background: np.ndarray
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Solution:
     """`Result` describes these fields, and adds the methods that users call."""
@@ -29,3 +38,7 @@ class Solution:
     channel_axis: int | None
     calibration: Calibration
     source: Source = _UNKNOWN
+    guide: GuideMaps | None = None
+    # The regions, where they are kept and the vertices are their meeting points. Otherwise they are found on demand.
+    labels: np.ndarray | None = None
+    notes: tuple[str, ...] = ()

@@ -1,0 +1,45 @@
+"""An offset for each row or column, as scanners and CMOS sensors add. Left in, it would be drawn as edges."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from .noise import MEDIAN_OF_UNIT_NOISE
+
+_LEAST_LINES, _LEAST_LENGTH = 32, 32
+_SURE = 2.0  # times the jitter that the pixels' own noise gives the lines' means
+_WINDOW, _LARGEST = 15, 4.0  # lines that share a level, and the largest offset in standard deviations
+
+
+def measure_banding(blocks: Sequence[np.ndarray]) -> float:
+    """The standard deviation of the rows' offsets, or 0 if they do not clearly have any."""
+    shared, own = [], []
+    for block in blocks:
+        if block.shape[1] >= _LEAST_LENGTH:
+            # A second difference is blind to shading, and the median to the few rows that hold an edge.
+            bends = np.diff(np.stack([_means(half) for half in np.array_split(block, 2, axis=1)]), 2) / np.sqrt(6)
+            shared.append((bends[0] + bends[1]) / 2)
+            own.append((bends[0] - bends[1]) / 2)
+    if sum(np.isfinite(each).sum() for each in shared) < _LEAST_LINES:
+        return 0.0
+    both, chance = (np.nanmedian(np.abs(np.concatenate(each))) / MEDIAN_OF_UNIT_NOISE for each in (shared, own))
+    if not both > _SURE * chance > 0:
+        return 0.0
+    # Offsets are independent, so their second differences alternate. Those of real stripes follow one another.
+    signs = np.nanmean(np.concatenate([np.sign(each[1:] * each[:-1]) for each in shared]))
+    return float(np.sqrt(both**2 - chance**2)) if signs < -0.2 else 0.0
+
+
+def remove_banding(plane: np.ndarray, known: np.ndarray, strength: float) -> None:
+    """Level the rows of `plane` in place."""
+    pairs = known[1:] & known[:-1]
+    profile = np.r_[0, np.cumsum((np.diff(plane, axis=0) * pairs).sum(1) / pairs.sum(1).clip(1))]
+    level = ndimage.median_filter(profile, _WINDOW, mode="mirror")  # which keeps real steps
+    level += ndimage.uniform_filter1d((profile - level).clip(-strength, strength), _WINDOW, mode="mirror")
+    plane -= (profile - level).clip(-_LARGEST * strength, _LARGEST * strength)[:, None] * known
+
+
+def _means(block: np.ndarray) -> np.ndarray:
+    counts = np.isfinite(block).sum(1)
+    return np.where(counts > block.shape[1] / 2, np.nansum(block, 1) / counts.clip(1), np.nan)

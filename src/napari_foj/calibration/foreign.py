@@ -1,0 +1,130 @@
+"""What is plainly not specimen: borders and frames of one value, instruments' banners and scale bars.
+
+Something drawn or filled in has no noise, and the noisy specimen begins at once beside it. Saturation has no noise
+either, but the specimen fades into it.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+_LEAST_AREA = 40  # pixels
+_LETTERS = 11  # pixels: gaps this wide are closed, which takes in the lettering on a banner
+_CAPTION = 24  # pixels of a bar's colour this near to it are its caption
+_FURTHER = 4  # pixels from the rim, where a gradual approach has gone on and an abrupt one has not
+_ABRUPT, _NOISY, _UPRIGHT, _STRAY = 0.6, 0.5, 0.75, 0.05  # shares, each explained where it is used
+_MOST_SHAPES = 12
+
+
+@dataclass(frozen=True)
+class Fills:
+    """What the samples of an image say of a tile that holds one value throughout, and so cannot tell for itself."""
+
+    noisy: bool = False
+    natural: tuple[float, ...] = ()  # values of the first channel at which the specimen itself is flat
+
+
+def survey_foreign(samples: Sequence[np.ndarray]) -> tuple[Fills, list[str]]:
+    """Turn what is foreign in (K, h, w) blocks into NaN, and name it."""
+    varied = [block for block in samples if not _is_flat(block)]
+    found = [name for block in varied for name in _remove_shapes(block)]
+    solids = [_solid(block) for block in varied]
+    known = sum(np.isfinite(block[0]).sum() for block in varied)
+    natural = [value for block, solid in zip(varied, solids, strict=True) for value, _ in _plateaus(block, solid)]
+    fills = Fills(bool(sum(solid.sum() for solid in solids) < _NOISY * known), tuple(float(v[0]) for v in natural))
+    for block in samples:
+        if _is_flat(block):
+            found += remove_foreign(block, fills)
+    return fills, list(dict.fromkeys(found))
+
+
+def remove_foreign(pixels: np.ndarray, fills: Fills) -> list[str]:
+    """Turn what is foreign in (K, h, w) `pixels` into NaN, in place, and name it."""
+    if not _is_flat(pixels):
+        return _remove_shapes(pixels)
+    value = np.fmax.reduce(pixels[0], axis=None)
+    if not fills.noisy or np.isnan(value) or value in fills.natural:
+        return []
+    pixels[:] = np.nan
+    return ["a blank frame or area"]
+
+
+def _is_flat(pixels: np.ndarray) -> bool:
+    return not any(np.fmax.reduce(plane, axis=None) > np.fmin.reduce(plane, axis=None) for plane in pixels)
+
+
+def _solid(pixels: np.ndarray) -> np.ndarray:
+    """The centres of 3 × 3 squares of one value."""
+    across, down = (pixels[..., 1:] == pixels[..., :-1]).all(0), (pixels[:, 1:] == pixels[:, :-1]).all(0)
+    across, down = across[:, 1:] & across[:, :-1], down[1:] & down[:-1]
+    solid = np.zeros(pixels.shape[1:], bool)
+    solid[1:-1, 1:-1] = across[:-2] & across[1:-1] & across[2:] & down[:, 1:-1]
+    return solid
+
+
+def _plateaus(pixels: np.ndarray, solid: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The darkest, the middle and the brightest colour that fills a square, each with the pixels that have it."""
+    places = np.flatnonzero(solid)
+    if len(places) < _LEAST_AREA // 4:
+        return
+    places = places[:: 1 + len(places) // 20000]
+    rows, columns = np.unravel_index(places, solid.shape)
+    colors = pixels[:, rows, columns].T
+    order = np.argsort(colors.sum(1), kind="stable")
+    for color in np.unique(colors[order[[0, len(order) // 2, -1]]], axis=0):
+        yield color, (pixels == color[:, None, None]).all(0)
+
+
+def _remove_shapes(pixels: np.ndarray) -> list[str]:
+    solid, foreign, names = _solid(pixels), np.zeros(pixels.shape[1:], bool), []
+    for color, same in _plateaus(pixels, solid):
+        shapes = ndimage.label(same)[0]
+        cores, areas = np.bincount(shapes[solid & same]), np.bincount(shapes.ravel())
+        boxes = ndimage.find_objects(shapes)
+        for shape in np.argsort(-cores, kind="stable")[:_MOST_SHAPES]:
+            if areas[shape] < _LEAST_AREA or cores[shape] < areas[shape] / 6:
+                continue
+            box = tuple(slice(max(cut.start - _CAPTION, 0), cut.stop + _CAPTION) for cut in boxes[shape - 1])
+            own = _closed(shapes[box] == shape)
+            at_frame = any(
+                cut.start == 0 or cut.stop == side for cut, side in zip(boxes[shape - 1], same.shape, strict=True)
+            )
+            # Registration and stitching leave zeros of any outline, but most of the frame is still specimen.
+            padding = at_frame and not color.any() and areas[shape] < same.size / 2
+            if _is_foreign(np.abs(pixels[:, *box] - color[:, None, None]).sum(0), own, solid[box], padding):
+                near = ndimage.maximum_filter(own, 2 * _CAPTION + 1)
+                foreign[box] |= own | (same[box] & near & (areas[shapes[box]] > 2))
+                names.append("a border or banner" if at_frame else "a scale bar or label")
+    if names:  # the pixels beside a drawn or resampled edge are blends
+        pixels[:, ndimage.maximum_filter(foreign, 3)] = np.nan
+    return list(dict.fromkeys(names))
+
+
+def _closed(shape: np.ndarray) -> np.ndarray:
+    return ndimage.minimum_filter(ndimage.maximum_filter(shape, _LETTERS), _LETTERS)
+
+
+def _is_foreign(distance: np.ndarray, shape: np.ndarray, solid: np.ndarray, any_outline: bool) -> bool:
+    """`distance` is each pixel's from the shape's colour."""
+    grown = [ndimage.maximum_filter(shape, 2 * reach + 1) for reach in (1, 2, _FURTHER, _FURTHER + 1)]
+    known = np.isfinite(distance)
+    rim, near, far = grown[0] & ~shape & known, grown[1] & ~grown[0] & known, grown[3] & ~grown[2] & known
+    if not (rim.any() and near.any() and far.any()):
+        return False
+    # Noise breaks up the outline of a clipped area, and scatters its value beyond it.
+    if np.mean(distance[near] == 0) > _STRAY or np.median(distance[rim]) < _ABRUPT * np.median(distance[far]):
+        return False
+    # Shading has no diagonal detail, so only noise or texture passes this.
+    twist = np.pad(np.diff(np.diff(distance, axis=0), axis=1), (0, 1))
+    if np.mean((np.abs(twist[far]) > 1e-3 * np.median(distance[far])) & ~solid[far]) < _NOISY:
+        return False
+    return any_outline or _upright_share(shape) > _UPRIGHT
+
+
+def _upright_share(shape: np.ndarray) -> float:
+    """How much of the outline runs along a row or a column for eight pixels or more."""
+    cracks = (shape[1:] != shape[:-1], (shape[:, 1:] != shape[:, :-1]).T)
+    straight = sum(ndimage.binary_opening(crack, np.ones((1, 8), bool)).sum() for crack in cracks)
+    return float(straight / max(sum(crack.sum() for crack in cracks), 1))
