@@ -1,0 +1,1 @@
+"""A small network, trained on generated scenes, that knows that walls close."""
