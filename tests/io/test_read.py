@@ -6,7 +6,7 @@ import zarr
 from lab_files import write_file_set
 from PIL import Image
 
-from napari_foj.io.read import tiff as read_tiff
+from napari_foj.io.read import lazy
 from napari_foj.io.read.opening import open_image
 
 GREY = np.random.default_rng(0).integers(0, 256, (12, 16), np.uint8)
@@ -17,7 +17,7 @@ RGB = np.random.default_rng(2).integers(0, 256, (12, 16, 3), np.uint8)
 @pytest.fixture(params=["at once", "lazily"])
 def either_way(request, monkeypatch):
     if request.param == "lazily":
-        monkeypatch.setattr(read_tiff, "_EAGER_BYTES", 0)
+        monkeypatch.setattr(lazy, "_EAGER_BYTES", 0)
 
 
 def read(path, series=None):
@@ -71,10 +71,21 @@ def test_indexed_colours_are_looked_up_but_a_display_table_is_not(tmp_path, eith
 
 @pytest.mark.parametrize(("extra", "alpha"), [("unassalpha", True), ("unspecified", False)])
 def test_a_tiff_says_whether_its_fourth_sample_is_alpha(tmp_path, extra, alpha):
-    planar = np.zeros((4, 12, 16), np.uint8)
+    planar = np.full((4, 12, 16), 255, np.uint8)
     tifffile.imwrite(tmp_path / "a.tif", planar, photometric="rgb", planarconfig="separate", extrasamples=[extra])
     _, file = read(tmp_path / "a.tif")
     assert (file.channel_axis, file.alpha) == (0, alpha)
+
+
+@pytest.mark.parametrize("name", ["a.tif", "a.png"])
+@pytest.mark.parametrize("marker", [0, 30, 255])
+def test_a_fourth_channel_of_data_is_not_alpha_whatever_its_writer_marks_it(tmp_path, either_way, name, marker):
+    image = np.dstack([RGB, GREY * 0])
+    image[:4, :4, 3] = np.random.default_rng(3).poisson(marker, (4, 4)).clip(0, 255)
+    (imagecodecs.imwrite if name == "a.png" else tifffile.imwrite)(tmp_path / name, image)
+    data, file = read(tmp_path / name)
+    np.testing.assert_array_equal(data, image)
+    assert (file.channel_axis, file.alpha) == (2, False)
 
 
 def test_further_series_are_mentioned_and_can_be_chosen(tmp_path):
@@ -134,6 +145,7 @@ def test_each_file_of_a_set_of_positions_gives_its_own(tmp_path):
 @pytest.mark.parametrize(("channels", "alpha"), [(2, True), (3, False), (4, True)])
 def test_png_keeps_sixteen_bits_whatever_its_name(tmp_path, channels, alpha):
     image = np.random.default_rng(4).integers(0, 65536, (12, 16, channels), np.uint16)
+    image[1:, :, -1] = 65535
     (tmp_path / "a.tif").write_bytes(imagecodecs.png_encode(image))
     data, file = read(tmp_path / "a.tif")
     np.testing.assert_array_equal(data, image)
@@ -188,7 +200,7 @@ def test_a_file_cut_short_is_refused(tmp_path, either_way, kind, kept):
         read(path)
 
 
-@pytest.mark.parametrize(("content", "message"), [(b"", "empty"), (b"ZISRAWFILE", "not a TIFF, PNG, JPEG or OME-Zarr")])
+@pytest.mark.parametrize(("content", "message"), [(b"", "empty"), (b"\0unknown", "none of the formats.*pip install")])
 def test_what_is_no_image_is_named(tmp_path, content, message):
     (tmp_path / "a.tif").write_bytes(content)
     with pytest.raises(ValueError, match=message):

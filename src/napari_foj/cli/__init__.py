@@ -5,6 +5,7 @@ import sys
 import threading
 from collections.abc import Sequence
 
+from ..solver.loading import load_torch
 from .arguments import parse
 
 _INTERRUPTED = 130
@@ -17,7 +18,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     on_main_thread = threading.current_thread() is threading.main_thread()
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler) if on_main_thread else None
     try:
-        from .batch import run_batch  # it imports Torch, which --help and a typing error should not wait for
+        try:
+            load_torch()  # only now, since --help and a typing error should not wait for it
+        except ValueError as error:
+            print(f"napari-foj: error: {error}", file=sys.stderr)
+            return 2
+        from .batch import run_batch
 
         return run_batch(arguments.inputs, arguments.out, settings, arguments.scheduler)
     except KeyboardInterrupt:

@@ -1,16 +1,18 @@
 """The command's arguments."""
 
 import argparse
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from .. import __version__
 from ..io.settings import read_settings
 from ..model.execution import ENGINES
 from ..model.parameters import CHOICES, Parameters
 from ..model.vertices import DEFAULT_THRESHOLD
+from .values import Crop, parse_axes, parse_crop, parse_pixel_size
 
 _DEFAULTS = Parameters(), DEFAULT_THRESHOLD
 _PARAMETER_HELP = {
@@ -43,6 +45,12 @@ class Options:
     auto: bool
     channel_axis: int | None
     series: int | None
+    axes: str | None
+    pixel_size: dict[str, tuple[float, str]] | None
+    override: bool
+    crop: Crop | None
+    mask: Path | None
+    invert_mask: bool
     threshold: float
     geometry: bool
     zarr: bool
@@ -76,6 +84,16 @@ def parse(argv: Sequence[str] | None) -> tuple[argparse.Namespace, Options]:
         command.error(f"--threshold is {arguments.threshold}; give a score from 0 to 1.")
     if arguments.zarr and arguments.geometry:
         command.error("Regions and the graph need a whole plane in memory, so --zarr does not offer --geometry.")
+    if arguments.axes and arguments.channel_axis is not None:
+        command.error("--axes already says where the channels are, with c; leave out --channel-axis.")
+    if arguments.override and not (arguments.axes or arguments.pixel_size or arguments.channel_axis is not None):
+        command.error("--override needs --axes, --channel-axis or --pixel-size. To replace results, use --overwrite.")
+    if arguments.mask is not None:
+        arguments.mask = Path(os.path.abspath(arguments.mask.expanduser()))
+        if not arguments.mask.exists():
+            command.error(f"The mask {arguments.mask} does not exist.")
+    elif arguments.invert_mask:
+        command.error("--invert-mask needs --mask.")
     values = {field.name: getattr(arguments, field.name) for field in fields(Options) if field.name in arguments}
     geometry = not arguments.zarr and arguments.geometry is not False
     chosen: dict[str, Any] = values | {"parameters": parameters, "flags": flags, "geometry": geometry}
@@ -84,9 +102,7 @@ def parse(argv: Sequence[str] | None) -> tuple[argparse.Namespace, Options]:
 
 def _add_arguments(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add(
-        "inputs", nargs="+", type=Path, metavar="INPUT", help="a TIFF, PNG, JPEG or OME-Zarr image, or a folder of them"
-    )
+    add("inputs", nargs="+", type=Path, metavar="INPUT", help="an image file or OME-Zarr store, or a folder of them")
     add("--out", "-o", required=True, type=Path, metavar="DIR", help="gets one folder for each image")
 
     add = command.add_argument_group("parameters", "Flags override --auto, which overrides the file.").add_argument
@@ -100,11 +116,20 @@ def _add_arguments(command: argparse.ArgumentParser) -> None:
         elif field.name in CHOICES:
             add(flag, choices=CHOICES[field.name], help=text)
         else:
-            add(flag, type=float if isinstance(default, float) else int, metavar="N", help=text)
+            add(flag, type=float if float in (field.type, *get_args(field.type)) else int, metavar="N", help=text)
 
     add = command.add_argument_group("input").add_argument
-    add("--channel-axis", type=int, metavar="N", help="the axis that holds channels, if the file does not say")
     add("--series", type=int, metavar="N", help="which image of a file that holds several, from 0")
+    add("--crop", type=parse_crop, metavar="TOP:BOTTOM,LEFT:RIGHT", help="the pixels to analyse, such as 0:400,100:")
+    text = "an image that is 0 where pixels are missing, or a folder of them with the inputs' names"
+    add("--mask", type=Path, metavar="PATH", help=text)
+    add("--invert-mask", action="store_true", help="use the pixels where the mask is 0")
+
+    add = command.add_argument_group("for files that do not say").add_argument
+    add("--axes", type=parse_axes, metavar="LETTERS", help="a letter for each axis, such as tyx, zyx or yxc")
+    add("--channel-axis", type=int, metavar="N", help="the axis that holds channels")
+    add("--pixel-size", type=parse_pixel_size, metavar="SIZE", help="such as 0.25um, or 0.25um,z=2um,t=30s")
+    add("--override", action="store_true", help="apply these three also to files that do say")
 
     add = command.add_argument_group("output").add_argument
     text = f"the lowest score of a vertex in the table (default: the export's, or {DEFAULT_THRESHOLD})"

@@ -12,7 +12,7 @@ from typing import Any
 from tqdm import tqdm
 
 from ..io.text import printable
-from ..jobs.scheduling import torch_threads
+from ..jobs.scheduling import device_turn, torch_threads
 from ..model.execution import Execution
 from ..solver.engines import check_execution
 from .arguments import Options
@@ -37,14 +37,18 @@ def run_batch(inputs: Sequence[Path], out: Path, settings: Options, scheduler: s
             _say(f"napari-foj: error: {cause}", sys.stderr)
             return 2
 
-        folders = assign_folders(find_images(inputs), out)
+        images, left_out = find_images(inputs, filter(None, (out, settings.mask)))
+        folders = assign_folders(images, out)
         settings = replace(settings, batch=frozenset(folders))
         outcomes: list[Outcome] = []
 
         def record(outcome: Outcome) -> None:
             outcomes.append(outcome)
-            _say(f"[{len(outcomes)}/{len(folders)}] {outcome.state}: {outcome.image}: {outcome.message}", sys.stdout)
+            count = f"[{len(outcomes)}/{len(folders) + len(left_out)}]"
+            _say(f"{count} {outcome.state}: {outcome.image}: {outcome.message}", sys.stdout)
 
+        for path, reason in left_out.items():
+            record(Outcome(path, "skipped", reason))
         if client is not None and not client.nthreads():
             _say("The cluster has no workers yet; waiting for one.", sys.stderr)
         if client is not None and not settings.zarr:
@@ -101,7 +105,7 @@ def _run_on_cluster(
 
 
 def _on_worker(image: Path, folder: Path, settings: Options) -> Outcome:
-    with torch_threads(1):  # a worker counts one core for each task
+    with torch_threads(1), device_turn(settings.device):  # a worker counts one core for each task
         return process(image, folder, settings)
 
 

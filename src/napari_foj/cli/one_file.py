@@ -4,26 +4,24 @@ import json
 import logging
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
 from ..auto.choose import suggest_for
 from ..io.atomic import atomic_file
-from ..io.read.base import ImageFile
+from ..io.read.formats import is_zarr
 from ..io.read.opening import open_image
-from ..io.read.zarr import is_zarr
 from ..io.settings import write_parameters
 from ..io.write.export import RECORD, existing_files, export
 from ..jobs import job
-from ..jobs.stack import Stack
 from ..jobs.stored_job import run_to_store
 from ..model.execution import Execution
 from ..model.parameters import Parameters
-from ..model.source import Source
 from .arguments import Options
 from .destinations import RECEIPT, fingerprint, read_receipt
+from .selection import find_mask, select
 
 STORE = "result.zarr"
 
@@ -56,9 +54,9 @@ def process(
 
 def _process(image: Path, folder: Path, settings: Options, progress: Callable[[float], None]) -> Outcome:
     if image.is_dir() and not is_zarr(image):
-        raise ValueError("The folder holds no TIFF, PNG, JPEG or OME-Zarr image. Folders inside it are not searched.")
-    earlier = read_receipt(folder)
-    receipt = _receipt(image, earlier.get("set", []), settings)
+        raise ValueError("The folder holds no image. Folders inside it are not searched.")
+    earlier, mask = _with_defaults(read_receipt(folder)), find_mask(image, settings.mask)
+    receipt = _receipt(image, earlier.get("set", []), mask, settings)
     if earlier.get("settings", {}).get("zarr", settings.zarr) != settings.zarr:
         raise ValueError(f"{folder} holds results in the other format. Choose another --out, or delete that folder.")
     whole = "settings" in earlier and (folder / RECORD).exists()
@@ -68,16 +66,17 @@ def _process(image: Path, folder: Path, settings: Options, progress: Callable[[f
         cause = "other settings" if earlier["settings"] != receipt["settings"] else "the file as it was before a change"
         raise ValueError(f"{folder} holds results for {cause}. Choose another --out, or pass --overwrite.")
 
-    with open_image(image, settings.series) as file:
+    with ExitStack() as resources:
+        file = resources.enter_context(open_image(image, settings.series))
         if earliest := [other for other in file.companions if other.name < image.name and other in settings.batch]:
             return Outcome(image, "skipped", f"part of the same image as {earliest[0].name}")
-        if (others := [str(other) for other in (*file.companions, *file.absent)]) != receipt["set"]:
-            receipt = _receipt(image, others, settings)
-        stack, source = _stack(file, settings.channel_axis)
-        parameters, notes = settings.parameters, list(file.notes)
+        if (others := [str(other) for other in (*file.companions, *file.consulted)]) != receipt["set"]:
+            receipt = _receipt(image, others, mask, settings)
+        stack, source, notes = select(file, mask, settings, resources)
+        parameters = settings.parameters
         if settings.auto:
             parameters = replace(suggest_for(stack, parameters), **settings.flags)
-            notes.insert(0, f"Found {stack.calibration().describe()}; chose {_changes(parameters)}.")
+            notes = (f"Found {stack.calibration().describe()}; chose {_changes(parameters)}.", *notes)
         execution = Execution(settings.engine, settings.device)
         job.check_request(stack, parameters, execution)
         stack.calibration()
@@ -98,30 +97,27 @@ def _process(image: Path, folder: Path, settings: Options, progress: Callable[[f
     return Outcome(image, "done", " ".join([f"written to {folder}" + "." * bool(notes), *notes]))
 
 
-def _stack(file: ImageFile, channel_axis: int | None) -> tuple[Stack, Source]:
-    """The file's own channel axis holds, so that one flag serves a folder of mixed files."""
-    named = file.channel_axis is not None or len(file.data.shape) < 3
-    stack = Stack(file.data, file.channel_axis if named else channel_axis, alpha=file.alpha)
-    if stack.channel_axis == file.channel_axis:
-        return stack, file.source
-    per_axis: dict[str, Any] = {
-        name: tuple(value for axis, value in enumerate(getattr(file.source, name)) if axis != stack.channel_axis)
-        for name in ("scale", "translate", "units", "axis_labels")
-    }
-    return stack, replace(file.source, channel_names=(), **per_axis)
-
-
-def _receipt(image: Path, others: list[str], settings: Options) -> dict[str, Any]:
+def _receipt(image: Path, others: list[str], mask: Path | None, settings: Options) -> dict[str, Any]:
     """`others` are the rest of the image's set of files, present or not."""
-    state = fingerprint(image, others)
-    return {"path": str(image), "set": others, "fingerprint": state, "settings": _recorded(settings)}
+    recorded = _recorded(settings) | ({"mask": [str(mask), *fingerprint(mask, [])]} if mask else {})
+    receipt = {"path": str(image), "set": others, "fingerprint": fingerprint(image, others), "settings": recorded}
+    return dict(json.loads(json.dumps(receipt)))  # as it will be when read back
 
 
 def _recorded(settings: Options) -> dict[str, Any]:
-    """The settings that decide what is written."""
-    names = "auto", "channel_axis", "series", "threshold", "geometry", "zarr"
+    """The settings that decide what is written. Those that older receipts lack are there only when they are used."""
+    names = ["auto", "channel_axis", "series", "threshold", "geometry", "zarr"]
+    names += [name for name in ("axes", "pixel_size", "override", "crop", "invert_mask") if getattr(settings, name)]
     fixed = {"fixed": sorted(settings.flags)} if settings.auto else {}
     return {"parameters": asdict(settings.parameters), **fixed} | {name: getattr(settings, name) for name in names}
+
+
+def _with_defaults(receipt: dict[str, Any]) -> dict[str, Any]:
+    """A parameter that is newer than a receipt was at its default."""
+    with suppress(KeyError, TypeError):
+        defaults = json.loads(json.dumps(asdict(Parameters())))
+        receipt["settings"]["parameters"] = defaults | receipt["settings"]["parameters"]
+    return receipt
 
 
 def _essentials(settings: Options) -> tuple[str, ...]:

@@ -3,11 +3,16 @@
 import os
 import secrets
 import shutil
-from collections.abc import Iterable, Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 StrPath = str | os.PathLike[str]
+
+# Seconds between tries. On Windows a virus scanner or an indexer holds a new file for a moment.
+_WAITS = (0.05, 0.1, 0.2, 0.4, 0.8)
 
 
 @contextmanager
@@ -21,9 +26,10 @@ def atomic_file(path: StrPath, *, overwrite: bool = False) -> Iterator[Path]:
     try:
         with _blaming(target):
             yield temporary
-            _flush(temporary)
+            _patiently(partial(_flush, temporary), target)
         _check_free(target, overwrite)
-        _replace(temporary, target)
+        _inherit_mode(target, temporary)
+        _patiently(partial(temporary.replace, target), target)
     finally:
         with suppress(OSError):
             temporary.unlink()
@@ -34,7 +40,8 @@ def atomic_folder(path: StrPath, names: Iterable[str], *, overwrite: bool = Fals
     """Yield a temporary folder to fill, whose files move to the folder `path` only if the block succeeds.
 
     `names` are the files that belong together: they arrive in that order, and those that the block does not write are
-    removed, so that nothing stale is left beside the new ones. Other files in the folder are not touched.
+    removed, so that nothing stale is left beside the new ones. If one cannot be replaced, none is. Other files in the
+    folder are not touched.
     """
     folder, names = _resolve(path), list(names)
     if folder.exists() and not folder.is_dir():
@@ -47,19 +54,59 @@ def atomic_folder(path: StrPath, names: Iterable[str], *, overwrite: bool = Fals
             staging.mkdir(parents=True)
             yield staging
             for written in staging.iterdir():
-                _flush(written)
+                _patiently(partial(_flush, written), folder / written.name)
         if not folder.exists():
-            staging.rename(folder)
+            _patiently(partial(staging.rename, folder), folder)
             return
         for name in names:
             _check_free(folder / name, overwrite)
-        for name in names:
-            if (staging / name).exists():
-                _replace(staging / name, folder / name)
-            else:
-                (folder / name).unlink(missing_ok=True)
+        _exchange(staging, folder, names)
     finally:
         shutil.rmtree(staging, ignore_errors=True)
+
+
+def remove_file(path: Path) -> None:
+    _patiently(partial(path.unlink, missing_ok=True), path)
+
+
+def _exchange(staging: Path, folder: Path, names: list[str]) -> None:
+    """Move the old files aside, the last first, and then the new ones in. If that fails, move everything back."""
+    aside = _temporary_in(folder).with_suffix(".old")
+    moves = [(folder / name, aside / name) for name in reversed(names) if os.path.lexists(folder / name)]
+    moves += [(staging / name, folder / name) for name in names if (staging / name).exists()]
+    for name in names:
+        _inherit_mode(folder / name, staging / name)
+    aside.mkdir()
+    begun = []
+    try:
+        for source, target in moves:
+            begun.append((source, target))
+            _patiently(partial(source.replace, target), folder / source.name)
+    except BaseException as error:
+        try:
+            for source, target in reversed(begun):
+                if not os.path.lexists(source):
+                    _patiently(partial(target.replace, source), folder / source.name)
+        except OSError as second:
+            raise OSError(f"{error} The earlier files could not all be put back; the rest are in {aside}.") from second
+        shutil.rmtree(aside, ignore_errors=True)
+        raise
+    shutil.rmtree(aside, ignore_errors=True)
+
+
+def _patiently(action: Callable[[], object], subject: Path) -> None:
+    """Windows refuses to move or remove a file that is open in another program."""
+    for wait in _WAITS:
+        with suppress(PermissionError):
+            action()
+            return
+        time.sleep(wait)
+    try:
+        action()
+    except PermissionError as error:
+        raise PermissionError(
+            f"{subject} is open in another program, such as Excel, or is write-protected. Close it, and try again."
+        ) from error
 
 
 def _resolve(path: StrPath) -> Path:
@@ -93,7 +140,6 @@ def _flush(path: Path) -> None:
         os.fsync(file.fileno())
 
 
-def _replace(temporary: Path, target: Path) -> None:
+def _inherit_mode(old: Path, new: Path) -> None:
     with suppress(OSError):  # there is no old file, or the file system has no permissions
-        shutil.copymode(target, temporary)
-    temporary.replace(target)
+        shutil.copymode(old, new)

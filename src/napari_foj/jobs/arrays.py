@@ -9,6 +9,8 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ..io.read.alpha import opaque_value
+
 Region = tuple[tuple[int, ...], slice, slice]  # a plane's index, rows, columns
 
 # Results are float32, so nothing beyond its range can be told from infinity. Its limits are common no-data marks.
@@ -84,13 +86,6 @@ def check_channel_axis(channel_axis: Any, shape: tuple[int, ...]) -> int | None:
             f"give a number from {-len(shape)} to {len(shape) - 1}."
         )
     return int(channel_axis) % len(shape)
-
-
-def opaque_value(dtype: np.dtype) -> int:
-    """Full opacity in an RGBA image of this dtype, or 0 if RGBA images do not come in it."""
-    if dtype.kind == "u" and dtype.itemsize <= 2:
-        return np.iinfo(dtype).max
-    return int(dtype.kind == "f")
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from itertools import islice
 from typing import Any, TypeVar
 from uuid import uuid4
@@ -21,6 +21,7 @@ T = TypeVar("T")
 
 # A local batch ends with idle workers, and holds on to chunks that its tiles share. This balances the two.
 _TASKS_PER_WORKER = 8
+_device_lock = threading.RLock()
 
 
 def task(name: str, function: Callable[..., Any], *inputs: Any) -> Delayed:
@@ -102,6 +103,15 @@ class Scheduler:
                     on_done(future.result())
         finally:
             client.cancel(list(pending))
+
+
+def is_cpu(device: Any) -> bool:
+    return device is None or str(device).partition(":")[0] == "cpu"
+
+
+def device_turn(device: Any) -> AbstractContextManager[Any]:
+    """Hold this to solve on a graphics card, since two threads on Apple's at once kill the process."""
+    return nullcontext() if is_cpu(device) else _device_lock
 
 
 @contextmanager

@@ -10,9 +10,10 @@ import numpy as np
 
 from ..calibration.faults import Faults
 from ..calibration.measure import calibrate
+from ..io.read.alpha import is_opacity
 from ..model.calibration import Calibration
 from ..model.parameters import LIMITS, MAX_CHANNELS
-from .arrays import Block, Part, Region, as_array, check_channel_axis, mask_part, opaque_value
+from .arrays import Block, Part, Region, as_array, check_channel_axis, mask_part
 from .sampling import all_regions, sample_regions
 
 # Results are float32, which holds nothing much smaller than this.
@@ -41,11 +42,9 @@ class Stack:
         shapes are the input's.
         """
         stack = cls(image, channel_axis, mask)
-        opaque = opaque_value(stack.parts[0].array.dtype)
-        if stack.channels == 4 and stack.channel_axis == len(stack.shape) and opaque:
+        if stack.channels == 4 and stack.channel_axis == len(stack.shape):
             values = np.concatenate([stack.read(*region)[-1].ravel() for region in sample_regions(stack.shape, 4)])
-            in_range = not ((values < 0) | (values > opaque)).any()
-            if in_range and np.count_nonzero(values == opaque) > 0.8 * np.count_nonzero(values > 0):
+            if is_opacity(values, stack.parts[0].array.dtype):
                 stack._alpha = "blank"
         return stack
 

@@ -34,7 +34,7 @@ from . import seams
 from .arrays import Block
 from .job import check_request
 from .memory import release_freed_memory, working_bytes
-from .scheduling import Scheduler, task
+from .scheduling import Scheduler, device_turn, is_cpu, task
 from .stack import Stack
 from .tiles import Tile, lay_tiles, removes_defects, solve_tile, tile_side
 
@@ -67,7 +67,8 @@ def run_to_store(
     tiles = lay_tiles(stack.shape, [range(length) for length in stack.shape[:-2]], rows, columns, parameters)
     store = Store(path, stack.shape, None if stack.channel_axis is None else stack.channels, side, source)
     largest = max(len(tile.rows.read) * len(tile.columns.read) for tile in tiles)
-    scheduler = Scheduler(available_memory() // working_bytes(largest, stack.channels, parameters))
+    fitting = available_memory() // working_bytes(largest, stack.channels, parameters)
+    scheduler = Scheduler(fitting if is_cpu(execution.device) else 1)
     record = _record(stack, parameters, source, side, threshold)
     inputs = [part.array for part in (*stack.parts, stack.mask) if part]
     stack = stack.converted(lambda array: _for_workers(array, scheduler))
@@ -123,7 +124,8 @@ class _Solve:
 
     def __call__(self, tile: Tile, pixels: np.ndarray) -> None:
         torch.set_num_threads(self.threads)
-        self._solve(tile, pixels)
+        with device_turn(self.device):  # a cluster's worker may have several threads
+            self._solve(tile, pixels)
         release_freed_memory()
 
     def _solve(self, tile: Tile, pixels: np.ndarray) -> None:

@@ -1,12 +1,13 @@
 """The hot operations that an engine provides, and the choice of engine and device."""
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, cast
 
 import torch
 from torch import Tensor
 
 from ..model.execution import ENGINES, Execution
+from .fallback import GuardedKernels
 from .objective import Objective
 
 
@@ -104,10 +105,9 @@ def check_execution(execution: Execution) -> torch.device:
 def make_engine(execution: Execution) -> Engine:
     device = check_execution(execution)
     threads = (execution.threads or torch.get_num_threads()) if device.type == "cpu" else 1
+    from .torch_engine import TorchEngine
+
+    reference = TorchEngine(execution, device, threads)
     if execution.engine == "torch" or device.type != "cpu":
-        from .torch_engine import TorchEngine
-
-        return TorchEngine(execution, device, threads)
-    from .numba_engine import NumbaEngine
-
-    return NumbaEngine(execution, threads)
+        return reference
+    return cast(Engine, GuardedKernels(execution, reference))

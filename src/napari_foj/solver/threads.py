@@ -34,9 +34,11 @@ def _openmp() -> Any:
 @cache
 def _mkl_limiter() -> Callable[[int], int]:
     """Sets the calling thread's count in Torch's own MKL, where that can be reached, and returns the old one."""
-    for library in (Path(torch.__file__).parent / "lib").glob("*torch_cpu.*"):
-        with suppress(OSError, AttributeError):
-            return ctypes.CDLL(str(library)).MKL_Set_Num_Threads_Local
+    # By their whole names: Windows answers any other file, such as torch_cpu.lib, with a dialog that blocks.
+    for name in "libtorch_cpu.so", "libtorch_cpu.dylib", "torch_cpu.dll":
+        if (library := Path(torch.__file__).parent / "lib" / name).is_file():
+            with suppress(OSError, AttributeError):
+                return ctypes.CDLL(str(library)).MKL_Set_Num_Threads_Local
     return lambda count: 0
 
 

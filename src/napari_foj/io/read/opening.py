@@ -1,27 +1,49 @@
-"""Image files, with their axes and pixel size. The content decides the format, not the name."""
+"""Image files of any format, with their axes and pixel size."""
 
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from .base import ImageFile, UnreadableError, choose_series
-from .picture import read_jpeg, read_png
-from .tiff import read_tiff
-from .zarr import is_zarr, read_zarr
+import numpy as np
 
-SUFFIXES = (".tif", ".tiff", ".btf", ".tf8", ".png", ".jpg", ".jpeg", ".zarr")
-_FORMATS = "TIFF, PNG, JPEG or OME-Zarr"
-_TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-_PICTURES = {b"\x89PNG": read_png, b"\xff\xd8\xff": read_jpeg}
+from .alpha import is_opacity
+from .base import ImageFile, UnreadableError, UnsupportedError, image_file
+from .bioio import bioio_reads, read_with_bioio
+from .formats import FORMATS, HEAD_BYTES, SUFFIXES, ZARR, format_of, is_zarr
+from .lazy import Box, LazyArray, is_small, mapped
+
+# Of a large image's last channel, this many bands of rows are looked at, each of about this many pixels.
+_BANDS, _BAND_PIXELS = 8, 1 << 18
 
 
 @contextmanager
-def open_image(path: str | os.PathLike[str], series: int | None = None) -> Iterator[ImageFile]:
-    """Open an image, lazily if it is large. `series` picks one from a file that holds several."""
+def open_image(
+    path: str | os.PathLike[str], series: int | None = None, *, as_stored: bool = False
+) -> Iterator[ImageFile]:
+    """Open an image, lazily if it is large. `series` picks one from a file that holds several.
+
+    Its values are as they are meant to be seen unless `as_stored`, which suits labels and masks.
+    """
+    with open_undecoded(path, series) as stored:
+        with _diagnosing():
+            file = stored if as_stored else _as_seen(stored)
+            data = file.data
+            if isinstance(data, LazyArray) and is_small(data):
+                data = data[...]
+        yield replace(file, load=lambda: data)
+
+
+@contextmanager
+def open_undecoded(path: str | os.PathLike[str], series: int | None = None) -> Iterator[ImageFile]:
+    """Open an image as it is stored. Pixels are decoded only to check a claim of alpha."""
     path = Path(path)
     with ExitStack() as resources:
-        yield _open(path, series, resources)
+        with _diagnosing():
+            file = _checking_alpha(_read(path, series, resources))
+        yield replace(file, source=replace(file.source, name=stem(path)))
 
 
 def stem(path: Path) -> str:
@@ -30,24 +52,94 @@ def stem(path: Path) -> str:
     return name[:-4] if name.lower().endswith(".ome") else name
 
 
-def _open(path: Path, series: int | None, resources: ExitStack) -> ImageFile:
-    start = b""
+def _read(path: Path, series: int | None, resources: ExitStack) -> ImageFile:
+    if is_zarr(path):
+        return ZARR.read(path, series, resources)
+    head = b""
     if not path.is_dir():
-        with path.open("rb") as file:
-            start = file.read(8)
-        if not start:
+        with path.open("rb") as stream:
+            head = stream.read(HEAD_BYTES)
+        if not head:
             raise UnreadableError("The file is empty. Copy or export it again.")
+    kind, foreign = format_of(path, head), path.suffix.lower() not in ("", *SUFFIXES)
+    # Makers build their own formats on TIFF and HDF5, and a reader of such a format knows more than ours.
+    if (kind is None or foreign) and bioio_reads(path):
+        return read_with_bioio(path, series)
+    if kind is None:
+        names = ", ".join(known.name for known in FORMATS)
+        raise UnreadableError(
+            f"It is none of the formats that napari-foj reads ({names}). Convert it to OME-TIFF, "
+            "or install a bioio reader for it, such as: pip install bioio bioio-bioformats"
+        )
     try:
-        if is_zarr(path):
-            return read_zarr(path, stem(path), series)
-        if start.startswith(_TIFF):
-            return read_tiff(path, stem(path), series, resources)
-        for signature, read_picture in _PICTURES.items():
-            if start.startswith(signature):
-                choose_series(1, series)
-                return read_picture(path, stem(path))
-    except (UnreadableError, MemoryError, PermissionError):
+        file = kind.read(path, series, resources)
+    except UnsupportedError:
+        if not bioio_reads(path):
+            raise
+        return read_with_bioio(path, series)
+    note = (
+        f"It was read as plain {kind.name}. A bioio reader for {path.suffix} files, if installed, may find more in it."
+    )
+    return file.noting(note) if foreign else file
+
+
+@contextmanager
+def _diagnosing() -> Iterator[None]:
+    """Decoders raise every kind of error, for a damaged file and for a sound one that is new to them alike."""
+    try:
+        yield
+    except (UnreadableError, MemoryError):
         raise
-    except Exception as error:  # decoders raise every kind of error for a damaged file
+    except EOFError as error:
         raise UnreadableError(f"The file is damaged or cut short ({error}). Copy or export it again.") from error
-    raise UnreadableError(f"It is not a {_FORMATS} image. Convert it to one of those, for example with Bio-Formats.")
+    except Exception as error:
+        if isinstance(error, OSError) and error.errno and error.filename:  # the system's, which says what is wrong
+            raise
+        raise UnreadableError(
+            f"Its reader failed ({str(error) or type(error).__name__}). If its own software opens it, export it from "
+            "there as an OME-TIFF. If not, it is damaged or cut short: copy it again."
+        ) from error
+
+
+def _checking_alpha(file: ImageFile) -> ImageFile:
+    if not file.alpha:
+        return file
+    data = file.data
+    values = np.concatenate([np.ravel(data[index]) for index in _bands_of_last_channel(file)])
+    if not is_opacity(values, data.dtype):
+        return replace(file, alpha=False)
+    return file if values.all() else file.noting("Its last channel is opacity; transparent pixels count as missing.")
+
+
+def _bands_of_last_channel(file: ImageFile) -> Iterator[tuple[Any, ...]]:
+    if is_small(file.data):
+        yield tuple(-1 if axis == file.channel_axis else slice(None) for axis in range(len(file.shape)))
+        return
+    for band in range(_BANDS):
+        index: list[Any] = [int(length * (band + 0.5) / _BANDS) for length in file.shape]
+        rows, columns = map(file.axes.index, "YX")
+        index[rows] = slice(index[rows], index[rows] + 1 + _BAND_PIXELS // file.shape[columns])
+        index[columns], index[file.channel_axis or 0] = slice(None), -1
+        yield tuple(index)
+
+
+def _as_seen(file: ImageFile) -> ImageFile:
+    """With colours in place of their numbers, and with higher values brighter."""
+    if (palette := file.palette) is not None:
+        colours = mapped(file.data, lambda numbers: palette.take(numbers, axis=0))
+        coloured = image_file(lambda: colours, colours.shape, file.axes + "S", file.sizes)
+        source = replace(coloured.source, name=file.source.name)
+        return replace(file, load=coloured.load, shape=coloured.shape, axes=coloured.axes, source=source, palette=None)
+    if (white := file.white) is None:
+        return file
+    stored = file.data
+
+    def read(box: Box) -> np.ndarray:
+        values = np.asarray(stored[box])
+        bright = ~values if values.dtype == bool else (white - values).astype(values.dtype)
+        if file.alpha and (axis := file.channel_axis) is not None and box[axis].stop == file.shape[axis]:
+            np.moveaxis(bright, axis, 0)[-1] = np.moveaxis(values, axis, 0)[-1]
+        return bright
+
+    inverted = replace(file, load=lambda: LazyArray(file.shape, stored.dtype, read), white=None)
+    return inverted.noting("It stores white as 0, so its values were inverted to make brighter pixels higher.")

@@ -1,5 +1,6 @@
 """OME-Zarr images up to version 0.5, and plain Zarr arrays."""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -7,18 +8,16 @@ import numpy as np
 import zarr
 
 from ...model.source import Source
-from .base import ImageFile, UnreadableError, choose_series
+from .base import ImageFile, UnreadableError, choose_series, image_file
 
-
-def is_zarr(path: Path) -> bool:
-    return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
+_LETTERS = {"t": "T", "time": "T", "z": "Z"}
 
 
 def read_zarr(path: Path, name: str, series: int | None) -> ImageFile:
     node = zarr.open(path, mode="r")
     if isinstance(node, zarr.Array):
         choose_series(1, series)
-        return ImageFile(node, None, Source(name=name))
+        return image_file(lambda: node, node.shape, None)
     record: Any = node.attrs.get("napari_foj", {})
     if not record.get("finished", True):
         raise UnreadableError("It is the unfinished output of an analysis. Run that again to finish it.")
@@ -43,8 +42,9 @@ def read_zarr(path: Path, name: str, series: int | None) -> ImageFile:
     known = np.isfinite(scale) & (scale != 0)  # converters write 0 for a step that they do not know
     channel = next((at for at, axis in enumerate(axes) if axis.get("type") == "channel" or axis["name"] == "c"), None)
     kept = [at for at in range(data.ndim) if at != channel]
-    labels = tuple(str(axes[at]["name"]) for at in kept)
-    if {"x", "y"} <= set(order := [label.lower() for label in labels]) and order[-2:] != ["y", "x"]:
+    labels = tuple("t" if axes[at].get("type") == "time" else str(axes[at]["name"]) for at in kept)
+    order = [label.lower() for label in labels]
+    if {"x", "y"} <= set(order) and order[-2:] != ["y", "x"]:
         notes += (f"Its axes are {', '.join(labels)}; the last two are taken as rows (y) and columns (x).",)
     names = tuple(str(entry.get("label", "")) for entry in _metadata(node).get("omero", {}).get("channels", []))
     source = Source(
@@ -55,7 +55,14 @@ def read_zarr(path: Path, name: str, series: int | None) -> ImageFile:
         axis_labels=labels,
         channel_names=names if all(names) and len(names) == (1 if channel is None else data.shape[channel]) else (),
     )
-    return ImageFile(data, channel, source, notes=notes)
+    letters = [*(_LETTERS.get(label, "Q") for label in order[:-2]), "Y", "X"]
+    if channel is not None:
+        letters.insert(channel, "C")
+    return ImageFile(lambda: data, data.shape, "".join(letters), source, notes=notes)
+
+
+def read_store(path: Path, series: int | None, resources: ExitStack) -> ImageFile:
+    return read_zarr(path, "", series)
 
 
 def _metadata(group: zarr.Group) -> Any:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import zarr
@@ -14,7 +14,7 @@ import zarr
 from ...model.axes import axis_names, unit_symbols
 from ...model.source import Source
 from ...model.vertices import Vertices
-from ..atomic import atomic_file
+from ..atomic import atomic_file, remove_file
 
 IMAGES = ("boundaries", "smoothed")
 # napari's reader sorts levels by name, so "10" would come before "2".
@@ -32,10 +32,15 @@ Chunk = tuple[tuple[int, ...], int, int]  # a plane's index, and the row and col
 def read_record(path: Path) -> dict[str, Any] | None:
     """What the store at `path` says of the job that writes it, if it is one of ours."""
     try:
-        record = zarr.open_group(path, mode="r").attrs.get("napari_foj") if path.is_dir() else None
+        record = _group(path, "r").attrs.get("napari_foj") if path.is_dir() else None
     except (OSError, ValueError):
         return None
     return record if isinstance(record, dict) else None
+
+
+def _group(path: Path, mode: Literal["r", "r+", "a"] = "r+") -> zarr.Group:
+    """Without any consolidated copy of its members' metadata, which goes stale. Writing its attributes drops that."""
+    return zarr.open_group(path, mode=mode, use_consolidated=False)
 
 
 @dataclass(frozen=True)
@@ -64,13 +69,12 @@ class Store:
         """Create whatever is not there yet. The record comes first, so a store killed at any moment is known."""
         if read_record(self.path) is None:
             zarr.create_group(self.path, attributes=self._attributes(record, finished=False))
-        root = zarr.open_group(self.path, mode="r+")
-        root.attrs.put(self._attributes(record, finished=False))
+        _group(self.path).attrs.put(self._attributes(record, finished=False))
         (self.path / "UNFINISHED.txt").write_text(_UNFINISHED)
-        root.require_group("tables")
+        _group(self.path / "tables", "a")
         self._receipts.mkdir(exist_ok=True)
         for name in IMAGES:
-            group = root.require_group(name)
+            group = _group(self.path / name, "a")
             group.attrs.put({"ome": self._multiscales(name, "", finished=False)})
             for level in range(self.levels):
                 lengths = dict(zip(axis_names(self.source, len(self.shape)), self._shape(level), strict=True))
@@ -87,16 +91,15 @@ class Store:
     def finish(self, record: dict[str, Any]) -> None:
         for leftover in list(self.path.rglob("*.partial")):  # from writers that were killed
             leftover.unlink(missing_ok=True)
-        root = zarr.open_group(self.path, mode="r+")
         for name in IMAGES:
-            root[name].attrs.put({"ome": self._multiscales(name, "", finished=True)})
+            _group(self.path / name).attrs.put({"ome": self._multiscales(name, "", finished=True)})
         (self.path / "UNFINISHED.txt").unlink(missing_ok=True)
-        root.attrs.put(self._attributes(record, finished=True))
+        _group(self.path).attrs.put(self._attributes(record, finished=True))
 
     def clear(self) -> None:
         """Empty an earlier job's store. Its record goes first, so that half of it is never taken for a result."""
-        root = zarr.open_group(self.path, mode="r+")
-        root.attrs.put({"napari_foj": {"finished": False}})
+        remove_file(self.table)  # if a spreadsheet holds it open, that is found out while the store is still whole
+        _group(self.path).attrs.put({"napari_foj": {"finished": False}})
         for name in "tables", *IMAGES:
             if (self.path / name).exists():
                 shutil.rmtree(self.path / name)

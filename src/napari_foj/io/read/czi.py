@@ -1,0 +1,114 @@
+"""Zeiss's CZI files, through czifile. Each scene is one series, and a mosaic's tiles are laid where they were taken.
+
+Python 3.11 has only czifile 2019, which joins all scenes in one array. The two generations share little but the
+blocks of pixels, so the image is put together from those.
+"""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import czifile
+import numpy as np
+
+from .base import ImageFile, UnsupportedError, choose_series, from_metres, image_file, positive
+from .lazy import Box, LazyArray, box_shape
+
+_FIRST_ZSTD = 5  # the number of the first compression that czifile 2019 lacks
+_EXPORT = "Export it from ZEN as an OME-TIFF."
+
+
+@dataclass(frozen=True)
+class _Block:
+    scene: int
+    spans: dict[str, range]  # by axis, with "S" for the colours
+    resampled: bool  # whether it is stored at another size than it has in the image
+    dtype: np.dtype
+    read: Callable[[], np.ndarray]
+
+
+def read_czi(path: Path, series: int | None, resources: ExitStack) -> ImageFile:
+    czi = resources.enter_context(czifile.CziFile(str(path)))
+    entries = sorted(czi.subblock_directory, key=lambda entry: entry.mosaic_index or 0)  # later tiles lie on top
+    if czi.header.file_part or any(entry.file_part for entry in entries):
+        raise UnsupportedError(f"It is one of several files that hold an image together. {_EXPORT}")
+    blocks = [_block(czi, entry) for entry in entries]
+    scenes = sorted({block.scene for block in blocks if not block.resampled} or {block.scene for block in blocks})
+    number, notes = choose_series(len(scenes), series)
+    blocks = [block for block in blocks if block.scene == scenes[number]]
+    full = [
+        block for block in blocks if not block.resampled
+    ]  # the others are a pyramid, unless they alone hold a plane
+    if len({_plane(block) for block in full}) < len({_plane(block) for block in blocks}):
+        raise UnsupportedError(f"It has planes of different resolutions, as from PALM or raw Airyscan. {_EXPORT}")
+
+    axes = sorted({axis for block in full for axis in block.spans}, key=lambda axis: ("TCZYXS".find(axis), axis))
+    spans = [[block.spans.get(axis, range(1)) for axis in axes] for block in full]
+    bounds = np.array([[(span.start, span.stop) for span in row] for row in spans])
+    first = bounds[..., 0].min(axis=0)
+    kept = bounds[..., 1].max(axis=0) - first > 1
+    axes = [axis for axis, keep in zip(axes, kept, strict=True) if keep]
+    data, gaps = _joined(full, axes, (bounds - first[:, None])[:, kept])
+    notes += ("Parts of it were never recorded, and count as missing.",) * gaps
+
+    root = ElementTree.fromstring(czi.metadata() or "<none/>")
+    steps = {item.get("Id", ""): item.findtext("Value") for item in root.iterfind("Metadata/Scaling/Items/Distance")}
+    dimensions = "Metadata/Information/Image/Dimensions"
+    interval = positive(root.findtext(f"{dimensions}/T/Positions/Interval/Increment"))
+    names = [channel.get("Name", "") for channel in root.iterfind(f"{dimensions}/Channels/Channel")]
+    sizes = from_metres(**steps) | {"T": (interval, "s")}
+    alpha = "S" in axes and data.shape[-1] == 4
+    return image_file(lambda: data, data.shape, axes, sizes, names, alpha=alpha, notes=notes)
+
+
+def _block(czi: Any, entry: Any) -> _Block:
+    recent = hasattr(entry, "read_segment_data")
+    axes = entry.dims if recent else entry.axes
+    spans = {axis: range(start, start + n) for axis, start, n in zip(axes, entry.start, entry.shape, strict=True)}
+    resampled = tuple(entry.stored_shape) != tuple(entry.shape)
+    if recent:
+        return _Block(
+            entry.scene_index, spans, resampled, entry.pixel_type.dtype, lambda: entry.read_segment_data(czi).data()
+        )
+    if entry.compression >= _FIRST_ZSTD:
+        raise UnsupportedError(
+            "Its compression needs czifile 2026 or newer, and so Python 3.12 or newer. There, run: "
+            "pip install -U czifile. Or here: pip install bioio bioio-czi"
+        )
+    scene = spans.pop("S", range(1)).start
+    spans["S"] = spans.pop("0")
+    return _Block(scene, spans, resampled, np.dtype(entry.dtype).base, lambda: entry.data_segment().data())
+
+
+def _plane(block: _Block) -> frozenset[tuple[str, int]]:
+    return frozenset((axis, span.start) for axis, span in block.spans.items() if axis not in "YXS" and span.start)
+
+
+def _joined(blocks: list[_Block], axes: list[str], bounds: np.ndarray) -> tuple[LazyArray, bool]:
+    """The blocks as one array, given their (block, axis, start and stop), and whether they leave gaps of NaN."""
+    edges = [np.unique(bounds[:, axis]) for axis in range(len(axes))]
+    covered = np.zeros([len(along) - 1 for along in edges], bool)
+    for own in bounds:
+        covered[tuple(slice(*np.searchsorted(along, ends)) for along, ends in zip(edges, own, strict=True))] = True
+    gaps = not covered.all()
+    dtype = np.result_type(*{block.dtype for block in blocks}, *[np.float32] * gaps)
+
+    def read(box: Box) -> np.ndarray:
+        pixels = np.full(box_shape(box), np.nan if gaps else 0, dtype)
+        corner = np.array([cut.start for cut in box])
+        inside = bounds.clip(corner[:, None], np.array([cut.stop for cut in box])[:, None])
+        for at in np.flatnonzero((inside[..., 1] > inside[..., 0]).all(axis=1)):
+            stored = list(blocks[at].spans)
+            order = sorted(range(len(stored)), key=lambda k: axes.index(stored[k]) if stored[k] in axes else -1)
+            tile = blocks[at].read().transpose(order).reshape(bounds[at, :, 1] - bounds[at, :, 0])
+            pixels[_slices(inside[at] - corner[:, None])] = tile[_slices(inside[at] - bounds[at, :, :1])]
+        return pixels
+
+    return LazyArray(tuple(int(along[-1]) for along in edges), dtype, read), gaps
+
+
+def _slices(bounds: np.ndarray) -> Box:
+    return tuple(slice(start, stop) for start, stop in bounds)
