@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .api import analyze, analyze_steps, suggest_parameters
+    from .geometry.region_table import region_table
+    from .geometry.summary import summary
+    from .geometry.wall_table import wall_table
     from .io.foj import load, save
     from .jobs.to_zarr import analyze_to_zarr
     from .model.parameters import Parameters
@@ -22,8 +25,11 @@ __all__ = [
     "analyze_steps",
     "analyze_to_zarr",
     "load",
+    "region_table",
     "save",
     "suggest_parameters",
+    "summary",
+    "wall_table",
 ]
 
 # napari imports this package on its GUI thread, so everything heavy waits until it is used.
@@ -34,8 +40,11 @@ _HOMES = {
     "analyze_steps": ".api",
     "analyze_to_zarr": ".jobs.to_zarr",
     "load": ".io.foj",
+    "region_table": ".geometry.region_table",
     "save": ".io.foj",
     "suggest_parameters": ".api",
+    "summary": ".geometry.summary",
+    "wall_table": ".geometry.wall_table",
 }
 
 

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..model.axes import axis_names, plane_metric
+from ..model.axes import axis_names, named_source, plane_metric, unit_symbols
+from ..model.solution import Solution
 from ..model.source import Source
 from ..model.vertices import Vertices
 
@@ -16,6 +17,16 @@ if TYPE_CHECKING:
 KINDS = ("corner", "T", "Y", "X", "other")
 # Three rays make a T when two of them are within this many degrees of a straight line.
 T_TOLERANCE = 15.0
+# The columns of all the tables that have a unit, by that unit.
+_UNITS = {
+    "{x}": "length perimeter equivalent_diameter mean_equivalent_diameter mean_intercept",
+    "{x}²": "area mean_area area_sd field_area surface_area mean_surface_area",
+    "{x}³": "volume mean_volume volume_sd field_volume",
+    "1/{x}²": "density",
+    "1/{x}³": "volume_density",
+    "{x}/{t}": "velocity_y velocity_x speed",
+    "°": "orientation",
+}
 
 
 def vertex_table(vertices: Vertices, source: Source) -> pd.DataFrame:
@@ -59,6 +70,19 @@ def position_columns(positions: np.ndarray, source: Source) -> dict[str, np.ndar
     pixels = positions + source.origin(ndim)
     world = zip(axis_names(source, ndim), source.to_world(positions).T, strict=True)
     return {f"axis-{axis}": column for axis, column in enumerate(pixels.T)} | dict(world)
+
+
+def column_unit(result: Solution, column: str) -> str:
+    """The unit of a column of any of the tables, such as "µm²", or "" if it has none."""
+    source, ndim = named_source(result), result.boundaries.ndim
+    units = {"t": "frame"} | dict(zip(axis_names(source, ndim), unit_symbols(source, ndim), strict=True))
+    patterns = (unit.format(**units) for unit, columns in _UNITS.items() if column in columns.split())
+    return units.get(column) or next(patterns, "°" * column.startswith(("angle_", "direction_")))
+
+
+def axial_degrees(radians: np.ndarray) -> np.ndarray:
+    """The orientation of an undirected line, in [0, 180). Rounding keeps one a hair below +x at 0."""
+    return np.degrees(radians).round(4) % 180
 
 
 def _physical_directions(directions: np.ndarray, metric: np.ndarray) -> np.ndarray:

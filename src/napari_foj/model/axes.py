@@ -1,7 +1,11 @@
 """What a source's axes and units mean, however they are spelled."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from .planes import linked_axis
+from .solution import Solution
 from .source import Source
 
 # OME's symbol for each unit: its size in metres or seconds, and its other spellings.
@@ -43,6 +47,41 @@ def unit_symbol(unit: str) -> str:
     return _SYMBOLS.get(unit.lower()) or _SYMBOLS.get(singular) or unit
 
 
+def ascii_unit(symbol: str) -> str:
+    """Excel reads a CSV file in a legacy code page, which garbles "µ"."""
+    return symbol.replace("µ", "u").replace("Å", "angstrom")
+
+
+def named_source(result: Solution) -> Source:
+    """The result's source, with the linked axis named and spaced as time or depth, whatever the file called it.
+
+    Frames without a unit of time are counted. Sections without a spacing of their own lie `plane_spacing` apart.
+    """
+    source, axis, ndim = result.source, linked_axis(result), result.boundaries.ndim
+    if axis is None:
+        return source
+    name = "t" if result.parameters.planes == "time" else "z"
+    names, units, matrix = axis_names(source, ndim), unit_symbols(source, ndim), source.matrix(ndim)
+    names = [names[axis] if other == name else other for other in names]
+    names[axis] = name
+    step = None
+    if name == "t" and units[axis] not in SECONDS:
+        step, units[axis] = 1.0, "frame"
+    elif name == "z" and not (units[axis] in METRES and units[-1] in METRES):
+        has_own = units[axis] == units[-1] and matrix[axis, axis] != 1 and result.parameters.plane_spacing == 1
+        if not has_own:
+            pixel = float(np.linalg.norm(plane_metric(source, ndim)[:, 1]))
+            step, units[axis] = result.parameters.plane_spacing * pixel, units[-1]
+    source = replace(source, axis_labels=tuple(names), units=tuple(units))
+    if step is None:
+        return source
+    matrix[axis] = step * np.eye(ndim + 1)[axis]
+    scale, translate = list(source.scale or [1.0] * ndim), list(source.translate or [0.0] * ndim)
+    scale[axis], translate[axis] = step, 0.0
+    affine = tuple(map(tuple, matrix.tolist())) if source.affine else ()
+    return replace(source, scale=tuple(scale), translate=tuple(translate), affine=affine)
+
+
 def axis_names(source: Source, ndim: int) -> list[str]:
     """Distinct names for the axes: "y" and "x" last, and before them "t", "z" and then "plane_0", "plane_1", …
 
@@ -51,8 +90,9 @@ def axis_names(source: Source, ndim: int) -> list[str]:
     labels = [label.strip().lower() for label in source.axis_labels or [""] * ndim]
     units = unit_symbols(source, ndim)
     names: dict[int, str] = {}
-    for axis in range(ndim - 2):
-        if (labels[axis] in ("t", "time", "frame") or units[axis] in SECONDS) and "t" not in names.values():
+    for axis in sorted(range(ndim - 2), key=lambda axis: labels[axis] not in ("t", "z")):
+        is_time = labels[axis] in ("t", "time", "frame") or (units[axis] in SECONDS and labels[axis] != "z")
+        if is_time and "t" not in names.values():
             names[axis] = "t"
         elif labels[axis] in ("z", "depth", "slice") and "z" not in names.values():
             names[axis] = "z"
@@ -65,8 +105,13 @@ def axis_names(source: Source, ndim: int) -> list[str]:
 
 def plane_metric(source: Source, ndim: int) -> np.ndarray:
     """The 2 × 2 map of a (row, column) step to (y, x), with both in the unit of x."""
-    metric = source.matrix(ndim)[-3:-1, -3:-1]
-    y_unit, x_unit = unit_symbols(source, ndim)[-2:]
-    if y_unit in METRES and x_unit in METRES:
-        metric[0] *= METRES[y_unit] / METRES[x_unit]
+    return metric_of(source, ndim, [ndim - 2, ndim - 1])
+
+
+def metric_of(source: Source, ndim: int, axes: list[int]) -> np.ndarray:
+    """The map of a step in pixels along these axes to the world, all in the unit of x."""
+    metric, units = source.matrix(ndim)[np.ix_(axes, axes)], unit_symbols(source, ndim)
+    for row, axis in zip(metric, axes, strict=True):
+        if units[axis] in METRES and units[-1] in METRES:
+            row *= METRES[units[axis]] / METRES[units[-1]]
     return metric

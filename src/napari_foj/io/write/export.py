@@ -5,7 +5,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ...geometry.measurements import edge_table, vertex_table
+from ...geometry.graph import Graph
+from ...geometry.intensities import Intensities, intensity_readers
+from ...geometry.measurements import vertex_table
+from ...geometry.region_table import region_table
+from ...geometry.summary import summary
+from ...geometry.wall_table import wall_table
+from ...model.axes import named_source
 from ...model.vertices import DEFAULT_THRESHOLD
 from ...result import Result
 from ..atomic import StrPath, atomic_folder
@@ -24,7 +30,9 @@ FILES = (
     "smoothed.ome.tif",
     "vertices.csv",
     "regions.ome.tif",
+    "regions.csv",
     "edges.csv",
+    "summary.csv",
     "graph.svg",
     "graph.geojson",
     RECORD,
@@ -44,6 +52,7 @@ def export(
     threshold: float | None = None,
     table: pd.DataFrame | None = None,
     geometry: bool = True,
+    intensities: Intensities = None,
 ) -> None:
     """Write `FILES` into a folder, all of them or none.
 
@@ -57,8 +66,11 @@ def export(
         The user's own vertex table, which is written whole in place of the result's.
     geometry : bool
         Whether to write the regions and the graph too.
+    intensities : dict of str to array, optional
+        Further images to average in each region and along each wall.
     """
-    source = result.source
+    source = named_source(result)
+    intensity_readers(result, intensities)  # an image that does not fit is refused before anything is written
     if threshold is None:
         threshold = DEFAULT_THRESHOLD if source.vertex_threshold is None else source.vertex_threshold
     if not 0 <= threshold <= 1:
@@ -66,7 +78,7 @@ def export(
     edited = source.vertices_edited or table is not None
     if table is None:
         table = vertex_table(result.vertices[result.vertices.scores >= threshold], source)
-    summary = {
+    record = {
         "status": status(result),
         "finished": bool(result.progress >= 1),
         "view_only": bool(source.region),
@@ -76,30 +88,42 @@ def export(
         "vertex_threshold": float(threshold),
         "vertices_edited": edited,
         "geometry": geometry,
+        "guided": result.guide is not None,
+        "notes": result.notes,
     }
     with atomic_folder(folder, FILES, overwrite=overwrite) as staging:
         _write_image(result, "boundaries", result.boundaries, staging)
         _write_image(result, "smoothed", result.smoothed, staging, result.channel_axis)
         write_csv(labelled(table, result), staging / "vertices.csv")
         if geometry:
-            _write_geometry(result, staging)
+            _write_geometry(result, staging, intensities)
         write_parameters(
             result.parameters,
             staging / RECORD,
-            result=summary,
+            result=record,
             source=to_record(source, {}),
             calibration=to_record(result.calibration, {}),
         )
 
 
-def _write_geometry(result: Result, folder: Path) -> None:
+def _write_geometry(result: Result, folder: Path, intensities: Intensities) -> None:
     graph = result.graph()
     _write_image(result, "regions", graph.labels, folder)
-    write_csv(labelled(edge_table(graph, result.source), result), folder / "edges.csv")
+    write_csv(labelled(region_table(result, intensities, graph=graph), result), folder / "regions.csv")
+    write_csv(labelled(wall_table(result, intensities, graph=graph), result), folder / "edges.csv")
+    write_csv(_summary_row(result, graph), folder / "summary.csv")
     write_svg(result, folder / "graph.svg", graph)
     write_geojson(result, folder / "graph.geojson", graph)
 
 
+def _summary_row(result: Result, graph: Graph) -> pd.DataFrame:
+    row = summary(result, graph=graph)
+    row.insert(0, "image", result.source.name)
+    notes = " ".join([*result.notes, *row.pop("notes")]).strip()
+    return row.assign(guided=result.guide is not None, status=status(result), notes=notes)
+
+
 def _write_image(result: Result, name: str, array: np.ndarray, folder: Path, channel_axis: int | None = None) -> None:
     description = f"Field of Junctions {name}: {status(result)}"
-    write_ome_tiff(array, folder / f"{name}.ome.tif", result.source, channel_axis=channel_axis, description=description)
+    path = folder / f"{name}.ome.tif"
+    write_ome_tiff(array, path, named_source(result), channel_axis=channel_axis, description=description)

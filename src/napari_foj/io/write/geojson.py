@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from ...geometry.graph import Graph, outlines
-from ...model.axes import axis_names, plane_metric, unit_symbols
+from ...model.axes import axis_names, named_source, plane_metric, unit_symbols
 from ...result import Result
 from ..atomic import StrPath, atomic_file
 from ..provenance import status
@@ -24,7 +24,7 @@ def write_geojson(result: Result, path: StrPath, graph: Graph | None = None, *, 
     """Regions, edges and nodes as annotations, at (x, y) in pixels from the top left corner of the full image."""
     graph = result.graph() if graph is None else graph
     ndim = graph.labels.ndim
-    origin, names = result.source.origin(ndim), axis_names(result.source, ndim)[:-2]
+    origin, names = result.source.origin(ndim), axis_names(named_source(result), ndim)[:-2]
     metadata = {"status": status(result), "unit": unit_symbols(result.source, ndim)[-1]}
     items = list(_items(result, graph))
     shapes = _placed(np.array([item[3] for item in items], object), origin[-2:])

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ...model.axes import axis_names, unit_symbols
+from ...model.axes import ascii_unit, axis_names, named_source, unit_symbols
 from ...model.source import Source
 from ...result import Result
 from ..atomic import StrPath, atomic_file
@@ -24,12 +24,11 @@ def write_csv(table: pd.DataFrame, path: StrPath, *, overwrite: bool = False) ->
 
 def labelled(table: pd.DataFrame, result: Result) -> pd.DataFrame:
     """With the units, the image's name and the status in every row, so that they survive when tables are joined."""
-    units = unit_columns(result.source, result.boundaries.ndim)
+    units = unit_columns(named_source(result), result.boundaries.ndim)
     return table.assign(**units, image=result.source.name, status=status(result))
 
 
 def unit_columns(source: Source, ndim: int) -> dict[str, str]:
     """The unit of each world coordinate, such as {"y_unit": "um", "x_unit": "um"}."""
-    # Excel reads a CSV file in a legacy code page, which garbles "µ".
-    units = [unit.replace("µ", "u").replace("Å", "angstrom") for unit in unit_symbols(source, ndim)]
+    units = map(ascii_unit, unit_symbols(source, ndim))
     return {f"{name}_unit": unit for name, unit in zip(axis_names(source, ndim), units, strict=True)}
