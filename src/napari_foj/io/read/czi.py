@@ -7,17 +7,20 @@ blocks of pixels, so the image is put together from those.
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
 import czifile
+import imagecodecs
 import numpy as np
 
 from .base import ImageFile, UnsupportedError, choose_series, from_metres, image_file, positive
 from .lazy import Box, LazyArray, box_shape
 
-_FIRST_ZSTD = 5  # the number of the first compression that czifile 2019 lacks
+_ZSTD, _ZSTD_WITH_HEADER = 5, 6
+_LOW_BYTES_FIRST = b"\x03\x01\x01"  # the header of a block that has all its low bytes before its high ones
 _EXPORT = "Export it from ZEN as an OME-TIFF."
 
 
@@ -39,9 +42,8 @@ def read_czi(path: Path, series: int | None, resources: ExitStack) -> ImageFile:
     scenes = sorted({block.scene for block in blocks if not block.resampled} or {block.scene for block in blocks})
     number, notes = choose_series(len(scenes), series)
     blocks = [block for block in blocks if block.scene == scenes[number]]
-    full = [
-        block for block in blocks if not block.resampled
-    ]  # the others are a pyramid, unless they alone hold a plane
+    # The others are a pyramid, unless they alone hold a plane.
+    full = [block for block in blocks if not block.resampled]
     if len({_plane(block) for block in full}) < len({_plane(block) for block in blocks}):
         raise UnsupportedError(f"It has planes of different resolutions, as from PALM or raw Airyscan. {_EXPORT}")
 
@@ -73,14 +75,23 @@ def _block(czi: Any, entry: Any) -> _Block:
         return _Block(
             entry.scene_index, spans, resampled, entry.pixel_type.dtype, lambda: entry.read_segment_data(czi).data()
         )
-    if entry.compression >= _FIRST_ZSTD:
-        raise UnsupportedError(
-            "Its compression needs czifile 2026 or newer, and so Python 3.12 or newer. There, run: "
-            "pip install -U czifile. Or here: pip install bioio bioio-czi"
-        )
     scene = spans.pop("S", range(1)).start
     spans["S"] = spans.pop("0")
-    return _Block(scene, spans, resampled, np.dtype(entry.dtype).base, lambda: entry.data_segment().data())
+    return _Block(scene, spans, resampled, np.dtype(entry.dtype).base, partial(_decode_2019, entry))
+
+
+def _decode_2019(entry: Any) -> np.ndarray:
+    """czifile 2019 is older than Zstandard in CZI, which is how ZEN compresses today."""
+    segment = entry.data_segment()
+    if entry.compression not in (_ZSTD, _ZSTD_WITH_HEADER):
+        return segment.data()
+    packed, dtype = segment.data(raw=True), np.dtype(entry.dtype).base
+    header = packed[: packed[0]] if entry.compression == _ZSTD_WITH_HEADER else b""
+    values = np.frombuffer(imagecodecs.zstd_decode(packed[len(header) :]), np.uint8)
+    if header == _LOW_BYTES_FIRST and dtype.itemsize == 2:
+        values = values.reshape(2, -1).T.ravel()
+    pixels = values.view(dtype).reshape(entry.stored_shape)
+    return pixels[..., [2, 1, 0, 3][: pixels.shape[-1]]] if pixels.shape[-1] > 1 else pixels  # stored from blue to red
 
 
 def _plane(block: _Block) -> frozenset[tuple[str, int]]:
@@ -103,7 +114,8 @@ def _joined(blocks: list[_Block], axes: list[str], bounds: np.ndarray) -> tuple[
         for at in np.flatnonzero((inside[..., 1] > inside[..., 0]).all(axis=1)):
             stored = list(blocks[at].spans)
             order = sorted(range(len(stored)), key=lambda k: axes.index(stored[k]) if stored[k] in axes else -1)
-            tile = blocks[at].read().transpose(order).reshape(bounds[at, :, 1] - bounds[at, :, 0])
+            tile = blocks[at].read().reshape([len(span) for span in blocks[at].spans.values()])
+            tile = tile.transpose(order).reshape(bounds[at, :, 1] - bounds[at, :, 0])
             pixels[_slices(inside[at] - corner[:, None])] = tile[_slices(inside[at] - bounds[at, :, :1])]
         return pixels
 

@@ -4,6 +4,7 @@ import math
 from contextlib import ExitStack
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import nd2
 import numpy as np
@@ -29,7 +30,7 @@ def read_nd2(path: Path, series: int | None, resources: ExitStack) -> ImageFile:
     resources.callback(read.cache_clear)  # a frame is a view of the file
     channels = getattr(file.metadata, "channels", None) or ()
     names = [channel.channel.name for channel in channels]
-    sizes = _interval(file)
+    sizes = _interval(file, grids[number], axes)
     if channels:
         steps = zip("XYZ", channels[0].volume.axesCalibration, channels[0].volume.axesCalibrated, strict=True)
         sizes |= {axis: (step, "µm") for axis, step, calibrated in steps if calibrated}
@@ -37,8 +38,18 @@ def read_nd2(path: Path, series: int | None, resources: ExitStack) -> ImageFile:
     return from_planes(read, grids[number], plane, file.dtype, axes, sizes, names, notes=notes)
 
 
-def _interval(file: nd2.ND2File) -> Sizes:
-    """The measured time between frames, or else the planned one, if the experiment has only one phase."""
-    phases = [loop.parameters for loop in file.experiment if loop.type == "TimeLoop"]
-    phases += [phase for loop in file.experiment if loop.type == "NETimeLoop" for phase in loop.parameters.periods]
-    return {"T": ((phases[0].periodDiff.avg or phases[0].periodMs) / 1000, "s")} if len(phases) == 1 else {}
+def _interval(file: nd2.ND2File, numbers: np.ndarray, axes: str) -> Sizes:
+    """The mean time between frames as they were taken, unless the experiment has phases, each at its own pace."""
+    phased = any(loop.type == "NETimeLoop" and len(loop.parameters.periods) > 1 for loop in file.experiment)
+    if "T" not in axes or phased or file.is_legacy:
+        return {}
+    frames = numbers[tuple(slice(None) if axis == "T" else 0 for axis in axes)]
+    frames = frames[frames != ABSENT]
+    if len(frames) < 2:
+        return {}
+    try:
+        ends: list[Any] = [file.frame_metadata(int(frame)) for frame in frames[[0, -1]]]
+    except IndexError:  # it holds no times
+        return {}
+    first, last = (end.channels[0].time.relativeTimeMs / 1000 for end in ends)
+    return {"T": (float(f"{(last - first) / (len(frames) - 1):.6g}"), "s")}
