@@ -3,6 +3,13 @@
 import numpy as np
 import tifffile
 
+from napari_foj.io.read.opening import open_image
+
+
+def read(path, series=None):
+    with open_image(path, series) as file:
+        return np.array(file.data[...]), file
+
 
 def bricks(shape, side=32, noise=0.05, seed=0):
     """A noisy wall. Its T-junctions lie at rows k × side − 0.5 and columns k × side / 2 − 0.5."""

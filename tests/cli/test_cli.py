@@ -9,8 +9,9 @@ import pandas as pd
 import pytest
 import tifffile
 import zarr
+from command import QUICK, SCENE, analyze, record
 from distributed import LocalCluster
-from lab_files import bricks, write_file_set
+from lab_files import write_file_set
 from PIL import Image
 
 import napari_foj as foj
@@ -18,25 +19,6 @@ from napari_foj.cli import batch, main
 from napari_foj.cli.arguments import parse
 from napari_foj.io.write import export
 from napari_foj.model.vertices import DEFAULT_THRESHOLD
-
-SCENE = (bricks((48, 48), 24) * 200).clip(0, 255).astype(np.uint8)
-QUICK = ["--patch-size", "11", "--quality", "draft"]
-
-
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "in").mkdir()
-    tifffile.imwrite("in/a.ome.tif", SCENE, metadata={"PhysicalSizeX": 0.5, "PhysicalSizeY": 2})
-    return tmp_path
-
-
-def analyze(*arguments):
-    return main(["analyze", *QUICK, "--out", "out", *map(str, arguments)])
-
-
-def record(folder, name="a"):
-    return json.loads((folder / "out" / name / "parameters.json").read_text())
 
 
 def test_it_writes_an_export_of_what_analyze_gives(folder):
@@ -60,9 +42,12 @@ def test_an_export_reproduces_its_settings_and_threshold(form):
 def test_every_parameter_has_a_flag_that_overrides_the_file(folder):
     (folder / "p.json").write_text('{"patch_size": 9,\r\n"wedges": 4}', encoding="utf-16")
     flags = "--patch-size 15 --boundary-weight 1 --color-weight 2 --quality best --stride 3 --no-refine"
-    flags += " --structure dark_lines --line-width 2.5 --color-model constant"
+    flags += " --structure dark_lines --line-width 2.5 --color-model constant --guide --cell-size 22"
+    flags += " --region-detail 0.7 --min-area 30 --objects --planes depth --plane-spacing 2.5"
     _, settings = parse(["analyze", "in", "--out", "out", "--parameters", "p.json", *flags.split()])
-    assert settings.parameters == foj.Parameters(15, 1, 2, 4, "constant", "best", 3, False, "dark_lines", 2.5)
+    assert settings.parameters == foj.Parameters(
+        15, 1, 2, 4, "constant", "best", 3, False, "dark_lines", 2.5, True, 22, 0.7, 30, True, "depth", 2.5
+    )
     assert {*settings.flags, "wedges"} == {field.name for field in fields(foj.Parameters)}
 
 
@@ -74,6 +59,12 @@ def test_every_parameter_has_a_flag_that_overrides_the_file(folder):
         (["--patch-size", "500"], "from 5 to 127"),
         (["--threshold", "30"], "from 0 to 1"),
         (["--zarr", "--geometry"], "does not offer --geometry"),
+        (["--guide", "--quality", "paper"], "has no guide"),
+        (["--pixel-size", "0,5"], "with a decimal point"),
+        (["--pixel-size", "2kg"], "no unit for yx"),
+        (["--axes", "tzy"], "y and x"),
+        (["--crop", "10,10,20,20"], "TOP:BOTTOM,LEFT:RIGHT"),
+        (["--mask", "absent.png"], "does not exist"),
     ],
 )
 def test_a_bad_command_is_refused_before_any_work(folder, capsys, arguments, message):
@@ -100,7 +91,8 @@ def test_it_goes_on_past_bad_files_and_lists_them(folder, capsys):
     assert "1 done, 0 skipped, 4 failed" in out
     for cause in "absent.png: No such file", "empty: The folder holds no", "cut.tif: The file is damaged", "too small":
         assert cause in errors
-    assert [path.name for path in (folder / "out").iterdir()] == ["a"]
+    assert {path.name for path in (folder / "out").iterdir()} == {"a", "summary.csv"}
+    assert pd.read_csv("out/summary.csv")["status"].tolist() == ["failed"] * 4 + ["complete"]
 
 
 def test_finished_files_are_skipped_and_other_results_are_not_replaced_unasked(folder, capsys):
@@ -170,7 +162,7 @@ def test_auto_chooses_what_no_flag_gives_and_names_the_noise(folder, capsys):
     chosen, suggested = record(folder)["parameters"], foj.suggest_parameters(SCENE)
     assert (chosen["patch_size"], chosen["boundary_weight"]) == (suggested.patch_size, suggested.boundary_weight)
     assert chosen["color_weight"] == 0.77
-    assert "noise σ" in capsys.readouterr().out
+    assert "noise at" in capsys.readouterr().out
 
 
 @pytest.fixture

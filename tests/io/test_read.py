@@ -3,26 +3,12 @@ import numpy as np
 import pytest
 import tifffile
 import zarr
-from lab_files import write_file_set
+from lab_files import read, write_file_set
 from PIL import Image
-
-from napari_foj.io.read import lazy
-from napari_foj.io.read.opening import open_image
 
 GREY = np.random.default_rng(0).integers(0, 256, (12, 16), np.uint8)
 HYPERSTACK = np.random.default_rng(1).integers(0, 4096, (2, 3, 2, 12, 16), np.uint16)
 RGB = np.random.default_rng(2).integers(0, 256, (12, 16, 3), np.uint8)
-
-
-@pytest.fixture(params=["at once", "lazily"])
-def either_way(request, monkeypatch):
-    if request.param == "lazily":
-        monkeypatch.setattr(lazy, "_EAGER_BYTES", 0)
-
-
-def read(path, series=None):
-    with open_image(path, series) as file:
-        return np.array(file.data[...]), file
 
 
 @pytest.mark.parametrize(

@@ -8,13 +8,15 @@ from pathlib import Path
 from typing import Any, get_args
 
 from .. import __version__
-from ..io.settings import read_settings
+from ..io.settings import read_named_settings
 from ..model.execution import ENGINES
 from ..model.parameters import CHOICES, Parameters
 from ..model.vertices import DEFAULT_THRESHOLD
 from .values import Crop, parse_axes, parse_crop, parse_pixel_size
 
-_DEFAULTS = Parameters(), DEFAULT_THRESHOLD
+_DEFAULTS: tuple[Parameters, float, frozenset[str]] = Parameters(), DEFAULT_THRESHOLD, frozenset()
+_PRECEDENCE = "Flags override --auto, which overrides the file except for its structure and line width."
+_METAVARS = {"line_width": "PIXELS", "cell_size": "PIXELS", "min_area": "PIXELS", "plane_spacing": "RATIO"}
 _PARAMETER_HELP = {
     "patch_size": "R, the side of a patch in pixels; raise it against noise",
     "boundary_weight": "lambda_B; raise it for straighter, fewer contours",
@@ -27,12 +29,12 @@ _PARAMETER_HELP = {
     "structure": "find steps, or the centre lines of thin membranes and grain boundaries",
     "line_width": "the width of those lines in pixels",
     "guide": "let a small trained network close the walls of cells, grains or nuclei",
-    "cell_size": "about how many pixels across those cells are",
+    "cell_size": "about how wide those cells are, for the guide",
     "region_detail": "from 0 for fewer regions to 1 for more",
     "min_area": "a region of fewer pixels joins a neighbour",
     "objects": "separate objects, such as nuclei, on a background of 0",
-    "planes": "whether a stack's planes are unrelated, a movie or a volume",
-    "plane_spacing": "the distance between a volume's sections over the size of a pixel",
+    "planes": "unrelated planes, or a movie or a volume in which each cell has one label; --auto goes by the axes",
+    "plane_spacing": "the distance between a volume's sections over the size of a pixel (default: the file's, or 1)",
 }
 
 
@@ -42,6 +44,7 @@ class Options:
 
     parameters: Parameters  # the parameter file's, with the flags over them
     flags: dict[str, Any]  # the parameters that flags gave, which --auto leaves alone
+    chosen: frozenset[str]  # their names, and those in the file that count as the user's choice too
     auto: bool
     channel_axis: int | None
     series: int | None
@@ -63,7 +66,7 @@ class Options:
 def parse(argv: Sequence[str] | None) -> tuple[argparse.Namespace, Options]:
     parser = argparse.ArgumentParser(prog="napari-foj", description="The Field of Junctions, without a display.")
     parser.add_argument("--version", action="version", version=f"napari-foj {__version__}")
-    summary = "Find boundaries, vertices and smoothed colours in image files."
+    summary = "Find boundaries, vertices and regions in image files, and measure them."
     command = parser.add_subparsers(required=True, metavar="COMMAND").add_parser(
         "analyze", help=summary, description=summary, usage="%(prog)s INPUT [INPUT ...] --out DIR [options]"
     )
@@ -72,12 +75,14 @@ def parse(argv: Sequence[str] | None) -> tuple[argparse.Namespace, Options]:
 
     flags = {name: value for name in _PARAMETER_HELP if (value := getattr(arguments, name)) is not None}
     try:
-        base, threshold = read_settings(arguments.parameters) if arguments.parameters else _DEFAULTS
+        base, threshold, named = read_named_settings(arguments.parameters) if arguments.parameters else _DEFAULTS
         parameters = replace(base, **flags)
     except OSError as error:
         command.error(f"Cannot read parameters from {arguments.parameters}: {error.strerror}.")
     except (TypeError, ValueError) as error:
         command.error(str(error))
+    if flags.get("guide") and parameters.quality == "paper":
+        command.error("The paper's method has no guide; leave out --guide, or choose another --quality.")
     if arguments.threshold is None:
         arguments.threshold = threshold
     if not 0 <= arguments.threshold <= 1:
@@ -94,29 +99,43 @@ def parse(argv: Sequence[str] | None) -> tuple[argparse.Namespace, Options]:
             command.error(f"The mask {arguments.mask} does not exist.")
     elif arguments.invert_mask:
         command.error("--invert-mask needs --mask.")
-    values = {field.name: getattr(arguments, field.name) for field in fields(Options) if field.name in arguments}
-    geometry = not arguments.zarr and arguments.geometry is not False
-    chosen: dict[str, Any] = values | {"parameters": parameters, "flags": flags, "geometry": geometry}
-    return arguments, Options(**chosen)
+    values: dict[str, Any] = {
+        field.name: getattr(arguments, field.name) for field in fields(Options) if field.name in arguments
+    }
+    values["geometry"] = not arguments.zarr and arguments.geometry is not False
+    values |= {"parameters": parameters, "flags": flags, "chosen": _chosen(base, named) | set(flags)}
+    return arguments, Options(**values)
+
+
+def _chosen(base: Parameters, named: frozenset[str]) -> frozenset[str]:
+    """An export names every parameter, also a width that it had no lines for and a spacing that it had no depth for."""
+    choices = {"structure"}
+    if base.structure != "edges" or "structure" not in named:
+        choices.add("line_width")
+    if base.planes == "depth" or "planes" not in named:
+        choices.add("plane_spacing")
+    return named & choices
 
 
 def _add_arguments(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("inputs", nargs="+", type=Path, metavar="INPUT", help="an image file or OME-Zarr store, or a folder of them")
-    add("--out", "-o", required=True, type=Path, metavar="DIR", help="gets one folder for each image")
+    add("--out", "-o", required=True, type=Path, metavar="DIR", help="gets a folder for each image, and summary.csv")
 
-    add = command.add_argument_group("parameters", "Flags override --auto, which overrides the file.").add_argument
+    add = command.add_argument_group("parameters", _PRECEDENCE).add_argument
     add("--parameters", "--params", type=Path, metavar="JSON", help="the parameters.json of an export")
     add("--auto", action="store_true", help="choose the parameters from each image")
     for field in fields(Parameters):
         flag, default = "--" + field.name.replace("_", "-"), field.default
-        text = _PARAMETER_HELP[field.name] + ("" if default is None or default is True else f" (default: {default})")
+        plain = default is None or isinstance(default, bool) or field.name == "plane_spacing"
+        text = _PARAMETER_HELP[field.name] + ("" if plain else f" (default: {default})")
         if isinstance(default, bool):
             add(flag, action=argparse.BooleanOptionalAction, help=text)
         elif field.name in CHOICES:
             add(flag, choices=CHOICES[field.name], help=text)
         else:
-            add(flag, type=float if float in (field.type, *get_args(field.type)) else int, metavar="N", help=text)
+            kind = float if float in (field.type, *get_args(field.type)) else int
+            add(flag, type=kind, metavar=_METAVARS.get(field.name, "N"), help=text)
 
     add = command.add_argument_group("input").add_argument
     add("--series", type=int, metavar="N", help="which image of a file that holds several, from 0")
@@ -135,7 +154,9 @@ def _add_arguments(command: argparse.ArgumentParser) -> None:
     text = f"the lowest score of a vertex in the table (default: the export's, or {DEFAULT_THRESHOLD})"
     add("--threshold", type=float, metavar="SCORE", help=text)
     add(
-        "--geometry", action=argparse.BooleanOptionalAction, help="write regions and the graph (default, except --zarr)"
+        "--geometry",
+        action=argparse.BooleanOptionalAction,
+        help="write regions and their tables (default, except --zarr)",
     )
     add("--zarr", action="store_true", help="write OME-Zarr tile by tile, for images too large for memory")
     add("--overwrite", action="store_true", help="replace results of other settings or of a file that has changed")

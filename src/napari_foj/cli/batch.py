@@ -18,6 +18,7 @@ from ..solver.engines import check_execution
 from .arguments import Options
 from .destinations import assign_folders, find_images
 from .one_file import Outcome, process
+from .summary import check_summary, write_summary
 
 _BAR = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
 
@@ -32,6 +33,8 @@ def run_batch(inputs: Sequence[Path], out: Path, settings: Options, scheduler: s
             out.mkdir(parents=True, exist_ok=True)
             if not os.access(out, os.W_OK):  # or each image would be solved before it failed
                 raise ValueError(f"The folder {out} cannot be written to. Choose another --out.")
+            if settings.geometry and not settings.overwrite:
+                check_summary(out)
         except (OSError, ValueError) as error:
             cause = f"Cannot make the folder {out}: {error.strerror}." if isinstance(error, OSError) else error
             _say(f"napari-foj: error: {cause}", sys.stderr)
@@ -57,12 +60,25 @@ def run_batch(inputs: Sequence[Path], out: Path, settings: Options, scheduler: s
             for image, folder in folders.items():
                 record(_run_here(image, folder, settings))
 
+    order = {image: place for place, image in enumerate(images)}
+    attempted = sorted((outcome for outcome in outcomes if outcome.image in order), key=lambda one: order[one.image])
+    summarised = not settings.geometry or _summarise(attempted, out)
     counts = Counter(outcome.state for outcome in outcomes)
     _say(f"{counts['done']} done, {counts['skipped']} skipped, {counts['failed']} failed.", sys.stdout)
     for outcome in outcomes:
         if outcome.state == "failed":
             _say(f"Failed: {outcome.image}: {outcome.message}", sys.stderr)
-    return 1 if counts["failed"] else 0
+    return 1 if counts["failed"] or not summarised else 0
+
+
+def _summarise(outcomes: Sequence[Outcome], out: Path) -> bool:
+    try:
+        if path := write_summary(outcomes, out):
+            _say(f"The summary is in {path}.", sys.stdout)
+    except OSError as error:
+        _say(f"Failed: the summary: {error} Finished images will not be analysed again.", sys.stderr)
+        return False
+    return True
 
 
 def _run_here(image: Path, folder: Path, settings: Options) -> Outcome:

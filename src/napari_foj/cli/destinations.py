@@ -1,5 +1,6 @@
 """Which files to analyse, and where each one's results go."""
 
+import csv
 import glob
 import hashlib
 import json
@@ -16,6 +17,8 @@ from ..io.text import file_name
 
 # In each image's folder: the input that it belongs to and, once its results are whole, how they were made.
 RECEIPT = "input.json"
+# There with one row, and beside the folders with all their rows.
+SUMMARY = "summary.csv"
 # What labs keep beside their images, other than text.
 _DOCUMENTS = (".db", ".doc", ".docx", ".foj", ".ods", ".odt", ".pdf", ".ppt", ".pptx", ".roi", ".xls", ".xlsx", ".zip")
 
@@ -66,7 +69,7 @@ def assign_folders(images: Iterable[Path], out: Path) -> dict[Path, Path]:
         image: file_name(image.name if _belongs(out / file_name(image.name), image) else stem(image))
         for image in images
     }
-    folders, taken = {}, set()
+    folders, taken = {}, {SUMMARY}
     for image in sorted(names, key=lambda image: not _belongs(out / names[image], image)):
         plain = out / names[image]
         marked = out / f"{names[image]}-{hashlib.sha256(os.fsencode(image)).hexdigest()[:8]}"
@@ -83,6 +86,15 @@ def read_receipt(folder: Path) -> dict[str, Any]:
     except (OSError, ValueError):
         return {}
     return receipt if isinstance(receipt, dict) else {}
+
+
+def read_summary(folder: Path) -> dict[str, str]:
+    """The row of an image's own summary, or nothing if that is absent or a spreadsheet has saved it otherwise."""
+    with suppress(OSError, ValueError, csv.Error), (folder / SUMMARY).open(encoding="utf-8-sig", newline="") as file:
+        heading, row = csv.reader(file)
+        if "image" in heading:
+            return dict(zip(heading, row, strict=True))
+    return {}
 
 
 def fingerprint(image: Path, others: Iterable[str]) -> list[int]:

@@ -9,7 +9,6 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from ..auto.choose import suggest_for
 from ..io.atomic import atomic_file
 from ..io.read.formats import is_zarr
 from ..io.read.opening import open_image
@@ -20,7 +19,8 @@ from ..jobs.stored_job import run_to_store
 from ..model.execution import Execution
 from ..model.parameters import Parameters
 from .arguments import Options
-from .destinations import RECEIPT, fingerprint, read_receipt
+from .choosing import choose_parameters
+from .destinations import RECEIPT, fingerprint, read_receipt, read_summary
 from .selection import find_mask, select
 
 STORE = "result.zarr"
@@ -31,6 +31,7 @@ class Outcome:
     image: Path
     state: Literal["done", "skipped", "failed"]
     message: str
+    folder: Path | None = None  # if it holds this input's results
 
 
 def process(
@@ -55,13 +56,16 @@ def process(
 def _process(image: Path, folder: Path, settings: Options, progress: Callable[[float], None]) -> Outcome:
     if image.is_dir() and not is_zarr(image):
         raise ValueError("The folder holds no image. Folders inside it are not searched.")
-    earlier, mask = _with_defaults(read_receipt(folder)), find_mask(image, settings.mask)
+    earlier, mask = _with_defaults(read_receipt(folder), settings), find_mask(image, settings.mask)
     receipt = _receipt(image, earlier.get("set", []), mask, settings)
     if earlier.get("settings", {}).get("zarr", settings.zarr) != settings.zarr:
         raise ValueError(f"{folder} holds results in the other format. Choose another --out, or delete that folder.")
     whole = "settings" in earlier and (folder / RECORD).exists()
     if whole and earlier == receipt and all((folder / name).exists() for name in _essentials(settings)):
-        return Outcome(image, "skipped", f"already in {folder}")
+        if not settings.geometry or read_summary(folder):
+            return Outcome(image, "skipped", f"already in {folder}", folder)
+        if not settings.overwrite:  # as in the folders of version 0.1
+            return Outcome(image, "skipped", f"already in {folder}, with no summary; --overwrite redoes it", folder)
     if whole and earlier != receipt and not settings.overwrite:
         cause = "other settings" if earlier["settings"] != receipt["settings"] else "the file as it was before a change"
         raise ValueError(f"{folder} holds results for {cause}. Choose another --out, or pass --overwrite.")
@@ -73,10 +77,8 @@ def _process(image: Path, folder: Path, settings: Options, progress: Callable[[f
         if (others := [str(other) for other in (*file.companions, *file.consulted)]) != receipt["set"]:
             receipt = _receipt(image, others, mask, settings)
         stack, source, notes = select(file, mask, settings, resources)
-        parameters = settings.parameters
-        if settings.auto:
-            parameters = replace(suggest_for(stack, parameters), **settings.flags)
-            notes = (f"Found {stack.calibration().describe()}; chose {_changes(parameters)}.", *notes)
+        parameters, choices = choose_parameters(stack, source, settings)
+        notes = (*choices, *notes)
         execution = Execution(settings.engine, settings.device)
         job.check_request(stack, parameters, execution)
         stack.calibration()
@@ -93,8 +95,9 @@ def _process(image: Path, folder: Path, settings: Options, progress: Callable[[f
             with _claimed(folder, image):
                 result = replace(step.result(), source=source)
                 export(result, folder, overwrite=True, threshold=settings.threshold, geometry=settings.geometry)
+            notes += result.notes
     _write_receipt(folder, receipt)
-    return Outcome(image, "done", " ".join([f"written to {folder}" + "." * bool(notes), *notes]))
+    return Outcome(image, "done", " ".join([f"written to {folder}" + "." * bool(notes), *notes]), folder)
 
 
 def _receipt(image: Path, others: list[str], mask: Path | None, settings: Options) -> dict[str, Any]:
@@ -108,13 +111,17 @@ def _recorded(settings: Options) -> dict[str, Any]:
     """The settings that decide what is written. Those that older receipts lack are there only when they are used."""
     names = ["auto", "channel_axis", "series", "threshold", "geometry", "zarr"]
     names += [name for name in ("axes", "pixel_size", "override", "crop", "invert_mask") if getattr(settings, name)]
-    fixed = {"fixed": sorted(settings.flags)} if settings.auto else {}
-    return {"parameters": asdict(settings.parameters), **fixed} | {name: getattr(settings, name) for name in names}
+    recorded = {"parameters": asdict(settings.parameters)} | {name: getattr(settings, name) for name in names}
+    if settings.auto:
+        return recorded | {"fixed": sorted(settings.flags), "chosen": sorted(settings.chosen)}
+    return recorded | ({"chosen": ["plane_spacing"]} if "plane_spacing" in settings.chosen else {})
 
 
-def _with_defaults(receipt: dict[str, Any]) -> dict[str, Any]:
-    """A parameter that is newer than a receipt was at its default."""
+def _with_defaults(receipt: dict[str, Any], settings: Options) -> dict[str, Any]:
+    """A parameter that is newer than a receipt was at its default, and Auto then chose no kind of boundary."""
     with suppress(KeyError, TypeError):
+        if receipt["settings"]["auto"]:
+            receipt["settings"].setdefault("chosen", sorted(settings.chosen))
         defaults = json.loads(json.dumps(asdict(Parameters())))
         receipt["settings"]["parameters"] = defaults | receipt["settings"]["parameters"]
     return receipt
@@ -122,15 +129,6 @@ def _with_defaults(receipt: dict[str, Any]) -> dict[str, Any]:
 
 def _essentials(settings: Options) -> tuple[str, ...]:
     return (STORE,) if settings.zarr else ("boundaries.ome.tif", "smoothed.ome.tif", "vertices.csv")
-
-
-def _changes(parameters: Parameters) -> str:
-    tuned, defaults = ("patch_size", "boundary_weight", "color_weight"), asdict(Parameters())
-    return ", ".join(
-        f"{name}={f'{value:.3g}' if isinstance(value, float) else value}"
-        for name, value in asdict(parameters).items()
-        if name in tuned or value != defaults[name]
-    )
 
 
 def _write_receipt(folder: Path, receipt: dict[str, Any]) -> None:

@@ -33,6 +33,12 @@ def read_parameters(path: StrPath) -> Parameters:
 
 def read_settings(path: StrPath) -> tuple[Parameters, float]:
     """As `read_parameters`, and the vertex threshold of an export, or else the default."""
+    parameters, threshold, _ = read_named_settings(path)
+    return parameters, threshold
+
+
+def read_named_settings(path: StrPath) -> tuple[Parameters, float, frozenset[str]]:
+    """As `read_settings`, and which of the parameters the file names."""
     path = Path(path).expanduser()
     with path.open("rb") as file:
         content = file.read(_MAX_BYTES + 1)
@@ -44,7 +50,7 @@ def read_settings(path: StrPath) -> tuple[Parameters, float]:
             values = _as_object(values["parameters"])
         names = tuple(field.name for field in fields(Parameters))
         _check_keys(values, names, f"The parameters are {', '.join(names)}.", also=("parameters",))
-        return Parameters(**{name: _whole(value) for name, value in values.items()}), threshold
+        return Parameters(**{name: _whole(value) for name, value in values.items()}), threshold, frozenset(values)
     except (ValueError, TypeError, OverflowError) as error:
         raise ValueError(f"Cannot read parameters from {path}: {error}") from error
 

@@ -3,6 +3,11 @@
 import os
 from dataclasses import dataclass
 
+import numpy as np
+
+from ...model.axes import METRES, unit_symbols
+from ...model.parameters import LIMITS
+from ...model.planes import axis_to_link
 from ...model.source import Source
 from .opening import open_undecoded
 
@@ -31,3 +36,24 @@ def describe_file(path: str | os.PathLike[str], series: int | None = None) -> De
         height = file.shape[file.axes.index("Y")]
         bar, inverted = range(height - file.data_bar, height), file.white is not None
         return Description(file.shape, file.axes, file.source, file.channel_axis, file.alpha, inverted, bar, file.notes)
+
+
+def named_planes(source: Source, shape: tuple[int, ...]) -> str | None:
+    """`Parameters.planes` for an image of this shape, less its channels, if its axes are labelled as time or depth.
+
+    Of the two, it is the one with more planes.
+    """
+    kinds = {"t": "time", "time": "time", "z": "depth", "depth": "depth"}
+    labelled = zip(source.axis_labels, shape[:-2], strict=False)
+    found = [(length, kinds[label.lower()]) for label, length in labelled if label.lower() in kinds and length > 1]
+    return max(found)[1] if found else None
+
+
+def section_spacing(source: Source, ndim: int) -> float | None:
+    """`Parameters.plane_spacing`, if the source gives the size of a voxel in units of length."""
+    axis, units = axis_to_link("depth", ndim, source.axis_labels), unit_symbols(source, ndim)
+    if axis is None or not all(units[at] in METRES for at in (axis, -2, -1)):
+        return None
+    steps = np.linalg.norm(source.matrix(ndim)[:-1, :-1], axis=0)
+    section, row, column = (steps[at] * METRES[units[at]] for at in (axis, -2, -1))
+    return float(f"{np.clip(section / np.sqrt(row * column), *LIMITS['plane_spacing']):.6g}")

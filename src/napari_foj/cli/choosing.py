@@ -1,0 +1,54 @@
+"""One image's parameters: the flags over Auto, and Auto over the parameter file."""
+
+from dataclasses import asdict, replace
+
+from ..auto.choose import suggest_for
+from ..io.read.description import named_planes, section_spacing
+from ..jobs.stack import Stack
+from ..model.parameters import Parameters
+from ..model.planes import axis_to_link
+from ..model.source import Source
+from .arguments import Options
+
+_SPECIMENS = {"time": "the frames of a movie", "depth": "the sections of a volume"}
+
+
+def choose_parameters(stack: Stack, source: Source, settings: Options) -> tuple[Parameters, tuple[str, ...]]:
+    """With sentences on what was chosen."""
+    parameters, notes = _with_planes(settings.parameters, source, stack.shape, settings)
+    if not settings.auto:
+        return parameters, notes
+    parameters = replace(suggest_for(stack, parameters), **settings.flags)
+    return parameters, (f"Found {stack.calibration().describe()}; chose {_changes(parameters)}.", *notes)
+
+
+def _with_planes(
+    parameters: Parameters, source: Source, shape: tuple[int, ...], settings: Options
+) -> tuple[Parameters, tuple[str, ...]]:
+    named = named_planes(source, shape)
+    if settings.auto and named and "planes" not in settings.flags:
+        parameters = replace(parameters, planes=named)
+    axis = axis_to_link(parameters.planes, len(shape), source.axis_labels)
+    if axis is None:
+        return parameters, ()
+    label = source.axis_labels[axis] if source.axis_labels else ""
+    notes = [f"Its {shape[axis]} planes along {label or f'axis {axis}'} are linked as {_SPECIMENS[parameters.planes]}."]
+    if parameters.planes == "depth":
+        own = section_spacing(source, len(shape))
+        given = "plane_spacing" in (settings.flags if settings.auto and own else settings.chosen)
+        if own and not given:
+            parameters = replace(parameters, plane_spacing=own)
+        elif own and abs(parameters.plane_spacing / own - 1) > 0.01:
+            notes.append(f"Its sections lie {own:.3g} pixels apart, but plane_spacing is {parameters.plane_spacing:g}.")
+        elif not own and not given:
+            notes.append("Their distance is not known, so voxels are taken for cubes; --plane-spacing gives it.")
+    return parameters, tuple(notes)
+
+
+def _changes(parameters: Parameters) -> str:
+    tuned, defaults = ("patch_size", "boundary_weight", "color_weight"), asdict(Parameters())
+    return ", ".join(
+        f"{name}={f'{value:.3g}' if isinstance(value, float) else value}"
+        for name, value in asdict(parameters).items()
+        if name in tuned or value != defaults[name]
+    )

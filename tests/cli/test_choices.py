@@ -1,0 +1,57 @@
+"""What Auto, the parameter file and the image's own axes each decide."""
+
+import json
+
+import numpy as np
+import pytest
+from command import SCENE
+
+from napari_foj import Parameters
+from napari_foj.cli.arguments import parse
+from napari_foj.cli.choosing import choose_parameters
+from napari_foj.io.settings import write_parameters
+from napari_foj.jobs.stack import Stack
+from napari_foj.model.source import Source
+
+VOLUME = Source(scale=(1.5, 500, 500), units=("µm", "nm", "nm"), axis_labels=("z", "y", "x"))
+
+
+def chosen(flags, image=SCENE, source=None):
+    _, settings = parse(["analyze", "in", "--out", "out", *flags.split()])
+    parameters, notes = choose_parameters(Stack(image), source or Source(), settings)
+    return parameters, " ".join(notes)
+
+
+@pytest.mark.parametrize("how", ["--structure dark_lines --line-width 5", "--parameters bare", "--parameters export"])
+def test_a_kind_of_line_and_a_width_win_over_auto(folder, how):
+    (folder / "bare").write_text(json.dumps({"structure": "dark_lines", "line_width": 5, "patch_size": 47}))
+    write_parameters(Parameters(structure="dark_lines", line_width=5, patch_size=47), "export")
+    parameters, _ = chosen(f"--auto {how}")
+    assert (parameters.structure, parameters.line_width) == ("dark_lines", 5)
+    assert parameters.patch_size < 47
+
+
+@pytest.mark.parametrize(
+    ("flags", "source", "planes", "spacing", "note"),
+    [
+        ("--auto", VOLUME, "depth", 3, "3 planes along z are linked as the sections"),
+        ("--auto", Source(axis_labels=("t", "y", "x")), "time", 1, "frames of a movie"),
+        ("--auto", Source(), "apart", 1, ""),
+        ("--auto --planes apart", VOLUME, "apart", 1, ""),
+        ("", VOLUME, "apart", 1, ""),
+        ("--planes depth --parameters export", VOLUME, "depth", 3, ""),
+        ("--planes depth --plane-spacing 2", VOLUME, "depth", 2, "lie 3 pixels apart, but plane_spacing is 2"),
+        ("--planes depth", Source(), "depth", 1, "taken for cubes"),
+    ],
+)
+def test_planes_and_their_spacing_come_from_the_image(flags, source, planes, spacing, note):
+    write_parameters(Parameters(), "export")
+    parameters, notes = chosen(flags, np.stack([SCENE[:24, :24]] * 3), source)
+    assert (parameters.planes, parameters.plane_spacing) == (planes, spacing)
+    assert note in notes
+
+
+def test_with_time_and_depth_the_longer_is_linked_and_named():
+    parameters, notes = chosen("--auto", np.tile(SCENE[:24, :24], (2, 3, 1, 1)), Source(axis_labels=tuple("ztyx")))
+    assert parameters.planes == "time"
+    assert "3 planes along t" in notes
