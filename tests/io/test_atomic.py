@@ -2,6 +2,8 @@ import errno
 import os
 import subprocess
 import sys
+import time
+from pathlib import Path
 
 import pytest
 
@@ -70,6 +72,42 @@ def test_a_folder_loses_stale_files_and_keeps_foreign_ones(tmp_path):
     with atomic_folder(tmp_path, ["a", "stale"], overwrite=True) as staging:
         (staging / "a").write_text("new")
     assert contents(tmp_path) == {"a": "new", "notes": "old"}
+
+
+def lock(monkeypatch, path, tries):
+    """As Windows does for a file that is open in another program."""
+    refusals, move = iter(range(tries)), os.replace
+
+    def replace(source, target):
+        if path in (Path(source), Path(target)) and next(refusals, None) is not None:
+            raise PermissionError(errno.EACCES, "Access is denied")
+        move(source, target)
+
+    monkeypatch.setattr(os, "replace", replace)
+    monkeypatch.setattr(time, "sleep", lambda seconds: None)
+
+
+def export_again(folder):
+    with atomic_folder(folder, ["a", "b", "stale", "record"], overwrite=True) as staging:
+        for name in "a", "b", "record":
+            (staging / name).write_text("new")
+
+
+@pytest.mark.parametrize("locked", ["a", "b", "stale", "record"])
+def test_a_locked_file_is_named_and_nothing_is_replaced(tmp_path, monkeypatch, locked):
+    for name in "a", "stale", "record":
+        (tmp_path / name).write_text("old")
+    lock(monkeypatch, tmp_path / locked, 100)
+    with pytest.raises(PermissionError, match=f"{locked} is open in another program"):
+        export_again(tmp_path)
+    assert contents(tmp_path) == {"a": "old", "stale": "old", "record": "old"}
+
+
+def test_a_virus_scanner_is_waited_for(tmp_path, monkeypatch):
+    (tmp_path / "a").write_text("old")
+    lock(monkeypatch, tmp_path / "a", 3)
+    export_again(tmp_path)
+    assert contents(tmp_path) == {"a": "new", "b": "new", "record": "new"}
 
 
 def test_wrong_places_are_explained(tmp_path):
