@@ -1,10 +1,11 @@
 """Analysis of an image whose result fits in memory."""
 
+import warnings
 from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
-from .auto.choose import suggest_for
+from .auto.choose import choose
 from .jobs import job
 from .jobs.stack import Stack
 from .model.execution import Execution
@@ -88,7 +89,10 @@ def analyze(
     >>> bool(np.hypot(*(result.vertices.positions[0] - 31.5)) < 1.5)
     True
     """
-    return deque(_steps(image, parameters, channel_axis, mask, engine, device), maxlen=1)[0].result()
+    result = deque(_steps(image, parameters, channel_axis, mask, engine, device), maxlen=1)[0].result()
+    for note in result.notes:
+        warnings.warn(note, stacklevel=2)
+    return result
 
 
 def analyze_steps(
@@ -130,7 +134,7 @@ def analyze_steps(
 
 
 def suggest_parameters(image: Any, *, channel_axis: int | None = None, mask: Any = None) -> Parameters:
-    """Choose the patch size and both consistency weights from the image's noise and detail.
+    """Choose steps or lines, their width, the guide, the patch size and both weights from the image alone.
 
     Parameters
     ----------
@@ -140,7 +144,8 @@ def suggest_parameters(image: Any, *, channel_axis: int | None = None, mask: Any
     Returns
     -------
     Parameters
-        To pass to `analyze`, or to change with `dataclasses.replace`. The patch fits in the image. Colour is linear
+        To pass to `analyze`, or to change with `dataclasses.replace`. The patch fits in the image. The guide is on
+        where the image shows cells, grains or nuclei, from 10 to 250 pixels across. Colour is linear
         where the illumination is uneven, or where that draws a photon-limited image's fine detail better.
 
     Examples
@@ -150,7 +155,7 @@ def suggest_parameters(image: Any, *, channel_axis: int | None = None, mask: Any
     >>> image = np.random.default_rng(0).poisson(2 + 3 * np.tri(64))
     >>> result = foj.analyze(image, foj.suggest_parameters(image))
     """
-    return suggest_for(Stack.from_python(image, channel_axis, mask), Parameters())
+    return choose(Stack.from_python(image, channel_axis, mask), Parameters()).parameters
 
 
 def _steps(

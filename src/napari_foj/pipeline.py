@@ -1,9 +1,10 @@
 """One plane, from pixels to a result."""
 
+import hashlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import torch
@@ -11,12 +12,14 @@ from torch import Tensor
 
 from .calibration.measure import calibrate
 from .calibration.prepared import IntensityScale, Prepared, prepare
+from .guide.infer import REACH, find_walls
 from .model.calibration import Calibration
 from .model.execution import Execution
 from .model.field import Field
-from .model.parameters import Parameters, effective_stride
+from .model.parameters import REGION_SETTINGS, Parameters, effective_stride, guide_binning, has_cells
 from .model.vertices import Vertices
 from .readout.boundaries import boundaries, boundary_votes
+from .readout.detail import with_detail
 from .readout.maps import Fitted, fuse, paper_maps
 from .readout.vertices import refine_vertices, rough_vertices
 from .readout.votes import find_peaks
@@ -29,6 +32,9 @@ from .solver.level import Tier
 from .solver.problem import Problem, make_grid
 from .solver.threads import run_all, serial_torch
 
+T = TypeVar("T")
+
+_USUAL_REGIONS = {name: getattr(Parameters, name) for name in REGION_SETTINGS}
 _MARGIN = 2.5  # patch sizes
 # A rough frame is drawn from a quarter of the patches, if so many overlap along a patch's side.
 _DENSE_ENOUGH_TO_THIN = 5
@@ -43,24 +49,55 @@ class Moment:
 
 
 def solve_plane(
-    pixels: np.ndarray, parameters: Parameters, calibration: Calibration, execution: Execution
+    pixels: np.ndarray,
+    parameters: Parameters,
+    calibration: Calibration,
+    execution: Execution,
+    origin: tuple[int, int] = (0, 0),
 ) -> Iterator[Moment]:
-    """`pixels` is (K, H, W) with NaN for missing values, and the results have their channels first too."""
-    published = parameters.quality == "paper"
-    prepared = prepare(pixels, calibration, plain=published)
+    """`pixels` is (K, H, W) with NaN for missing values, and the results have their channels first too.
+
+    `origin` is the place of the first pixel in the whole image.
+    """
+    published, engine = parameters.quality == "paper", make_engine(execution)
+    prepared = prepare(pixels, calibration.among_cells() if has_cells(parameters) else calibration, plain=published)
     execution.check()
-    problem = Problem.of(prepared, parameters, make_engine(execution))
+    memo, guide = _memo(prepared, origin, execution), None
+    if parameters.guide:
+        seen_as = parameters.structure, parameters.cell_size, parameters.quality
+        with serial_torch():
+            guide = _recalled(
+                memo, "guide", seen_as, partial(find_walls, prepared, parameters, origin, engine.threads, engine.check)
+            )
+    problem = Problem.of(prepared, parameters, engine, None if guide is None else guide.wall)
+    unweighted = replace(parameters, boundary_weight=0.0, color_weight=0.0, **_USUAL_REGIONS)
+    searches: dict[str, Any] = _recalled(memo, "searches", (unweighted, type(engine), engine.device), dict)
 
     def read(progress: float, tiers: Callable[[], list[Tier]]) -> Result:
         with serial_torch():
-            return _read(problem, prepared, tiers(), progress, pixels, calibration)
+            return replace(_read(problem, prepared, tiers(), progress, pixels, calibration), guide=guide)
 
-    states, progress = paper.solve(problem) if published else schedule.solve(problem, execution.cache), 0.0
+    states, progress = paper.solve(problem) if published else schedule.solve(problem, searches), 0.0
     while progress < 1:
         with serial_torch():
             progress, tiers = next(states)
         execution.check()
         yield Moment(progress, partial(read, progress, tiers))
+
+
+def _memo(prepared: Prepared, origin: tuple[int, int], execution: Execution) -> dict[str, Any]:
+    """What earlier runs on these very pixels have left."""
+    if execution.cache is None:
+        return {}
+    digest = hashlib.sha256(prepared.values.data)
+    digest.update(prepared.weights.data)
+    return _recalled(execution.cache, "plane", (digest.digest(), prepared.values.shape, prepared.scale, origin), dict)
+
+
+def _recalled(memo: dict[str, Any], name: str, key: object, make: Callable[[], T]) -> T:
+    if name not in memo or memo[name][0] != key:
+        memo[name] = key, make()
+    return memo[name][1]  # type: ignore[no-any-return]
 
 
 def patch_origins(length: int, parameters: Parameters) -> np.ndarray:
@@ -76,7 +113,8 @@ def tile_alignment(parameters: Parameters) -> int:
 def tile_margin(parameters: Parameters) -> int:
     """How far a tile's edge has any effect worth the name."""
     alignment = tile_alignment(parameters)
-    return int(np.ceil(_MARGIN * parameters.patch_size / alignment)) * alignment
+    reach = max(_MARGIN * parameters.patch_size, parameters.guide * REACH * guide_binning(parameters))
+    return int(np.ceil(reach / alignment)) * alignment
 
 
 def warm_up() -> None:
@@ -96,7 +134,7 @@ def _read(
     calibration: Calibration,
 ) -> Result:
     finished, scale, canvas = progress == 1, prepared.scale, problem.canvas(max(tier.grid.size for tier in tiers))
-    grid = tiers[0].grid
+    grid, lines = tiers[0].grid, problem.parameters.structure != "edges"
     if not finished and problem.parameters.quality != "paper" and grid.size >= _DENSE_ENOUGH_TO_THIN * grid.stride:
         thinned = Grid(grid.size, 2 * grid.stride, grid.rows[::2].contiguous(), grid.columns[::2].contiguous())
         tiers = [Tier(thinned, thinned.inherit(grid, tiers[0].junctions))]
@@ -112,10 +150,14 @@ def _read(
         peaks = find_peaks(fitted, problem.shape)
         found = (
             refine_vertices(problem, peaks, maps.smoothed, maps.seen, scale)
-            if finished
+            if finished and not (lines and problem.parameters.guide)  # the regions' meeting points replace those
             else rough_vertices(peaks, scale)
         )
         return peaks.vote_map, found
+
+    def read_smoothed() -> np.ndarray:
+        smoothed = with_detail(maps.smoothed, prepared, problem.engine.check) if finished and lines else maps.smoothed
+        return _own_units(np.where(maps.seen, smoothed, np.nan), scale, calibration, np.isfinite(pixels))
 
     def checked(job: Callable[[], Any]) -> Any:
         problem.engine.check()
@@ -125,7 +167,7 @@ def _read(
         read_vertices,
         lambda: boundaries(problem, scale, maps),
         lambda: boundary_votes(problem, tiers[0]),
-        lambda: _own_units(np.where(maps.seen, maps.smoothed, np.nan), scale, calibration, np.isfinite(pixels)),
+        read_smoothed,
         lambda: _field(grid, tiers[0], maps.colors, fitted[0].fit.sees, scale, calibration),
     ]
     parts = run_all([partial(checked, job) for job in jobs], problem.engine.threads)

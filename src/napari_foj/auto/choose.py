@@ -1,16 +1,74 @@
 """Parameters chosen from a stack of any size."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
 
+import numpy as np
+
+from ..calibration.prepared import prepare
 from ..jobs.stack import Stack
-from ..model.parameters import LIMITS, Parameters
+from ..model.parameters import LIMITS, Parameters, has_cells
+from .specimen import BINNINGS, SIDE, Specimen, recognise
+from .suggest import suggest
+
+# A patch should hold one junction and no more, and enough ground beside a line to tell its height.
+_PATCH_IN_CELLS, _PATCH_IN_WIDTHS, _PATCH_LIMITS = 0.55, 3.5, (11, 45)
+_WORDS = {
+    "bright_lines": "bright walls, cells",
+    "dark_lines": "dark walls, cells",
+    "mosaic": "cells or grains of different shades,",
+    "objects": "separate objects",
+}
+
+
+@dataclass(frozen=True)
+class Choice:
+    parameters: Parameters
+    description: str  # of what was seen, in plain words
+
+
+def choose(
+    stack: Stack, current: Parameters, keep: frozenset[str] = frozenset(), check: Callable[[], None] = lambda: None
+) -> Choice:
+    """`current` with what the image suggests, and a patch that fits in it. The fields named in `keep` stay."""
+    stack.check_size(int(LIMITS["patch_size"][0]))
+    calibration = stack.calibration(check)
+    kept = {name: getattr(current, name) for name in keep}
+    steps_only = current.quality == "paper" or kept.get("color_model") == "linear"
+    structure = kept.get("structure", "edges" if steps_only else None)
+    specimen = None
+    if any(calibration.span) and current.quality != "paper":
+        prepared = prepare(stack.overview(SIDE * BINNINGS[-1], check), calibration.among_cells(), plain=False)
+        specimen = recognise(prepared, structure, kept.get("guide", False), check)
+
+    seen: dict[str, Any] = {"structure": structure or "edges", "guide": specimen is not None}
+    if specimen:
+        seen |= {"structure": specimen.structure, "cell_size": specimen.cell_size}
+    if specimen and specimen.structure != "edges":
+        seen["line_width"] = specimen.line_width
+    if seen["structure"] != "edges":
+        seen["color_model"] = "constant"
+    base = replace(current, **(seen | kept))
+    size = _patch_for_lines(base) if specimen and base.structure != "edges" else None
+    check()
+    suggested = suggest(stack.samples(), calibration.among_cells() if has_cells(base) else calibration, base, size)
+    size = min(suggested.patch_size, *stack.shape[-2:])
+    chosen: dict[str, Any] = {"patch_size": max(size, kept.get("stride") or 0)} | kept
+    return Choice(replace(suggested, **chosen), _description(specimen, base))
+
+
+def _patch_for_lines(parameters: Parameters) -> int:
+    size = max(_PATCH_IN_CELLS * parameters.cell_size, _PATCH_IN_WIDTHS * parameters.line_width)
+    return int(np.clip(size, *_PATCH_LIMITS)) | 1
+
+
+def _description(specimen: Specimen | None, parameters: Parameters) -> str:
+    if specimen is None:
+        return f"{parameters.structure.replace('_', ' ')}, but no network of cells"
+    return f"{_WORDS[specimen.kind]} about {specimen.cell_size:.0f} px across"
 
 
 def suggest_for(stack: Stack, base: Parameters) -> Parameters:
-    """`base` with what the image suggests, and a patch that fits in it."""
-    from .suggest import suggest
-
-    stack.check_size(int(LIMITS["patch_size"][0]))
-    suggested = suggest(stack.samples(), stack.calibration(), base)
-    size = min(suggested.patch_size, *stack.shape[-2:])
-    return replace(suggested, patch_size=size, stride=suggested.stride and min(suggested.stride, size))
+    lines = frozenset(("structure", "line_width") if base.structure != "edges" else ())
+    return choose(stack, base, lines).parameters

@@ -3,7 +3,6 @@
 from collections import deque
 
 import numpy as np
-from scipy import ndimage
 
 from ..calibration.prepared import prepare
 from ..model.calibration import Calibration
@@ -12,8 +11,9 @@ from ..readout.maps import Fitted, fuse
 from ..solver import schedule
 from ..solver.engines import Engine
 from ..solver.problem import Problem
+from .windows import busiest
 
-_SIDE, _STEP = 96, 8  # of the window that is solved, and between those that it is chosen from
+_SIDE = 96  # of the window that is solved
 _HIDDEN = 5  # one pixel in this many, a knight's move apart
 _SURE = 2.0  # standard errors
 
@@ -22,28 +22,17 @@ def predicts_better(
     challenger: Parameters, holder: Parameters, block: np.ndarray, calibration: Calibration, engine: Engine
 ) -> bool:
     """Whether the challenger clearly wins, on the busiest part of a (K, h, w) block."""
-    window = _busiest(block)
+    window = block[:, *busiest(block, _SIDE)]
     rows, columns = np.indices(window.shape[1:])
     hidden = (rows + 2 * columns) % _HIDDEN == 0
     whole, shown = (prepare(each, calibration, plain=False) for each in (window, np.where(hidden, np.nan, window)))
     errors = []
     for parameters in (holder, challenger):
         problem = Problem.of(shown, parameters, engine)
-        tiers = deque(schedule.solve(problem, None), maxlen=1)[0][1]()
+        tiers = deque(schedule.solve(problem, {}), maxlen=1)[0][1]()
         canvas = problem.canvas(max(tier.grid.size for tier in tiers))
         smoothed = fuse(problem, shown, [Fitted.of(problem, tier, canvas, blend=True) for tier in tiers]).smoothed
         misses = whole.scale.stabilise(smoothed) - whole.scale.stabilise(whole.values)
         errors.append((misses * misses * whole.weights).sum(0)[hidden])
     gains = errors[0] - errors[1]
     return bool(gains.mean() > _SURE * gains.std() / np.sqrt(len(gains)))
-
-
-def _busiest(block: np.ndarray) -> np.ndarray:
-    """The window with the most change from one small square to the next."""
-    rows, columns = (side // _STEP for side in block.shape[1:])
-    means = block[:, : rows * _STEP, : columns * _STEP].reshape(-1, rows, _STEP, columns, _STEP).mean(axis=(2, 4))
-    change = sum(np.nansum(abs(np.diff(means, axis=axis, append=np.nan)), axis=0) for axis in (1, 2))
-    totals = ndimage.uniform_filter(change, _SIDE // _STEP, mode="constant")
-    centre = np.array(np.unravel_index(totals.argmax(), totals.shape)) * _STEP
-    top, left = np.minimum(centre - _SIDE // 2, np.array(block.shape[1:]) - _SIDE).clip(0)
-    return block[:, top : top + _SIDE, left : left + _SIDE]

@@ -59,8 +59,11 @@ class _Trial:
         return self.explained / (self.explained + self.left - texture + _MARGIN * self.ray_cost)
 
 
-def suggest(samples: Sequence[np.ndarray], calibration: Calibration, base: Parameters) -> Parameters:
-    """`base` with R and both λ chosen, and linear colour for shaded images and for soft, photon-limited ones."""
+def suggest(samples: Sequence[np.ndarray], calibration: Calibration, base: Parameters, size: int | None) -> Parameters:
+    """`base` with both λ and R, unless that is given as `size`.
+
+    Colour is linear for shaded images and for soft, photon-limited ones.
+    """
     usual, engine = Parameters(), make_engine(Execution())
     base = replace(base, stride=None, boundary_weight=usual.boundary_weight, color_weight=usual.color_weight)
     model = replace(usual, structure=base.structure, line_width=base.line_width)
@@ -71,20 +74,22 @@ def suggest(samples: Sequence[np.ndarray], calibration: Calibration, base: Param
     problems = [Problem.of(prepare(block, calibration, plain=False), model, engine) for block in blocks]
     with serial_torch():
         places = [_edges(problem, _PLACES // len(problems) + 1) for problem in problems]
-        trials = {size: _try(problems, places, size) for size in _SIZES}
+        trials = {each: _try(problems, places, each) for each in (_SIZES[2:3] if size else _SIZES)}
         if base.structure == "edges" and np.mean([_shaded_share(problem) for problem in problems]) > _SHADED:
             base = replace(base, color_model="linear")
 
     signal = 2 * trials[_SIZES[2]].explained * problems[0].noise ** 2
     weight = float(f"{np.clip(signal, _LEAST_BOUNDARY_WEIGHT, usual.boundary_weight):.1g}")
+    if size:
+        return replace(base, patch_size=size, boundary_weight=weight)
     sizes = np.arange(_SIZES[0], _SIZES[-1] + 1, 2)
-    texture = min(trials[size].left for size in _SIZES[1:])
+    texture = min(trials[each].left for each in _SIZES[1:])
     merits = np.interp(
         np.log(sizes), np.log(_SIZES), [trial.merit(min(texture, trial.left)) for trial in trials.values()]
     )
     distances = np.log(sizes / _USUAL_SIZE) / np.where(sizes < _USUAL_SIZE, _WIDTH_BELOW, _WIDTH_ABOVE)
-    size = sizes[np.argmax((merits**2 + 1e-6) * np.exp(-(distances**2) / 2))]
-    chosen = replace(base, patch_size=int(size), boundary_weight=weight)
+    best = sizes[np.argmax((merits**2 + 1e-6) * np.exp(-(distances**2) / 2))]
+    chosen = replace(base, patch_size=int(best), boundary_weight=weight)
     # A detector's own photon noise is white. Coarse grain that grows with brightness is the specimen's texture.
     photon_limited = any(calibration.gain) and calibration.effective_noise == calibration.noise
     if base.structure == "edges" and photon_limited and _is_soft(trials[_SIZES[1]]):

@@ -15,6 +15,7 @@ _LETTERS = 11  # pixels: gaps this wide are closed, which takes in the lettering
 _CAPTION = 24  # pixels of a bar's colour this near to it are its caption
 _FURTHER = 4  # pixels from the rim, where a gradual approach has gone on and an abrupt one has not
 _ABRUPT, _NOISY, _UPRIGHT, _STRAY = 0.6, 0.5, 0.75, 0.05  # shares, each explained where it is used
+_BAR, _LETTERED = 3, 1.05  # length over thickness, and area with the letters over that without
 _MOST_SHAPES = 12
 
 
@@ -81,19 +82,21 @@ def _remove_shapes(pixels: np.ndarray) -> list[str]:
     solid, foreign, names = _solid(pixels), np.zeros(pixels.shape[1:], bool), []
     for color, same in _plateaus(pixels, solid):
         shapes = ndimage.label(same)[0]
-        cores, areas = np.bincount(shapes[solid & same]), np.bincount(shapes.ravel())
+        cores, areas = np.bincount(shapes[solid & same], minlength=shapes.max() + 1), np.bincount(shapes.ravel())
         boxes = ndimage.find_objects(shapes)
         for shape in np.argsort(-cores, kind="stable")[:_MOST_SHAPES]:
             if areas[shape] < _LEAST_AREA or cores[shape] < areas[shape] / 6:
                 continue
-            box = tuple(slice(max(cut.start - _CAPTION, 0), cut.stop + _CAPTION) for cut in boxes[shape - 1])
-            own = _closed(shapes[box] == shape)
-            at_frame = any(
-                cut.start == 0 or cut.stop == side for cut, side in zip(boxes[shape - 1], same.shape, strict=True)
-            )
+            starts, stops = np.array([(cut.start, cut.stop) for cut in boxes[shape - 1]]).T
+            box = tuple(map(slice, (starts - _CAPTION).clip(0), stops + _CAPTION))
+            distance = np.abs(pixels[:, *box] - color[:, None, None]).sum(0)
+            at_frame = bool((starts == 0).any() or (stops == same.shape).any())
             # Registration and stitching leave zeros of any outline, but most of the frame is still specimen.
             padding = at_frame and not color.any() and areas[shape] < same.size / 2
-            if _is_foreign(np.abs(pixels[:, *box] - color[:, None, None]).sum(0), own, solid[box], padding):
+            plain = shapes[box] == shape
+            if not (padding or _looks_drawn(plain, stops - starts, same.shape)):
+                continue
+            if _is_foreign(distance, own := _closed(plain), solid[box]):
                 near = ndimage.maximum_filter(own, 2 * _CAPTION + 1)
                 foreign[box] |= own | (same[box] & near & (areas[shapes[box]] > 2))
                 names.append("a border or banner" if at_frame else "a scale bar or label")
@@ -102,11 +105,18 @@ def _remove_shapes(pixels: np.ndarray) -> list[str]:
     return list(dict.fromkeys(names))
 
 
+def _looks_drawn(shape: np.ndarray, sides: np.ndarray, frame: tuple[int, ...]) -> bool:
+    """Upright, and a bar, a band right across the frame or a box with lettering. A saturated crystal is none."""
+    if _upright_share(shape) < _UPRIGHT / 4 or _upright_share(closed := _closed(shape)) < _UPRIGHT:
+        return False
+    return bool(sides.max() >= _BAR * sides.min() or (sides == frame).any() or closed.sum() > _LETTERED * shape.sum())
+
+
 def _closed(shape: np.ndarray) -> np.ndarray:
     return ndimage.minimum_filter(ndimage.maximum_filter(shape, _LETTERS), _LETTERS)
 
 
-def _is_foreign(distance: np.ndarray, shape: np.ndarray, solid: np.ndarray, any_outline: bool) -> bool:
+def _is_foreign(distance: np.ndarray, shape: np.ndarray, solid: np.ndarray) -> bool:
     """`distance` is each pixel's from the shape's colour."""
     grown = [ndimage.maximum_filter(shape, 2 * reach + 1) for reach in (1, 2, _FURTHER, _FURTHER + 1)]
     known = np.isfinite(distance)
@@ -118,13 +128,16 @@ def _is_foreign(distance: np.ndarray, shape: np.ndarray, solid: np.ndarray, any_
         return False
     # Shading has no diagonal detail, so only noise or texture passes this.
     twist = np.pad(np.diff(np.diff(distance, axis=0), axis=1), (0, 1))
-    if np.mean((np.abs(twist[far]) > 1e-3 * np.median(distance[far])) & ~solid[far]) < _NOISY:
-        return False
-    return any_outline or _upright_share(shape) > _UPRIGHT
+    return bool(np.mean((np.abs(twist[far]) > 1e-3 * np.median(distance[far])) & ~solid[far]) >= _NOISY)
 
 
 def _upright_share(shape: np.ndarray) -> float:
     """How much of the outline runs along a row or a column for eight pixels or more."""
     cracks = (shape[1:] != shape[:-1], (shape[:, 1:] != shape[:, :-1]).T)
-    straight = sum(ndimage.binary_opening(crack, np.ones((1, 8), bool)).sum() for crack in cracks)
+    straight = sum(_in_long_runs(crack) for crack in cracks)
     return float(straight / max(sum(crack.sum() for crack in cracks), 1))
+
+
+def _in_long_runs(marks: np.ndarray) -> int:
+    starts, stops = np.flatnonzero(np.diff(np.pad(marks, ((0, 0), (1, 1))))).reshape(-1, 2).T
+    return int((stops - starts)[stops - starts >= 8].sum())

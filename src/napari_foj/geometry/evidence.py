@@ -4,16 +4,18 @@ Values are in units of the noise, so a gain is the χ² that the border removes 
 A border was drawn where the noise favoured one, so it must earn a fixed price and a price for each pixel of its length.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 from scipy import ndimage
 
 from ..calibration.prepared import prepare
+from ..model.parameters import Parameters, has_cells
 from ..model.planes import channels_of
 from ..model.solution import Solution
-from .merging import Adjacency, sum_by
+from .merging import Adjacency, adjacency_of, sum_by
 
 Support = Callable[[Adjacency], np.ndarray]
 
@@ -39,7 +41,8 @@ _FAINT_LINE = 0.4
 _RIDGE_SHARE = 0.7
 _LEAST_RIDGE = 0.1
 _HEAVY_NOISE = 0.12
-_LEAST_AREA = 12
+# At the ends of `region_detail`, a border needs this many times more or less evidence than in the middle.
+_STEERING = 30.0
 # Noise is measured again on squares of this side, which shows what is correlated between pixels.
 _GRAIN = 5
 # The squares miss the longest correlations by about this factor.
@@ -57,7 +60,7 @@ def step_evidence(result: Solution, plane: tuple[int, ...], basins: np.ndarray) 
     inside = 1 / (1 + (result.boundaries[plane] / _MIXED) ** 4)
     shapes = (weight * term for weight in known * inside.astype(float) for term in (1, y, x, y * y, y * x, x * x))
     colors = (channel * term for channel in values * inside for term in (1, y, x))
-    adjacency = _adjacency(basins, [shapes, colors], [result.boundaries[plane] >= least_ridge])
+    adjacency = adjacency_of(basins, [shapes, colors], [result.boundaries[plane] >= least_ridge])
     price, split = _STEP_PRICE + _CHANNEL_PRICE * (len(values) - 1), 6 * len(known)
 
     def support(adjacency: Adjacency) -> np.ndarray:
@@ -67,7 +70,7 @@ def step_evidence(result: Solution, plane: tuple[int, ...], basins: np.ndarray) 
         length = adjacency.border_sums[:, 0]
         share = length / _outlines(adjacency)[..., 0].min(axis=1)
         cost = price + _ISLAND_PRICE * share + _STEP_PRICE_PER_PIXEL * length
-        return _vetted(_step_gain(shape, color).sum(axis=1) / cost, adjacency)
+        return _vetted(_step_gain(shape, color).sum(axis=1) / cost, adjacency, result.parameters)
 
     return adjacency, support
 
@@ -105,9 +108,9 @@ def line_evidence(result: Solution, plane: tuple[int, ...], basins: np.ndarray) 
         length, usual = sums[:, 0], around.min(axis=1)
         own = (height(sums) * length + _SHORT_LINE * usual) / (length + _SHORT_LINE)
         strength = own / np.maximum(_LINE_PRICE_PER_PIXEL**0.5, _FAINT_LINE * usual)
-        return _vetted(strength, adjacency, are_cells)
+        return _vetted(strength, adjacency, result.parameters, are_cells)
 
-    return _adjacency(basins, [], [result.boundaries[plane] >= least_ridge, *heights]), support
+    return adjacency_of(basins, [], [result.boundaries[plane] >= least_ridge, *heights]), support
 
 
 def _line_filter(values: np.ndarray, known: np.ndarray, width: float) -> np.ndarray:
@@ -129,21 +132,29 @@ def _outlines(adjacency: Adjacency) -> np.ndarray:
     return totals[adjacency.pairs]
 
 
-def _vetted(strength: np.ndarray, adjacency: Adjacency, allowed: np.ndarray | bool = True) -> np.ndarray:
+def _vetted(
+    strength: np.ndarray, adjacency: Adjacency, parameters: Parameters, allowed: np.ndarray | bool = True
+) -> np.ndarray:
     """Below 1, in the same order, wherever the solver saw no boundary or a region is a speck."""
     length, on_ridge = adjacency.border_sums[:, :2].T
+    # The strength of a line is a height, and that of a step a square.
+    strength = strength * _STEERING ** (
+        (2 * parameters.region_detail - 1) / (1 if parameters.structure == "edges" else 2)
+    )
     allowed = (
-        allowed & (on_ridge >= _RIDGE_SHARE * length) & (adjacency.areas[adjacency.pairs].min(axis=1) >= _LEAST_AREA)
+        allowed
+        & (on_ridge >= _RIDGE_SHARE * length)
+        & (adjacency.areas[adjacency.pairs].min(axis=1) >= parameters.min_area)
     )
     return np.where(allowed, strength, np.minimum(strength / (1 + strength), 1 - 1e-9))
 
 
 def _in_noise_units(result: Solution, plane: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray, float]:
     """(K, H, W) values with noise of variance 1, (1 or K, H, W) where they are known, and the least ridge."""
-    image, smoothed = (
-        prepare(channels_of(array, result, plane).astype(float), result.calibration, plain=False)
-        for array in (result.image, result.smoothed)
-    )
+    calibration = result.calibration.among_cells() if has_cells(result.parameters) else result.calibration
+    image = prepare(channels_of(result.image, result, plane).astype(float), calibration, plain=False)
+    unbanded = replace(calibration, row_banding=(), column_banding=())
+    smoothed = prepare(channels_of(result.smoothed, result, plane).astype(float), unbanded, plain=False)
     scale = image.scale
     values = scale.stabilise(image.values) * image.weights
     compared = np.broadcast_to(image.weights * smoothed.weights > 0, values.shape)
@@ -165,19 +176,3 @@ def _coarse_noise(channel: np.ndarray, seen: np.ndarray) -> float:
     details = abs(a - b - c + d) / np.sqrt(sum(1 / counts[corner] for corner in corners))
     details = details[np.isfinite(details)]
     return _SIGMAS_PER_MAD * float(np.median(details)) if len(details) else 0.0
-
-
-def _adjacency(
-    basins: np.ndarray, region_maps: Iterable[Iterable[np.ndarray]], border_maps: Iterable[np.ndarray]
-) -> Adjacency:
-    """Sum maps over each basin, and along each crack between two; a border's first sum is its length."""
-    flat, cracks = basins.ravel().astype(np.int64), []
-    for step, differ in ((basins.shape[1], basins[:-1] != basins[1:]), (1, basins[:, :-1] != basins[:, 1:])):
-        first = np.ravel_multi_index(np.nonzero(differ), basins.shape)
-        cracks.append(np.stack([first, first + step], axis=1))
-    sides = np.concatenate(cracks)
-    sides = sides[flat[sides].all(axis=1)]
-    areas = np.bincount(flat)
-    region_sums = np.array([np.bincount(flat, each.ravel()) for group in region_maps for each in group])
-    border_sums = np.array([np.ones(len(sides)), *(each.ravel()[sides].mean(axis=1) for each in border_maps)])
-    return Adjacency(areas, region_sums.reshape(-1, len(areas)).T, flat[sides], border_sums.T)

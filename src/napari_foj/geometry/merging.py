@@ -1,6 +1,7 @@
 """Agglomeration of neighbouring regions, many pairs at a time."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,6 +29,22 @@ class Adjacency:
             np.stack(np.divmod(keys, count), axis=1),
             sum_by(border, self.border_sums[apart], len(keys)),
         )
+
+
+def adjacency_of(
+    basins: np.ndarray, region_maps: Iterable[Iterable[np.ndarray]], border_maps: Iterable[np.ndarray]
+) -> Adjacency:
+    """Sum maps over each basin, and along each crack between two; a border's first sum is its length."""
+    flat, cracks = basins.ravel().astype(np.int64), []
+    for axis in range(basins.ndim):
+        first = np.ravel_multi_index(np.nonzero(np.diff(basins, axis=axis)), basins.shape)
+        cracks.append(np.stack([first, first + math.prod(basins.shape[axis + 1 :])], axis=1))
+    sides = np.concatenate(cracks)
+    sides = sides[flat[sides].all(axis=1)]
+    areas = np.bincount(flat)
+    region_sums = np.array([np.bincount(flat, each.ravel()) for group in region_maps for each in group])
+    border_sums = np.array([np.ones(len(sides)), *(each.ravel()[sides].mean(axis=1) for each in border_maps)])
+    return Adjacency(areas, region_sums.reshape(-1, len(areas)).T, flat[sides], border_sums.T)
 
 
 def sum_by(groups: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:

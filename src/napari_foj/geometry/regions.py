@@ -1,5 +1,7 @@
 """Closed regions: the basins of the boundary map, merged wherever the image does not bear a border out."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import ndimage
 from skimage.measure import label
@@ -7,12 +9,14 @@ from skimage.morphology import local_minima
 from skimage.segmentation import watershed
 
 from ..model.planes import channels_of
-from ..model.solution import Solution
+from ..model.solution import GuideMaps, Solution
+from .basins import guided_cells
 from .evidence import line_evidence, step_evidence
 from .merging import merge
 
 # The boundary map is blurred by this many pixels, so that ripples along a ridge make no basins.
 _BLUR = 0.7
+_SAME_GROUND = 0.25  # of the typical object's contrast
 
 
 def regions(result: Solution) -> np.ndarray:
@@ -20,20 +24,41 @@ def regions(result: Solution) -> np.ndarray:
     return find_regions(result) if result.labels is None else result.labels
 
 
-def find_regions(result: Solution) -> np.ndarray:
-    """int32 labels from 1, unique across planes; 0 where nothing was solved or no patch sees a value."""
-    labels = np.zeros(result.boundaries.shape, np.int32)
-    evidence = step_evidence if result.parameters.structure == "edges" else line_evidence
-    count = 0
+def find_regions(result: Solution, check: Callable[[], None] = lambda: None) -> np.ndarray:
+    """int32 labels from 1, unique across planes unless those are linked.
+
+    They are 0 where nothing was solved or no patch sees a value, and on the background of separate objects.
+    """
+    labels, count = np.zeros(result.boundaries.shape, np.int32), 0
     for plane in np.ndindex(labels.shape[:-2]):
+        check()
         solved = np.isfinite(channels_of(result.smoothed, result, plane)).any(axis=0)
         if solved.any():
-            basins = _basins(result.boundaries[plane], solved)
-            merged = merge(*evidence(result, plane, basins))
-            labels[plane], found = label(merged[basins], connectivity=1, return_num=True)
-            labels[plane][solved] += count
+            own, found = label(_in_plane(result, plane, solved), connectivity=1, return_num=True)
+            labels[plane] = np.where(own > 0, own + count, 0)
             count += found
     return labels
+
+
+def _in_plane(result: Solution, plane: tuple[int, ...], solved: np.ndarray) -> np.ndarray:
+    p, guide = result.parameters, result.guide
+    if guide is not None:
+        return guided_cells(GuideMaps(guide.wall[plane], guide.depth[plane], guide.background[plane]), solved, p)
+    basins = _basins(result.boundaries[plane], solved)
+    cells = merge(*(step_evidence if p.structure == "edges" else line_evidence)(result, plane, basins))[basins]
+    return _without_background(cells, channels_of(result.smoothed, result, plane)) if p.objects else cells
+
+
+def _without_background(cells: np.ndarray, smoothed: np.ndarray) -> np.ndarray:
+    """The largest region is background, and so is any gap between objects that has much the same colour."""
+    areas = np.bincount(cells.ravel())
+    areas[0] = 0
+    means = np.stack([np.bincount(cells.ravel(), np.nan_to_num(channel).ravel()) for channel in smoothed]) / areas.clip(
+        1
+    )
+    distances = np.linalg.norm(means - means[:, areas.argmax(), None], axis=0)
+    others = distances[(areas > 0) & (distances > 0)]
+    return np.where((distances <= _SAME_GROUND * np.median(others) if len(others) else distances == 0)[cells], 0, cells)
 
 
 def _basins(boundaries: np.ndarray, solved: np.ndarray) -> np.ndarray:

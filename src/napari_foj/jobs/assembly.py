@@ -9,6 +9,7 @@ from ..calibration.faults import left_out_notes
 from ..model.execution import Execution
 from ..model.field import Field
 from ..model.parameters import Parameters
+from ..model.solution import GuideMaps
 from ..model.source import Source
 from ..model.vertices import Vertices
 from ..result import Result
@@ -17,6 +18,7 @@ from .stack import Stack
 from .tiles import Tile, within
 
 _MAPS = ("boundaries", "boundary_votes", "vertex_votes")
+_GUIDE = ("wall", "depth", "background")
 _IMAGES = ("smoothed", "image")
 _JUNCTIONS = ("offsets", "angles", "colors")
 _SLAB = 1 << 22  # values filled between checks for a stop
@@ -25,8 +27,15 @@ _SLAB = 1 << 22  # values filled between checks for a stop
 class Assembly:
     """The result for `extent`, a range along each of the stack's axes but the channels'."""
 
-    def __init__(self, stack: Stack, extent: list[range], parameters: Parameters, execution: Execution) -> None:
-        self._stack, self._extent, self._parameters = stack, extent, parameters
+    def __init__(
+        self,
+        stack: Stack,
+        extent: list[range],
+        parameters: Parameters,
+        execution: Execution,
+        axis_labels: tuple[str, ...],
+    ) -> None:
+        self._stack, self._extent, self._parameters, self._axis_labels = stack, extent, parameters, axis_labels
         shape, size, axis = tuple(map(len, extent)), parameters.patch_size, stack.channel_axis
         self._origins = []  # of the patches that overlap the extent, along rows and columns
         for length, span in zip(stack.shape[-2:], extent[-2:], strict=True):
@@ -37,15 +46,16 @@ class Assembly:
         colors = (*grid, parameters.wedges, stack.channels, 3 if parameters.color_model == "linear" else 1)
         shapes = dict.fromkeys(_IMAGES, whole) | {"offsets": (*grid, 2), "angles": colors[:-2], "colors": colors}
         self._arrays = {name: _missing(shape, execution) for name, shape in shapes.items()}
-        self._arrays |= {name: np.zeros(shape, np.float32) for name in _MAPS}
+        self._maps = _MAPS + _GUIDE * parameters.guide
+        self._arrays |= {name: np.zeros(shape, np.float32) for name in self._maps}
         self._reports: dict[tuple[int, ...], dict[Tile, Vertices]] = {}
         self._merged: dict[tuple[int, ...], Vertices] = {}
         self.left_out: set[str] = set()  # the foreign things that were found
 
     def paint(self, tile: Tile, solved: Result) -> None:
         """Take a tile's core from its result, replacing what was there."""
-        for name in _MAPS + _IMAGES:
-            self._pixels(name, tile)[...] = tile.crop(getattr(solved, name))
+        for name in self._maps + _IMAGES:
+            self._pixels(name, tile)[...] = tile.crop(getattr(solved.guide if name in _GUIDE else solved, name))
         rows, columns = self._patches(tile)
         own = (
             _run(solved.field.rows, self._origins[0][rows] - tile.rows.solved.start),
@@ -56,8 +66,8 @@ class Assembly:
         self._report(tile, solved.vertices)
 
     def erase(self, tile: Tile) -> None:
-        for name in _MAPS + _IMAGES:
-            self._pixels(name, tile)[...] = 0 if name in _MAPS else np.nan
+        for name in self._maps + _IMAGES:
+            self._pixels(name, tile)[...] = np.nan if name in _IMAGES else 0
         for name in _JUNCTIONS:
             self._arrays[name][self._plane(tile)][tuple(self._patches(tile))] = np.nan
         self._report(tile, Vertices.empty(2, self._parameters.wedges))
@@ -78,7 +88,11 @@ class Assembly:
             progress=progress,
             channel_axis=self._stack.channel_axis,
             calibration=self._stack.calibration(),
-            source=Source(region=tuple((span.start, span.stop) for span in self._extent) if partial else ()),
+            source=Source(
+                axis_labels=self._axis_labels,
+                region=tuple((span.start, span.stop) for span in self._extent) if partial else (),
+            ),
+            guide=GuideMaps(*(arrays[name] for name in _GUIDE)) if self._parameters.guide else None,
             notes=left_out_notes(self.left_out),
         )
 

@@ -48,11 +48,12 @@ def run(
     plane: tuple[int, ...] | None = None,
     window: tuple[slice, slice] | None = None,
     focus: Region | None = None,
+    axis_labels: tuple[str, ...] = (),
 ) -> Generator[Step, None, None]:
     """Check a job at once, and return its steps.
 
     `plane` and `window` restrict it; the result keeps every axis, and its coordinates start from `source.region`.
-    Tiles nearest to `focus` are solved first, which does not change the result.
+    Tiles nearest to `focus` are solved first, which does not change the result. `axis_labels` say which axis to link.
     """
     check_request(stack, parameters, execution)
     extent = _extent(stack.shape, plane, window)
@@ -65,7 +66,8 @@ def run(
     tiles = lay_tiles(stack.shape, extent[:-2], even_cuts(extent[-2], side), even_cuts(extent[-1], side), parameters)
     if focus is not None:
         tiles.sort(key=lambda tile: _distance(tile, focus, stack.shape))
-    return _Job(stack, extent, parameters, execution, shared=len(tiles) > 1 and size > _COPY_BYTES).steps(tiles)
+    assembly = Assembly(stack, extent, parameters, execution, axis_labels)
+    return _Job(stack, assembly, parameters, execution, shared=len(tiles) > 1 and size > _COPY_BYTES).steps(tiles)
 
 
 def check_request(stack: Stack, parameters: Parameters, execution: Execution) -> None:
@@ -80,10 +82,10 @@ def check_request(stack: Stack, parameters: Parameters, execution: Execution) ->
 
 class _Job:
     def __init__(
-        self, stack: Stack, extent: list[range], parameters: Parameters, execution: Execution, *, shared: bool
+        self, stack: Stack, assembly: Assembly, parameters: Parameters, execution: Execution, *, shared: bool
     ) -> None:
         self._stack, self._parameters, self._execution, self._shared = stack, parameters, execution, shared
-        self._assembly = Assembly(stack, extent, parameters, execution)
+        self._assembly = assembly
         self._progress = 0.0  # of what is assembled
         self._unpainted: tuple[Tile, pipeline.Moment, float] | None = None
 

@@ -18,10 +18,10 @@ def release_freed_memory() -> None:
 
 
 def result_bytes(pixels: int, channels: int, parameters: Parameters) -> int:
-    """The size of a `Result`: three maps, the input, the smoothed image and the field, all float32."""
+    """The size of a `Result`: three maps, two images, the field, and the guide's maps and regions."""
     terms = 3 if parameters.color_model == "linear" else 1
     field = (2 + parameters.wedges * (1 + channels * terms)) / effective_stride(parameters) ** 2
-    return int(4 * pixels * (3 + 2 * channels + field))
+    return int(4 * pixels * (3 + 4 * parameters.guide + 2 * channels + field))
 
 
 def working_bytes(pixels: int, channels: int, parameters: Parameters) -> int:

@@ -91,7 +91,8 @@ def solve_tile(
     """Solve a tile from the pixels of its `region`, which have lost their faults."""
     execution.check()
     pixels = pixels[:, within(tile.rows.solved, tile.rows.read), within(tile.columns.solved, tile.columns.read)]
-    return pipeline.solve_plane(pixels, parameters, _completed(calibration, pixels, execution), execution)
+    origin = tile.rows.solved.start, tile.columns.solved.start
+    return pipeline.solve_plane(pixels, parameters, _completed(calibration, pixels, execution), execution, origin)
 
 
 def _completed(calibration: Calibration, pixels: np.ndarray, execution: Execution) -> Calibration:

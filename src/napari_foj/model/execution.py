@@ -17,8 +17,8 @@ class Execution:
     device: Any = None  # a `torch.device` or its name; None is the CPU
     threads: int | None = None  # None is as many as Torch is set to use
     cancel: threading.Event = field(default_factory=threading.Event)
-    # Pass one dictionary to successive runs, and one that differs from the last only in λ reuses its search.
-    # It holds one plane's search at a time, and recognises the pixels by their digest.
+    # Pass one dictionary to successive runs, and one that differs from the last only in λ reuses its search and its
+    # guide. It holds one plane's at a time, and recognises the pixels by their digest.
     cache: dict[Any, Any] | None = None
 
     def check(self) -> None:

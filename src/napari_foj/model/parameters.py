@@ -27,7 +27,7 @@ REGION_SETTINGS = ("region_detail", "min_area", "objects")
 # Patches that overlap along one side of a patch. The cost grows with its square, whatever the patch size.
 _OVERLAP = {"draft": 4.2, "balanced": 6.5, "best": 9.5}
 # The guide bins an image until its cells are about this many pixels across.
-_GUIDED_SIZE = 34
+_GUIDED_SIZE = 38
 
 
 @dataclass(frozen=True)
@@ -133,3 +133,8 @@ def effective_stride(parameters: Parameters) -> int:
 def guide_binning(parameters: Parameters) -> int:
     """The side of the squares of pixels that the guide takes as one."""
     return max(1, round(parameters.cell_size / _GUIDED_SIZE))
+
+
+def has_cells(parameters: Parameters) -> bool:
+    """Whether the image is said to be a network or a crowd, whose own pattern must not be taken for noise."""
+    return parameters.guide or parameters.structure != "edges"

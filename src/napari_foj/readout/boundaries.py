@@ -4,6 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..calibration.prepared import IntensityScale
+from ..model.parameters import guide_binning
 from ..solver.level import Level, Tier
 from ..solver.paper import paper_patches
 from ..solver.problem import Problem
@@ -14,6 +15,8 @@ _SHADING_GAIN = 1.9  # restores the height of a step after its slope has been ta
 # Votes below this are mostly the long tails of boundaries nearby, and fade out.
 _TAIL = 0.1
 _FLANKS = 0.6  # of the image's blur
+# A wall of the guide's is drawn this strongly before any patch holds it. Away from those walls the patches' votes fade.
+_GUIDE_INK, _NEAR_WALL = 0.5, 5.0
 
 
 def boundary_votes(problem: Problem, tier: Tier) -> np.ndarray:
@@ -41,7 +44,12 @@ def boundaries(problem: Problem, scale: IntensityScale, maps: Maps) -> np.ndarra
             squares += _crest_squared(plane, p.line_width, p.structure)
     problem.engine.check()
     contrast = np.tanh(np.sqrt(squares / len(maps.smoothed)) / np.float32(scale.signal))
-    return np.sqrt(contrast / (sure + _TAIL)) * sure * maps.seen.any(0)
+    strength = np.sqrt(contrast / (sure + _TAIL)) * sure
+    if problem.walls is not None:
+        walls = problem.walls.cpu().numpy()
+        near = ndimage.uniform_filter(walls, 4 * guide_binning(p) + 1) * np.float32(_NEAR_WALL)
+        strength = 1 - (1 - np.float32(_GUIDE_INK) * walls) * (1 - strength * near.clip(0, 1))
+    return strength * maps.seen.any(0)
 
 
 def _step_squared(plane: np.ndarray, *, shaded: bool) -> np.ndarray:

@@ -13,6 +13,7 @@ from ..solver.level import Level, Tier
 from ..solver.paper import paper_patches
 from ..solver.patches import Patches, sharpened
 from ..solver.problem import Problem, to_tensor
+from ..solver.shading import shading
 
 # A patch whose error exceeds the noise variance by this share has a sixteenth of the say of one that fits; the
 # second figure, over the patch size, allows for what chance adds to the error of few pixels.
@@ -63,11 +64,11 @@ def fuse(problem: Problem, prepared: Prepared, tiers: list[Fitted]) -> Maps:
     """Average all the patches, each weighted by how well it fits and towards its centre."""
     canvas, channels, groups = tiers[0].patches.canvas, len(problem.image), len(problem.weights)
     # Junctions are fitted to stabilised values, but colours to the values themselves, which keeps them unbiased.
-    plain = (
-        Canvas(to_tensor(prepared.values, problem.engine), problem.weights, canvas.margin)
-        if any(prepared.scale.photons)
-        else None
-    )
+    p, plain = problem.parameters, None
+    ground = None if p.structure == "edges" else shading(prepared.values, prepared.weights, p.patch_size)
+    if any(prepared.scale.photons):
+        values = prepared.values if ground is None else prepared.values - ground
+        plain = Canvas(to_tensor(values, problem.engine), problem.weights, canvas.margin)
     sums, colors, seen = canvas.blank(channels + groups + 2), [], []
     within = canvas.crop(sums)
     for fitted in tiers:
@@ -76,7 +77,12 @@ def fuse(problem: Problem, prepared: Prepared, tiers: list[Fitted]) -> Maps:
         seen.append(within[channels:-2] > 0)
     cover = within[channels:-2].clamp_(min=1e-30)
     maps = within[:channels] / cover, seen[0], within[-1] / within[-2].clamp(min=1e-30)
-    return Maps(colors[0], *(part.cpu().numpy() for part in maps))
+    smoothed, *rest = (part.cpu().numpy() for part in maps)
+    if ground is None:
+        return Maps(colors[0], smoothed, *rest)
+    centres = tiers[0].tier.grid.centres.cpu().numpy().round().clip(0, np.array(problem.shape) - 1).astype(int)
+    levels = to_tensor(ground[:, centres[:, 0], centres[:, 1]].T, problem.engine)
+    return Maps(colors[0] + levels[:, None, :, None], smoothed + ground, *rest)
 
 
 def paper_maps(problem: Problem, tier: Tier, fitted: Fitted) -> Maps:

@@ -11,6 +11,8 @@ from . import junctions as jn
 from .grid import Grid
 from .patches import Patches
 
+_GUIDE_SHARE = 0.5  # of B̂
+
 
 @dataclass(frozen=True, eq=False)
 class Tier:
@@ -27,8 +29,8 @@ class Level:
     `junctions` is replaced, never changed in place, so that a reference to it is a snapshot.
     """
 
-    def __init__(self, patches: Patches, grid: Grid) -> None:
-        self.patches, self.grid = patches, grid
+    def __init__(self, patches: Patches, grid: Grid, walls: Tensor | None = None) -> None:
+        self.patches, self.grid, self._walls = patches, grid, walls
         self.nothing = jn.empty(patches.objective.wedges, patches.engine.device)
         self.junctions = self.nothing.repeat(len(grid), 1)
 
@@ -59,7 +61,7 @@ class Level:
         if colors is None:
             colors = self.patches.fit(self.junctions).colors
         maps = self.average(colors, self.junctions.new_ones(len(self.grid), 1))
-        canvas.consensus.copy_(maps[-1])
+        canvas.consensus.copy_(maps[-1] if self._walls is None else maps[-1].lerp(self._walls, _GUIDE_SHARE))
         canvas.target.copy_(maps[:-1].mul_(color_weight).add_(canvas.image).div_(1 + color_weight))
 
     def average(self, values: Tensor, strengths: Tensor) -> Tensor:

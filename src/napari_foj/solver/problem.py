@@ -14,6 +14,7 @@ from .engines import Engine
 from .grid import Grid
 from .objective import Objective
 from .patches import SHARP, Patches
+from .shading import shading
 
 _POLARITY = {"edges": 0.0, "bright_lines": 1.0, "dark_lines": -1.0}
 # A free ray explains about this many noise variances by its place alone, one more for each colour, and half of
@@ -42,12 +43,19 @@ class Problem:
     noise: float
     blur: float = 0.0  # of the edges, in the image's own pixels
     binning: int = 1  # the side of one of these pixels, in the image's own
+    walls: Tensor | None = None  # (H, W), the guide's
 
     @classmethod
-    def of(cls, prepared: Prepared, parameters: Parameters, engine: Engine) -> "Problem":
+    def of(
+        cls, prepared: Prepared, parameters: Parameters, engine: Engine, walls: np.ndarray | None = None
+    ) -> "Problem":
         scale = prepared.scale
-        image, weights = (to_tensor(planes, engine) for planes in (scale.stabilise(prepared.values), prepared.weights))
-        return cls(engine, parameters, image, weights, scale.noise, scale.blur)
+        values = scale.stabilise(prepared.values)
+        if parameters.structure != "edges":
+            values = values - shading(values, prepared.weights, parameters.patch_size)
+        image, weights = to_tensor(values, engine), to_tensor(prepared.weights, engine)
+        guide = None if walls is None else to_tensor(walls, engine)
+        return cls(engine, parameters, image, weights, scale.noise, scale.blur, walls=guide)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -56,7 +64,7 @@ class Problem:
     @cached_property
     def halved(self) -> "Problem":
         image, weights = halve(self.image, self.weights)
-        return replace(self, image=image, weights=weights, noise=self.noise / 2, binning=2 * self.binning)
+        return replace(self, image=image, weights=weights, noise=self.noise / 2, binning=2 * self.binning, walls=None)
 
     def objective(self, size: int) -> Objective:
         p, channels = self.parameters, len(self.image)

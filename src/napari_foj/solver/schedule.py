@@ -2,14 +2,15 @@
 
 Large patches find faint, straight boundaries and are quick to solve on the halved image, so they come first. Each
 size is offered the junctions of the one before. The readouts fuse the three by how well each patch fits.
+Where there is a guide, its walls take the place of the large patches and of the search.
 """
 
-import hashlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import torch
 from torch import Tensor
 
 from ..model.parameters import Parameters, effective_stride
@@ -27,6 +28,7 @@ _SMALL_WEIGHT = 0.5
 # With fewer patches than this along a patch's side, neighbours cannot stand in for a search over vertices.
 _DENSE = 2.5
 _SWEEPS = 3
+_WALL_WIDTH, _WALL_NOISE, _ON_WALL = 4.0, 0.1, 0.2
 
 
 @dataclass(frozen=True)
@@ -44,22 +46,28 @@ _EFFORTS = {"draft": _Effort(2, 2, 0), "balanced": _Effort(3, 2, 1), "best": _Ef
 State = tuple[float, Callable[[], list[Tier]]]
 
 
-def solve(problem: Problem, cache: dict[Any, Any] | None) -> Iterator[State]:
+def solve(problem: Problem, searches: dict[str, Any]) -> Iterator[State]:
+    """`searches` holds what earlier runs that differed only in λ have found, and is added to."""
     p = problem.parameters
     effort, size, stride = _EFFORTS[p.quality], p.patch_size, effective_stride(p)
-    searches = _remembered_searches(problem, cache)
     grid = make_grid(problem.shape, p, problem.engine.device)
     tiers: list[Tier] = []
 
-    if p.refine and size >= _DENSE * stride:
+    dense = p.refine and size >= _DENSE * stride
+    if dense and problem.walls is None:
         large = _level(problem.halved, size, stride)
         _start(large, searches, "large", [])
         for share in _refine(large, p, effort.rounds, effort.steps):
             tiers = [Tier(large.grid.doubled(), jn.doubled(large.junctions))]
             yield 0.02 + 0.16 * share, _inherited(grid, tiers[0])
 
-    main = Level(problem.patches(size, grid.corners), grid)
-    if tiers:
+    main = Level(problem.patches(size, grid.corners), grid, problem.walls)
+    if dense and problem.walls is not None:
+        yield 0.1, _fixed([Tier(grid, main.junctions)])
+        if "main" not in searches:
+            searches["main"] = _along_walls(problem, grid)
+        main.adopt([searches["main"], *main.neighbours(searches["main"], _SIDES)])
+    elif dense:
         _start(main, searches, "main", [grid.inherit(tiers[0].grid, tiers[0].junctions)])
     else:
         for share in _search_alone(main, searches):
@@ -69,13 +77,13 @@ def solve(problem: Problem, cache: dict[Any, Any] | None) -> Iterator[State]:
             yield 0.3 + 0.55 * share, _fixed([Tier(grid, main.junctions)])
     tiers.insert(0, Tier(grid, main.junctions))
 
-    if len(tiers) > 1 and effort.small_rounds:
+    if dense and effort.small_rounds:
         small = _level(problem, max(3, round(_SMALL * size)), stride)
         small.adopt([small.grid.inherit(grid, main.junctions)])
         for share in _refine(small, p, effort.small_rounds, effort.steps):
             yield 0.87 + 0.08 * share, _fixed(tiers[:1])
         tiers.append(Tier(small.grid, small.junctions, _SMALL_WEIGHT))
-    if len(tiers) > 1 and effort.second_opinion:
+    if dense and effort.second_opinion:
         other = _level(problem, round(_OTHER * size), 2 * stride)
         _start(other, searches, "other", [])
         for share in _refine(other, p, effort.rounds, effort.steps):
@@ -94,20 +102,21 @@ def _inherited(grid: Grid, tier: Tier) -> Callable[[], list[Tier]]:
 
 def _level(problem: Problem, size: int, stride: int) -> Level:
     grid = Grid.overhanging(problem.shape, size, stride, problem.engine.device)
-    return Level(problem.patches(size, grid.corners), grid)
+    return Level(problem.patches(size, grid.corners), grid, problem.walls)
 
 
-def _remembered_searches(problem: Problem, cache: dict[Any, Any] | None) -> dict[str, Tensor]:
-    """What earlier runs that differed only in λ have found; the caller adds to it."""
-    if cache is None:
-        return {}
-    digest = hashlib.sha256(problem.image.cpu().numpy().data)
-    digest.update(problem.weights.cpu().numpy().data)
-    settings = replace(problem.parameters, boundary_weight=0.0, color_weight=0.0)
-    key = digest.digest(), problem.image.shape, problem.noise, settings, type(problem.engine), problem.engine.device
-    if key not in cache:
-        cache.clear()
-    return cache.setdefault(key, {})  # type: ignore[no-any-return]
+def _along_walls(problem: Problem, grid: Grid) -> Tensor:
+    """For each patch, the junction that draws the guide's walls at the nearest place that they run through."""
+    assert problem.walls is not None
+    walls = problem.walls[None]
+    lines = replace(problem.parameters, structure="bright_lines", color_model="constant", line_width=_WALL_WIDTH)
+    drawing = Problem(problem.engine, lines, walls, torch.ones_like(walls), _WALL_NOISE)
+    patches = drawing.patches(grid.size, grid.corners)
+    centres = (grid.corners + grid.size // 2).clamp(max=grid.corners.new_tensor(problem.shape) - 1)
+    on_wall = (walls[0, centres[:, 0], centres[:, 1]] > _ON_WALL).nonzero()[:, 0]
+    found = jn.empty(lines.wedges, walls.device).repeat(len(grid), 1)
+    found[on_wall] = patches[on_wall].descend(search.seed(patches[on_wall]), 1)
+    return found
 
 
 def _start(level: Level, searches: dict[str, Tensor], name: str, inherited: list[Tensor]) -> None:

@@ -1,0 +1,56 @@
+"""What a line of one width cannot draw: walls that swell and fade, and the cytoplasm between them.
+
+The field's picture says which cosines of each small square hold signal, and a Wiener filter keeps those of the image.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import torch
+from scipy import ndimage
+from scipy.fft import dct
+from torch.nn import functional
+
+from ..calibration.prepared import Prepared
+
+_SIDE, _STEP = 8, 2
+_BAND = 64  # rows at a time, which bounds memory
+# The filter's errors are not the field's, so a blend has less than either. Its share grows where what the field leaves
+# is alike from pixel to pixel, as noise is not.
+_SHARE, _SHARE_PER_CORRELATION, _NEIGHBOURHOOD = 0.45, 8.0, 41
+_COSINES = torch.from_numpy(np.kron(*[dct(np.eye(_SIDE, dtype=np.float32), norm="ortho", axis=0)] * 2))
+
+
+def with_detail(smoothed: np.ndarray, prepared: Prepared, check: Callable[[], None]) -> np.ndarray:
+    """`smoothed` is (K, H, W), on the solver's scale."""
+    drawn, scale = smoothed.copy(), prepared.scale
+    values = np.where(prepared.weights > 0, prepared.values, smoothed)
+    for plane, image, photons in zip(drawn, values, scale.photons, strict=True):
+        variance = (
+            photons[0] * (plane - photons[1]).clip(photons[0]) if photons else np.full_like(plane, scale.noise**2)
+        )
+        padded = np.pad([image, plane, variance], ((0, 0), (_SIDE, _SIDE), (_SIDE, _SIDE)), "reflect")
+        share = (_SHARE + _SHARE_PER_CORRELATION * _correlation((image - plane) / np.sqrt(variance))).clip(0.1, 1)
+        for top in range(0, len(plane), _BAND):
+            check()
+            band = plane[top : top + _BAND]
+            filtered = _wiener(*torch.from_numpy(padded[:, None, None, top : top + _BAND + 2 * _SIDE]))
+            band += share[top : top + _BAND] * (
+                filtered[0, 0, _SIDE:, _SIDE:][: len(band), : band.shape[1]].numpy() - band
+            )
+    return drawn
+
+
+def _correlation(errors: np.ndarray) -> np.ndarray:
+    errors, products = errors.clip(-4, 4), np.zeros_like(errors)
+    products[1:, 1:] = errors[1:, 1:] * (errors[:-1, 1:] + errors[1:, :-1]) / 2
+    return ndimage.uniform_filter(products, _NEIGHBOURHOOD)
+
+
+def _wiener(image: torch.Tensor, pilot: torch.Tensor, variance: torch.Tensor) -> torch.Tensor:
+    cosines = _COSINES.view(-1, 1, _SIDE, _SIDE)
+    power = functional.conv2d(pilot, cosines, stride=_STEP).square_()
+    gains = power.div_(power + functional.avg_pool2d(variance, _SIDE, _STEP))
+    gains[:, 0] = 1
+    kept = functional.conv2d(image, cosines, stride=_STEP).mul_(gains)
+    return functional.conv_transpose2d(kept, cosines, stride=_STEP).mul_((_STEP / _SIDE) ** 2)
