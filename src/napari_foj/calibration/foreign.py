@@ -16,6 +16,7 @@ _CAPTION = 24  # pixels of a bar's colour this near to it are its caption
 _FURTHER = 4  # pixels from the rim, where a gradual approach has gone on and an abrupt one has not
 _ABRUPT, _NOISY, _UPRIGHT, _STRAY = 0.6, 0.5, 0.75, 0.05  # shares, each explained where it is used
 _BAR, _LETTERED = 3, 1.05  # length over thickness, and area with the letters over that without
+_PINHOLES = 0.002  # more lone pixels than this in a flat area are noise that dips below saturation
 _MOST_SHAPES = 12
 
 
@@ -108,6 +109,9 @@ def _remove_shapes(pixels: np.ndarray) -> list[str]:
 def _looks_drawn(shape: np.ndarray, sides: np.ndarray, frame: tuple[int, ...]) -> bool:
     """Upright, and a bar, a band right across the frame or a box with lettering. A saturated crystal is none."""
     if _upright_share(shape) < _UPRIGHT / 4 or _upright_share(closed := _closed(shape)) < _UPRIGHT:
+        return False
+    pinholes = ~shape & (ndimage.uniform_filter(shape.astype(np.float32), 3) > 0.85)
+    if pinholes.sum() > _PINHOLES * shape.sum():
         return False
     return bool(sides.max() >= _BAR * sides.min() or (sides == frame).any() or closed.sum() > _LETTERED * shape.sum())
 
