@@ -1,7 +1,11 @@
 """Results put together without the solver, for testing what reads or writes them."""
 
 import numpy as np
+from mosaics import noisy
+from scipy import ndimage
+from skimage.segmentation import watershed
 
+from napari_foj.geometry.meetings import with_labels
 from napari_foj.model.calibration import Calibration
 from napari_foj.model.field import Field
 from napari_foj.model.parameters import Parameters
@@ -51,3 +55,12 @@ def tee_result(planes=(), channel_axis=None, channels=3, **changes):
     last = [length - 1 for length in planes]
     vertices = vertices_of([[*last, 11.5, 15.5], [*last, 3, 4]], [(0, 90, 180), (10, 80)], scores=[0.9, 0.05])
     return ideal_result(image, distances, channel_axis, **{"vertices": vertices} | changes)
+
+
+def tissue_result(cells, sigma, structure="bright_lines"):
+    """Noisy tissue, with kept regions whose borders are where a watershed of the noisy image puts them."""
+    image = noisy(cells.steps if structure == "edges" else cells.membranes(), sigma)
+    relief = (ndimage.gaussian_gradient_magnitude if structure == "edges" else ndimage.gaussian_filter)(image, 1.5)
+    calibration = Calibration(*((value,) for value in (0.0, 1 + 3 * sigma, sigma, 0.0, 0.0)))
+    result = ideal_result(image, cells.distances, parameters=Parameters(structure=structure), calibration=calibration)
+    return with_labels(result, watershed(relief, cells.labels * (cells.distances > 2.5)))

@@ -1,11 +1,17 @@
 """What an analysis returns."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from .geometry.corrections import corrected, following_regions
+from .geometry.edits import accept_painted
 from .geometry.graph import Graph, graph
-from .geometry.regions import regions
+from .geometry.meetings import with_labels
+from .geometry.regions import find_regions, regions
 from .model.solution import Solution
 from .readout.sketch import sketch
 
@@ -25,7 +31,8 @@ class Result(Solution):
     smoothed : ndarray
         float32, the image's shape and units. NaN where no patch sees a value.
     vertices : Vertices
-        Sub-pixel `positions`, `scores`, ray `directions` and `contrasts`.
+        Sub-pixel `positions`, `scores`, ray `directions` and `contrasts`. Where regions are kept, as after a guided
+        run or a correction, these are their meeting points, with a ray for each wall.
     field : Field
         Every patch's junction and colours.
     parameters : Parameters
@@ -36,19 +43,76 @@ class Result(Solution):
         The input as float32, NaN where a value is missing.
     channel_axis : int or None
         The non-negative channel axis of `image` and `smoothed`.
+    notes : tuple of str
+        Sentences on what was left out of the analysis.
     """
 
     def __repr__(self) -> str:
         return f"<Result of shape {self.smoothed.shape}, {len(self.vertices)} vertices, {self.progress:.0%} done>"
 
-    def regions(self) -> np.ndarray:
-        """A label image of the closed regions, of the shape of `boundaries`."""
-        return regions(self)
+    def regions(
+        self, *, detail: float | None = None, min_area: int | None = None, objects: bool | None = None
+    ) -> np.ndarray:
+        """A label image of the closed regions, of the shape of `boundaries`.
+
+        With no argument they are the result's own, corrections included. With any, they are found afresh, without
+        solving again.
+
+        Parameters
+        ----------
+        detail : float, optional
+            From 0 for fewer regions to 1 for more.
+        min_area : int, optional
+            A region of fewer pixels joins a neighbour.
+        objects : bool, optional
+            Whether they are separate objects, such as nuclei, on a background of 0.
+        """
+        if detail is None and min_area is None and objects is None:
+            return regions(self).copy()
+        return find_regions(self._steered(detail, min_area, objects))
+
+    def with_regions(
+        self,
+        labels: ArrayLike | None = None,
+        *,
+        detail: float | None = None,
+        min_area: int | None = None,
+        objects: bool | None = None,
+    ) -> "Result":
+        """A result that keeps these regions, and has their meeting points as its vertices.
+
+        Give your own `labels`, with 0 for no region, or the arguments of `regions`. Finding regions afresh drops the
+        corrections that were made to them.
+        """
+        if labels is not None:
+            if detail is not None or min_area is not None:
+                raise ValueError("detail and min_area find regions afresh; give either them or labels.")
+            return accept_painted(self._steered(None, None, objects), labels)
+        if detail is None and min_area is None and objects is None:
+            return self if self.labels is not None else with_labels(self, regions(self))
+        steered = self._steered(detail, min_area, objects)
+        found = find_regions(steered)
+        if self.corrections is not None:
+            steered = corrected(following_regions(steered, regions(self), found), regions_edited=False)
+        return with_labels(steered, found)
+
+    def with_pixel_size(self, size: float | Sequence[float], unit: str) -> "Result":
+        """A result whose tables and files are in this unit, such as "µm".
+
+        `size` is the side of a square pixel, or one size for each of the last axes, as in (z, y, x).
+        """
+        return replace(self, source=self.source.with_pixel_size(size, unit, self.boundaries.ndim))
 
     def graph(self) -> Graph:
         """Vertices joined by sub-pixel polylines."""
-        return graph(self)
+        shared = graph(self)
+        return replace(shared, edges=shared.edges.copy(), labels=shared.labels.copy(), paths=list(shared.paths))
 
     def sketch(self) -> np.ndarray:
         """The smoothed image with its boundaries inked."""
         return sketch(self)
+
+    def _steered(self, detail: float | None, min_area: int | None, objects: bool | None) -> "Result":
+        given: dict[str, Any] = {"region_detail": detail, "min_area": min_area, "objects": objects}
+        changes = {name: value for name, value in given.items() if value is not None}
+        return replace(self, parameters=replace(self.parameters, **changes))

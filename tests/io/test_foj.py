@@ -135,9 +135,9 @@ def test_another_archive_is_called_foreign(path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "newer napari-foj: its format is version 2"),
+        ('"version": 2', '"version": 3', "newer napari-foj: its format is version 3"),
         ('"wedges": 3', '"wedges": 3, "depth": 1', "newer.*parameters.depth"),
-        ('"version": 1', '"version": "1"', "damaged.*version"),
+        ('"version": 2', '"version": "2"', "damaged.*version"),
         ('"wedges": 3', '"wedges": 4', "damaged.*vertices.directions"),
         ('"wedges": 3', '"wedges": 9', "damaged.*wedges is 9"),
         ('"progress": 1.0', '"progress": NaN', "damaged.*progress"),

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +40,7 @@ def trace(labels: np.ndarray) -> Chains:
     leaving = np.empty(len(corners), int)
     leaving[tail_ids] = np.arange(len(tails))
     following = np.where(is_meeting[head_ids], -1, leaving[head_ids])
-    order, bounds = _walk(following.tolist(), np.flatnonzero(is_meeting[tail_ids]).tolist())
+    order, bounds = _walk(following, is_meeting[tail_ids])
     first = order[bounds[:-1]]
     tails, heads = (np.stack(np.divmod(ends[order], labels.shape[1] + 1), axis=1) - 0.5 for ends in (tails, heads))
     return Chains(tails, heads, bounds, left[first], right[first], closed=~is_meeting[tail_ids[first]])
@@ -58,14 +60,20 @@ def _cracks(labels: np.ndarray) -> tuple[np.ndarray, ...]:
     return tuple(np.concatenate(parts, axis=1))
 
 
-def _walk(following: list[int], starts: list[int]) -> tuple[np.ndarray, np.ndarray]:
-    """Follow the links from each start, and then round each loop that is left."""
-    order, bounds, seen = [], [0], [False] * len(following)
-    for crack in (*starts, *range(len(following))):
-        while crack >= 0 and not seen[crack]:
-            seen[crack] = True
-            order.append(crack)
-            crack = following[crack]
-        if len(order) > bounds[-1]:
-            bounds.append(len(order))
-    return np.array(order), np.array(bounds)
+def _walk(following: np.ndarray, is_start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The cracks in order along the links from each start, and then round each loop that is left; and their bounds."""
+    _, chain_of = connected_components(_links(following), connection="weak")
+    by_rank = np.argsort(~is_start, kind="stable")
+    firsts = by_rank[np.sort(np.unique(chain_of[by_rank], return_index=True)[1])]
+    # With each chain's last crack linked to the next chain's first, one search passes through them all.
+    onward = np.empty(len(firsts), int)
+    onward[chain_of[firsts]] = np.append(firsts[1:], -1)
+    is_last = (following < 0) | np.isin(following, firsts)
+    order = breadth_first_order(_links(np.where(is_last, onward[chain_of], following)), firsts[0])[0]
+    return order, np.append(0, np.flatnonzero(is_last[order]) + 1)
+
+
+def _links(following: np.ndarray) -> csr_array:
+    linked = following >= 0
+    rows = np.append(0, np.cumsum(linked)).astype(np.int32)
+    return csr_array((np.ones(rows[-1]), following[linked].astype(np.int32), rows), shape=(len(following),) * 2)

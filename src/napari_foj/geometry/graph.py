@@ -1,24 +1,27 @@
 """Vertices joined by sub-pixel polylines."""
 
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 import shapely
-from scipy import ndimage
 
 from ..model.axes import plane_metric
-from ..model.parameters import Parameters
-from ..model.planes import channels_of
 from ..model.solution import Solution
+from ..model.vertices import Vertices
+from .corrections import corrections_of, found_positions, paired, vertex_edits
 from .cracks import trace
+from .curves import Curves, Mesh, to_complex, to_positions
+from .fitting import trust
+from .meetings import SAME_VERTEX
 from .network import build_network
+from .profiles import Profiles
 from .regions import regions
+from .walls import Walls, contrasts, walls_of
 
-# Polylines drop the points that move them by less than this many pixels.
+# Polylines along the crest of the boundary map drop the points that move them by less than this many pixels.
 _TOLERANCE = 0.05
-# A step is measured this many pixels to each side of its edge, clear of the blur.
-_STEP_REACH = 2.5
 _COLUMNS = {
     "start": int,
     "end": int,
@@ -27,6 +30,7 @@ _COLUMNS = {
     "length": float,
     "length_pixels": float,
     "contrast": float,
+    "support": float,
 }
 
 
@@ -44,11 +48,13 @@ class Graph:
         One (k, ndim) polyline for each edge, from its start node to its end node.
     edges : DataFrame
         One row for each path: its `start` and `end` nodes; the regions on its `left` and `right`, as seen on screen;
-        its `length` in physical units and `length_pixels`; and its `contrast` in the image's units.
+        its `length` in physical units and `length_pixels`; its `contrast` in the image's units; and its `support` in
+        the pixels, in units of the noise. Against a background or a deleted region, `right` is 0.
     labels : ndarray
         The label image that `left` and `right` refer to, equal to `Result.regions()`.
     rims : list of (int, ndarray)
-        What closes the outlines besides the edges: a region and a polyline along the frame or along missing data.
+        What closes the outlines besides the edges: a region and a polyline along the frame or along missing data,
+        with the region on its left.
     """
 
     nodes: np.ndarray
@@ -71,82 +77,106 @@ class Graph:
         return np.flatnonzero((self.degrees > 2) | (self.node_vertices >= 0))
 
 
+@dataclass(frozen=True, eq=False)
+class _Plane:
+    mesh: Mesh
+    node_vertices: np.ndarray
+    sides: np.ndarray
+    contrasts: np.ndarray
+    support: np.ndarray
+    rims: Curves
+    rim_labels: np.ndarray
+
+
+_GRAPHS: WeakKeyDictionary[Solution, Graph] = WeakKeyDictionary()
+
+
 def graph(result: Solution) -> Graph:
-    """The graph of every plane; no edge joins two planes."""
-    labels, vertices = regions(result), result.vertices
-    vertex_planes = vertices.positions[:, :-2].round()
-    positions: list[tuple[float, ...]] = []
-    node_vertices, paths, rows, rims = [], [], [], []
-    for plane in np.ndindex(labels.shape[:-2]):
-        if not labels[plane].any():
-            continue
-        here = np.flatnonzero((vertex_planes == plane).all(axis=1))
-        nodes, links = build_network(trace(labels[plane]), result.boundaries[plane], vertices[here])
-        rims += [(link.left, _in_plane(plane, link.path)) for link in links if not link.right]
-        links = [link for link in links if link.right]
-        number = {}
-        for node in sorted({node for link in links for node in (link.start, link.end)}):
-            number[node] = len(positions)
-            positions.append((*plane, *nodes.positions[node]))
-            node_vertices.append(here[nodes.vertices[node]] if nodes.vertices[node] >= 0 else -1)
-        if links:
-            simple, measures = _measure([link.path for link in links], result, plane)
-            paths += [_in_plane(plane, path) for path in simple]
-            rows += [
-                (number[link.start], number[link.end], link.left, link.right, *measure)
-                for link, measure in zip(links, measures.tolist(), strict=True)
-            ]
-    edges = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
-    return Graph(np.reshape(positions, (-1, labels.ndim)), np.array(node_vertices, int), paths, edges, labels, rims)
+    """The graph of every plane; no edge joins two planes. It is made once for a result, so do not change it."""
+    if result not in _GRAPHS:
+        _GRAPHS[result] = _graph(result)
+    return _GRAPHS[result]
 
 
 def outlines(graph: Graph) -> dict[int, tuple[tuple[int, ...], shapely.Geometry]]:
-    """Each region's plane, and its valid polygon in (row, column). Neighbours share their edges exactly."""
-    borders: dict[int, list[np.ndarray]] = {}
-    for side in (zip(graph.edges[name].tolist(), graph.paths, strict=True) for name in ("left", "right")):
-        for label, path in side:
-            borders.setdefault(label, []).append(path)
-    for label, path in graph.rims:
-        borders.setdefault(label, []).append(path)
-    shapes = {}
-    for label, lines in sorted(borders.items()):
-        area = shapely.build_area(shapely.union_all([shapely.linestrings(line[:, -2:]) for line in lines]))
-        if not area.is_empty:
-            shapes[label] = tuple(int(index) for index in lines[0][0, :-2]), area
-    return shapes
+    """Each region's plane and polygon, where no label is in two planes."""
+    return {label: (plane, polygon) for (plane, label), polygon in plane_outlines(graph).items()}
 
 
-def _in_plane(plane: tuple[int, ...], path: np.ndarray) -> np.ndarray:
-    return np.hstack([np.tile(plane, (len(path), 1)), path]) if plane else path
+def plane_outlines(graph: Graph) -> dict[tuple[tuple[int, ...], int], shapely.Geometry]:
+    """The valid polygon in (row, column) of each plane and label. Neighbours share their edges exactly."""
+    borders: dict[tuple[tuple[int, ...], int], list[shapely.Geometry]] = {}
+    sides = [pair for name in ("left", "right") for pair in zip(graph.edges[name].tolist(), graph.paths, strict=True)]
+    for label, path in sides + graph.rims:
+        if label:
+            plane = tuple(int(index) for index in path[0, :-2])
+            borders.setdefault((plane, label), []).append(shapely.linestrings(path[:, -2:]))
+    areas = {key: shapely.build_area(shapely.union_all(lines)) for key, lines in sorted(borders.items())}
+    return {key: area for key, area in areas.items() if not area.is_empty}
 
 
-def _measure(paths: list[np.ndarray], result: Solution, plane: tuple[int, ...]) -> tuple[list[np.ndarray], np.ndarray]:
-    """The paths simplified, and each one's physical length, length in pixels and contrast."""
-    dense, owners = np.vstack(paths), np.repeat(np.arange(len(paths)), [len(path) for path in paths])
-    middles, steps, owner = _segments(dense, owners)
-    heights = _heights(middles, steps, channels_of(result.smoothed, result, plane), result.parameters)
-    contrasts = pd.Series(heights).groupby(owner).median()
-    lines = shapely.simplify(shapely.linestrings(dense, indices=owners), _TOLERANCE)
-    points, owners = shapely.get_coordinates(lines, return_index=True)
-    _, steps, owner = _segments(points, owners)
-    metric = plane_metric(result.source, result.boundaries.ndim)
-    lengths = [np.bincount(owner, np.linalg.norm(each, axis=1)) for each in (steps @ metric.T, steps)]
-    return np.split(points, np.flatnonzero(np.diff(owners)) + 1), np.column_stack([*lengths, contrasts])
-
-
-def _segments(points: np.ndarray, owners: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The middle, the step and the path of each segment of paths that are stored end to end."""
-    first = np.flatnonzero(owners[1:] == owners[:-1])
-    return (points[first] + points[first + 1]) / 2, points[first + 1] - points[first], owners[first]
-
-
-def _heights(middles: np.ndarray, steps: np.ndarray, smoothed: np.ndarray, parameters: Parameters) -> np.ndarray:
-    """The step across each segment, or a line's height over its sides, in the channel where it is largest."""
-    normals = steps[:, ::-1] * [-1, 1] / np.linalg.norm(steps, axis=1, keepdims=True).clip(1e-9)
-    is_step = parameters.structure == "edges"
-    reach = _STEP_REACH if is_step else 1.5 * parameters.line_width + 1
-    probes = middles.T[:, None] + normals.T[:, None] * np.array([[-reach], [0], [reach]])
-    one, crest, other = np.stack(
-        [ndimage.map_coordinates(channel, probes, order=1, mode="nearest") for channel in smoothed], axis=1
+def _graph(result: Solution) -> Graph:
+    labels, found = regions(result), found_positions(result)
+    is_found, vertex_planes = np.asarray(vertex_edits(result) != "added"), found[:, :-2].round()
+    metric = plane_metric(result.source, labels.ndim)
+    nodes, node_vertices, rows = [np.empty((0, labels.ndim))], [np.empty(0, int)], [np.empty((0, len(_COLUMNS)))]
+    paths: list[np.ndarray] = []
+    rims: list[tuple[int, np.ndarray]] = []
+    for plane in np.ndindex(labels.shape[:-2]):
+        if not labels[plane].any():
+            continue
+        is_here = (vertex_planes == plane).all(axis=1)
+        if result.labels is None and not result.parameters.objects:
+            here = np.flatnonzero(is_here)
+            part = _along_crests(result, labels, plane, result.vertices[here])
+        else:
+            here = np.flatnonzero(is_here & is_found)
+            part = _fitted(result, walls_of(result, labels, plane), plane, found[here], result.vertices.positions[here])
+        curves = part.mesh.curves
+        used, ends = np.unique(part.mesh.ends, return_inverse=True)
+        steps = np.linalg.norm(to_positions(curves.steps) @ metric.T, axis=1)
+        ends = ends.reshape(-1, 2) + sum(map(len, nodes))
+        rows.append(
+            np.column_stack([ends, part.sides, curves.sums(steps), curves.lengths, part.contrasts, part.support])
+        )
+        nodes.append(np.hstack([np.tile(plane, (len(used), 1)), to_positions(part.mesh.nodes[used])]))
+        node_vertices.append(np.append(here, -1)[part.node_vertices[used]])
+        paths += curves.split(plane)
+        rims += zip(part.rim_labels.tolist(), part.rims.split(plane), strict=True)
+    edges = pd.DataFrame(
+        {name: column.astype(kind) for (name, kind), column in zip(_COLUMNS.items(), np.vstack(rows).T, strict=True)}
     )
-    return np.fmax.reduce(np.abs(one - other if is_step else crest - (one + other) / 2), axis=0)
+    return Graph(np.vstack(nodes), np.concatenate(node_vertices), paths, edges, labels, rims)
+
+
+def _fitted(result: Solution, walls: Walls, plane: tuple[int, ...], found: np.ndarray, now: np.ndarray) -> _Plane:
+    """The walls of kept regions, with each node where its vertex is `now`."""
+    chosen, nodes = np.flatnonzero(walls.is_vertex), walls.mesh.nodes.copy()
+    deleted = corrections_of(result).deleted
+    known = np.vstack([found, deleted[(deleted[:, :-2].round() == plane).all(axis=1)]])[:, -2:]
+    rows = paired(to_positions(nodes[chosen]), known, SAME_VERTEX)
+    node_vertices = np.full(len(nodes), -1)
+    node_vertices[chosen] = np.where(rows < len(found), rows, -1)
+    nodes[node_vertices >= 0] = to_complex(now[node_vertices[node_vertices >= 0]])
+    mesh = walls.mesh.bent(nodes)
+    return _Plane(mesh, node_vertices, walls.sides, walls.contrasts, walls.support, walls.rims.curves, walls.rim_labels)
+
+
+def _along_crests(result: Solution, labels: np.ndarray, plane: tuple[int, ...], vertices: Vertices) -> _Plane:
+    """The borders of regions that were found on demand, on the crest of the boundary map."""
+    nodes, links = build_network(trace(labels[plane]), result.boundaries[plane], vertices)
+    counts = np.array([len(link.path) for link in links])
+    every = Curves.of(to_complex(np.vstack([link.path for link in links])), counts)
+    table = np.array([(link.start, link.end, link.left, link.right) for link in links])
+    is_edge = table[:, 3] > 0
+    curves, ends, points = every.take(is_edge), table[is_edge, :2], to_complex(np.array(nodes.positions))
+    heights = support = np.empty(0)
+    if len(curves):
+        heights, profiles = contrasts(curves, result, plane), Profiles.of(result, plane)
+        even = Mesh(curves.resampled(1.0, 4), ends, points)
+        support = profiles.support(even.curves, trust(even, profiles.blur))
+        lines = shapely.linestrings(to_positions(curves.points), indices=curves.spread(np.arange(len(curves))))
+        simple, owners = shapely.get_coordinates(shapely.simplify(lines, _TOLERANCE), return_index=True)
+        curves = Curves.of(to_complex(simple), np.bincount(owners))
+    mesh, rims = Mesh(curves, ends, points), every.take(~is_edge)
+    return _Plane(mesh, np.array(nodes.vertices), table[is_edge, 2:], heights, support, rims, table[~is_edge, 2])

@@ -5,6 +5,7 @@ from dataclasses import fields
 import numpy as np
 
 from ..model.source import Source
+from ..model.vertices import Vertices
 from ..result import Result
 
 
@@ -26,8 +27,12 @@ def check_result(result: Result) -> None:
         values = getattr(result.calibration, field.name)
         fits = len(values) == channels or values == field.default
         _require(fits, f"calibration.{field.name} does not fit the channels")
-    _check_vertices(result)
+    _check_vertices("vertices", result.vertices, result)
+    if result.field_vertices is not None:
+        _check_vertices("field_vertices", result.field_vertices, result)
     _check_field(result, channels)
+    _check_regions(result)
+    _check_corrections(result)
     check_source(result.source, len(shape))
 
 
@@ -43,12 +48,36 @@ def check_source(source: Source, ndim: int) -> None:
     _require(threshold is None or 0 <= threshold <= 1, f"source.vertex_threshold is {threshold}")
 
 
-def _check_vertices(result: Result) -> None:
-    vertices, count = result.vertices, result.vertices.scores.size
-    _check_array("vertices.positions", vertices.positions, (count, result.boundaries.ndim), finite=True)
-    _check_array("vertices.scores", vertices.scores, (count,), finite=True)
-    _check_array("vertices.directions", vertices.directions, (count, result.parameters.wedges))
-    _check_array("vertices.contrasts", vertices.contrasts, (count,))
+def _check_vertices(name: str, vertices: Vertices, result: Result) -> None:
+    count = vertices.scores.size
+    # A meeting point has a ray for each of its walls, however few wedges a patch has.
+    rays = max((result.parameters.wedges, *vertices.directions.shape[-1:]))
+    _check_array(f"{name}.positions", vertices.positions, (count, result.boundaries.ndim), finite=True)
+    _check_array(f"{name}.scores", vertices.scores, (count,), finite=True)
+    _check_array(f"{name}.directions", vertices.directions, (count, rays))
+    _check_array(f"{name}.contrasts", vertices.contrasts, (count,))
+
+
+def _check_regions(result: Result) -> None:
+    shape, labels = result.boundaries.shape, result.labels
+    if labels is not None:
+        _require(labels.shape == shape, f"labels has the shape {labels.shape}, not {shape}")
+        _require(labels.dtype == np.int32 and labels.min() >= 0, "labels does not hold int32 values from 0 up")
+    for name, values in vars(result.guide).items() if result.guide else ():
+        _check_array(f"guide.{name}", values, shape, finite=True)
+
+
+def _check_corrections(result: Result) -> None:
+    if (corrections := result.corrections) is None:
+        return
+    counts = {"moved_from": corrections.moved_to.shape[:1], "noted_vertices": corrections.vertex_columns.shape[:1]}
+    for name in ("moved_to", "moved_from", "added", "deleted", "confirmed", "noted_vertices"):
+        points = getattr(corrections, name)
+        shape = (*counts.get(name, points.shape[:1]), result.boundaries.ndim)
+        _check_array(f"corrections.{name}", points, shape, finite=True)
+    labels = corrections.noted_regions
+    fits = labels.dtype.kind == "i" and labels.shape == np.unique(labels).shape == corrections.region_columns.shape[:1]
+    _require(fits, "corrections.noted_regions does not give each row of region_columns a label of its own")
 
 
 def _check_field(result: Result, channels: int) -> None:

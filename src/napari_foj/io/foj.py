@@ -4,6 +4,7 @@ import json
 import math
 import zipfile
 import zlib
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from tokenize import TokenError
@@ -11,6 +12,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from ..model.solution import GuideMaps
 from ..result import Result
 from .atomic import StrPath, atomic_file
 from .consistency import check_result
@@ -19,7 +21,7 @@ from .provenance import status, versions
 from .records import UnknownField, from_record, to_record
 
 FORMAT = "napari-foj"
-VERSION = 1
+VERSION = 2
 # The header is the first member, so its name at byte 30 marks even a file that has lost its end.
 _HEADER = "napari-foj.json"
 _ZIP_MAGIC = b"PK\x03\x04"
@@ -60,7 +62,7 @@ def save(result: Result, path: StrPath, *, overwrite: bool = False) -> None:
     if not isinstance(result, Result):
         raise TypeError(f"result is a {type(result).__name__}; call save(result, path) with what analyze returned.")
     arrays: dict[str, np.ndarray] = {}
-    record = to_record(result, arrays)
+    record = to_record(_with_guide_as(np.float16, result), arrays)
     try:
         check_result(from_record(Result, record, arrays.__getitem__))
     except ValueError as error:
@@ -69,7 +71,10 @@ def save(result: Result, path: StrPath, *, overwrite: bool = False) -> None:
     with atomic_file(path, overwrite=overwrite) as temporary, zipfile.ZipFile(temporary, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header, indent=1))
         for name, array in arrays.items():
-            with archive.open(name, "w", force_zip64=True) as member:
+            entry = zipfile.ZipInfo(name)
+            # Labels and the guide's maps shrink to a fraction. Images do not, and would only be slow to write.
+            entry.compress_type = zipfile.ZIP_STORED if array.dtype == np.float32 else zipfile.ZIP_DEFLATED
+            with archive.open(entry, "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, array, version=(1, 0), allow_pickle=False)
 
 
@@ -98,7 +103,14 @@ def load(path: StrPath) -> Result:
         except _DAMAGE as error:
             reason = str(error.args[0] if error.args else "it ends early").rstrip(".")
             raise ValueError(f"{path} is damaged: {reason}. Copy it again, or analyse the image again.") from error
-    return result
+    return _with_guide_as(np.float32, result)
+
+
+def _with_guide_as(dtype: type, result: Result) -> Result:
+    """The guide's maps are probabilities, of which three digits are all that count."""
+    if result.guide is None:
+        return result
+    return replace(result, guide=GuideMaps(*(values.astype(dtype) for values in vars(result.guide).values())))
 
 
 def _open_archive(file: BinaryIO) -> zipfile.ZipFile:

@@ -6,6 +6,9 @@ from types import NoneType, UnionType
 from typing import Any, get_args, get_origin, get_type_hints
 
 import numpy as np
+import pandas as pd
+
+from .columns import frame_from, frame_to
 
 
 class UnknownField(ValueError):
@@ -16,6 +19,8 @@ def to_record(value: Any, arrays: dict[str, np.ndarray], name: str = "") -> Any:
     """Plain JSON values. Each array moves to `arrays` under its dotted name, and leaves that name in its place."""
     if is_dataclass(value):
         return {f.name: to_record(getattr(value, f.name), arrays, _join(name, f.name)) for f in fields(value)}
+    if isinstance(value, pd.DataFrame):
+        return to_record(frame_to(value), arrays, name)
     if isinstance(value, np.ndarray):
         arrays[f"{name}.npy"] = value
         return f"{name}.npy"
@@ -38,6 +43,8 @@ def from_record(kind: Any, record: Any, read_array: Callable[[str], np.ndarray],
             return tuple(from_record(*pair, read_array, name) for pair in zip(kinds, record, strict=True))
     if kind is np.ndarray and isinstance(record, str):
         return read_array(record)
+    if kind is pd.DataFrame and isinstance(record, str):
+        return frame_from(read_array(record))
     if type(record) is kind or (kind is float and type(record) is int):
         return kind(record)
     raise ValueError(f"{name or 'the result'} cannot be {repr(record)[:40]}")

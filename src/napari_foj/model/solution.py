@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .calibration import Calibration
+from .corrections import Corrections
 from .field import Field
 from .parameters import Parameters
 from .source import Source
@@ -42,3 +43,6 @@ class Solution:
     # The regions, where they are kept and the vertices are their meeting points. Otherwise they are found on demand.
     labels: np.ndarray | None = None
     notes: tuple[str, ...] = ()
+    # The vertices that the solver found, where `vertices` are the meeting points instead.
+    field_vertices: Vertices | None = None
+    corrections: Corrections | None = None

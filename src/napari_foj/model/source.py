@@ -1,6 +1,7 @@
 """Where an image came from and where it lies in the world."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -43,3 +44,25 @@ class Source:
         ndim = positions.shape[1]
         matrix = self.matrix(ndim)
         return (positions + self.origin(ndim)) @ matrix[:-1, :-1].T + matrix[:-1, -1]
+
+    def with_pixel_size(self, size: float | Sequence[float], unit: str, ndim: int) -> "Source":
+        """With a square pixel of this size, or these sizes along the last axes. Its offset in pixels is kept."""
+        sizes = np.asarray(size, float)
+        sizes = sizes.repeat(2) if sizes.ndim == 0 else sizes
+        if sizes.ndim != 1 or not 2 <= len(sizes) <= ndim or not (np.isfinite(sizes) & (sizes > 0)).all():
+            raise ValueError(f"size is {size}; give a number above 0, or one for each of the last 2 to {ndim} axes.")
+        if not isinstance(unit, str):
+            raise TypeError(f"unit is {unit!r}; give its name, such as 'µm'.")
+        matrix, given = self.matrix(ndim), slice(ndim - len(sizes), ndim)
+        stretches = sizes / np.linalg.norm(matrix[:, given], axis=0)
+        matrix[:, given] *= stretches
+        matrix[given, -1] *= stretches
+        scale = np.array(self.scale or [1.0] * ndim, float)
+        scale[given] = np.copysign(sizes, scale[given])
+        return replace(
+            self,
+            scale=tuple(scale.tolist()),
+            translate=tuple(matrix[:-1, -1].tolist()) if self.translate else (),
+            units=(self.units or ("",) * ndim)[: given.start] + (unit,) * len(sizes),
+            affine=tuple(map(tuple, matrix.tolist())) if self.affine else (),
+        )

@@ -1,0 +1,127 @@
+"""Walls and the nodes that they share, fitted to the pixels together.
+
+Each wall is a smoothing spline: its points move along their normals, drawn by the pixels and weakly by the labels, and
+its curvature is expected to be small and to change slowly. One banded system holds all the walls. Eliminating their
+inner points leaves a small system for the nodes, so every wall at a node has its say in where the node lies.
+"""
+
+import numpy as np
+from scipy.linalg import solveh_banded
+from scipy.sparse import coo_array, diags_array
+from scipy.sparse.linalg import cg
+
+from .curves import Mesh
+from .profiles import Profiles
+
+# Lengths are in pixels, times the walls' scale. A wall's usual curvature, and the length over which that changes.
+_CURVATURE, _PERSISTENCE = 0.025, 25.0
+# A wall that is seen to bend is expected to: this share of its squared curvature adds to the usual one.
+_ADAPTATION = 0.5
+# The precision of the labels' border, for one pixel of it. It grows where a wall strays further than the tether.
+_LABEL_PRECISION, _TETHER = 0.3, 1.5
+# How far a node may well lie from where the labels meet, and a short wall's length from theirs, as a share of it.
+_NODE_SPREAD, _LENGTH_SPREAD = 2.0, 0.35
+# Other walls blur into the profile near a node: it is distrusted within the first of these many blurs, up to the last.
+_NODE_BLURS = (0.7, 2.7)
+_PINNED = 1e6
+
+
+def trust(mesh: Mesh, blur: float) -> np.ndarray:
+    """For each point, from near 0 at a node to 1 where the wall's profile is its own."""
+    curves, (near, far) = mesh.curves, _NODE_BLURS
+    ranks = np.minimum(curves.ranks, curves.spread(curves.counts - 1) - curves.ranks)
+    blurs = ranks * curves.spread(curves.lengths / (curves.counts - 1) / blur)
+    return np.maximum(((blurs - near) / (far - near)).clip(0.02, 1), curves.spread(mesh.loops))
+
+
+def fit(mesh: Mesh, drawn: Mesh, pinned: np.ndarray, profiles: Profiles, scale: float) -> Mesh:
+    """One Gauss-Newton step from `mesh`. `drawn` is the labels' own mesh, with as many points.
+
+    `pinned` (nodes, 2) says whether each node's column and row must stay as they are.
+    """
+    curves, tips = mesh.curves, mesh.curves.tips
+    normals, spacing = 1j * curves.tangents, (curves.lengths / (curves.counts - 1)).clip(0.05)
+    trusted = trust(mesh, profiles.blur)
+    strays = ((drawn.curves.points - curves.points) * normals.conj()).real
+    tethers = _LABEL_PRECISION / scale**3 * (1 + (strays / (_TETHER * scale)) ** 6)
+    bands, forces = _stiffness(mesh, spacing, scale)
+    for shifts, precisions in profiles.pull(curves, trusted), profiles.crest(curves, trusted), (strays, tethers):
+        bands[0] += precisions * curves.spread(spacing)
+        forces += precisions * shifts * curves.spread(spacing)
+
+    # The walls as they would lie if their ends were free, and how they answer a push at either end.
+    loads = np.zeros((len(forces), 3), order="F")
+    loads[:, 0], loads[tips[:, 0], 1], loads[tips[:, 1], 2] = forces, 1, 1
+    solved = solveh_banded(bands, loads, overwrite_ab=True, overwrite_b=True, lower=True, check_finite=False)
+    free, answers = solved[:, 0], solved[:, 1:]
+    stiffness = np.linalg.inv(answers[tips])
+
+    moves = _node_moves(mesh, drawn, pinned, stiffness, free[tips], scale)
+    local = moves[mesh.ends] * curves.tangents[tips].conj()  # along each wall's end, and across it
+    pushes = np.einsum("wab,wb->aw", stiffness, local.imag - free[tips])
+    across = free + (answers.T * curves.spread(pushes)).sum(axis=0)
+    first, last = curves.spread(local.real.T)
+    along = first + (last - first) * curves.shares
+    points = curves.points + (along + 1j * across) * curves.tangents
+    return Mesh(curves.moved(points), mesh.ends, mesh.nodes).at(mesh.nodes + moves)
+
+
+def _stiffness(mesh: Mesh, spacing: np.ndarray, scale: float) -> tuple[np.ndarray, np.ndarray]:
+    """The lower bands and the forces of the prior: curvature is an Ornstein-Uhlenbeck process along each wall."""
+    curves = mesh.curves
+    step, left = curves.spread(spacing), curves.spread(curves.counts - 1) - curves.ranks
+    is_inner = (curves.ranks > 0) & (left > 0)
+    curvatures = curves.turns / step
+    around = curves.spread(mesh.loops * curves.sums(curvatures) / (curves.counts - 2))  # a loop must turn
+    curvatures = (curvatures - around) * is_inner
+    seen = curves.sums(curvatures**2) / (curves.counts - 2)
+    precision = 1 / curves.spread((_CURVATURE / scale) ** 2 + _ADAPTATION * seen)
+    persistence = _PERSISTENCE * scale
+    at_ends = (curves.ranks == 1) | (left == 1)
+    bending = precision * is_inner * (step / (2 * persistence) + at_ends / 2)
+    changing = precision * (is_inner & (left > 1)) * persistence / (2 * step)
+
+    bands, forces = np.zeros((4, len(step))), np.zeros(len(step))
+    terms = ((1, -2, 1), bending, curvatures), ((-1, 3, -3, 1), changing, np.diff(curvatures, append=0))
+    for stencil, weights, values in terms:
+        rows = slice(1, len(step) + 2 - len(stencil))  # the term of point i reaches from point i − 1
+        squares, loads = (weights / step**4)[rows], (weights * values / step**2)[rows]
+        for first, factor in enumerate(stencil):
+            forces[first : first + len(loads)] -= factor * loads
+            for band, other in enumerate(stencil[first:]):
+                bands[band, first : first + len(loads)] += factor * other * squares
+    return bands, forces
+
+
+def _node_moves(
+    mesh: Mesh, drawn: Mesh, pinned: np.ndarray, stiffness: np.ndarray, free: np.ndarray, scale: float
+) -> np.ndarray:
+    """The least-squares moves of the nodes, given the (walls, 2, 2) `stiffness` of each wall's ends about `free`."""
+    curves, count = mesh.curves, 2 * len(mesh.nodes)
+    normals = _pairs(1j * curves.tangents[curves.tips])  # (walls, end, axis)
+    blocks = stiffness[:, :, None, :, None] * normals[:, :, :, None, None] * normals[:, None, None]
+    loads = np.einsum("wab,wb->wa", stiffness, free)[..., None] * normals
+
+    # A spring along each wall keeps a short one from turning inside out.
+    wanted, chords = (np.diff(each.nodes[mesh.ends])[:, 0] for each in (drawn, mesh))
+    length = np.abs(wanted).clip(1e-9)
+    along = _pairs(np.outer(wanted / length, [-1, 1]))
+    stretch = length - (chords * wanted.conj()).real / length
+    springs = (length > 1e-9) / (_LENGTH_SPREAD * length.clip(1)) ** 2
+    blocks += springs[:, None, None, None, None] * along[:, :, :, None, None] * along[:, None, None]
+    loads += (springs * stretch)[:, None, None] * along
+
+    strays = drawn.nodes - mesh.nodes
+    tethers = (1 + (np.abs(strays) / (_NODE_SPREAD * scale)) ** 6) / (_NODE_SPREAD * scale) ** 2
+    unknowns = (2 * mesh.ends[:, :, None] + np.arange(2)).reshape(-1, 4)
+    places = np.repeat(unknowns, 4, axis=1).ravel(), np.tile(unknowns, 4).ravel()
+    matrix = coo_array((blocks.ravel(), places), shape=(count, count)).tocsr()
+    matrix += diags_array((tethers[:, None] + _PINNED * pinned).ravel())
+    forces = np.bincount(unknowns.ravel(), loads.ravel(), count) + _pairs(tethers * strays).ravel()
+    moves = cg(matrix, forces, rtol=1e-7, maxiter=200, M=diags_array(1 / matrix.diagonal()))[0].reshape(-1, 2)
+    moves = (moves * ~pinned) @ [1, 1j]
+    return moves / np.maximum(np.abs(moves) / (_NODE_SPREAD * scale), 1)
+
+
+def _pairs(points: np.ndarray) -> np.ndarray:
+    return np.stack([points.real, points.imag], axis=-1)

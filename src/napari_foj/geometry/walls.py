@@ -1,0 +1,179 @@
+"""One plane's labels as sub-pixel walls between nodes, traced once for both the vertices and the graph."""
+
+import zlib
+from dataclasses import dataclass
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..model.field import Field
+from ..model.planes import channels_of
+from ..model.solution import Solution
+from ..model.vertices import DEFAULT_THRESHOLD, Vertices
+from .cracks import Chains, trace
+from .curves import Curves, Mesh, to_complex, to_positions
+from .fitting import fit, trust
+from .profiles import Profiles, sample, wall_scale
+
+# Lengths are in pixels, times the walls' scale. The points of a wall are this far apart.
+_SPACING = 1.6
+_ROUNDS = 3
+# How near a corner of the field must be to a wall to be part of it, and how far from the wall's ends.
+_CORNER_REACH, _CORNER_CLEARANCE = 2.5, 3.5
+# Two meetings joined by no more cracks than this are one crossing that the pixel grid has split.
+_SPLIT_CROSSING = 2
+# A step is measured this many pixels to each side of its edge, clear of the blur.
+_STEP_REACH = 2.5
+
+
+@dataclass(frozen=True, eq=False)
+class Walls:
+    mesh: Mesh
+    sides: np.ndarray  # (walls, 2) the labels on the left and on the right
+    rays: np.ndarray  # (walls, 2) the direction in which each leaves its start and its end
+    support: np.ndarray
+    contrasts: np.ndarray
+    is_vertex: np.ndarray  # (nodes,) meeting points and corners, but not the ends of walls at a rim
+    corner_scores: np.ndarray  # (nodes,) the field's score of a corner, and NaN for other nodes
+    rims: Mesh  # with the same nodes
+    rim_labels: np.ndarray
+
+
+# Every result that is derived from one run shares its field. Each plane has the last walls that were traced in it.
+_TRACED: WeakKeyDictionary[Field, dict[tuple[int, ...], tuple[Any, Any, Walls]]] = WeakKeyDictionary()
+
+
+def walls_of(result: Solution, labels: np.ndarray, plane: tuple[int, ...]) -> Walls:
+    """The walls of one plane of `labels`, which holds a region."""
+    flat = np.ascontiguousarray(labels[plane])
+    inputs = result.image, result.smoothed, result.field_vertices
+    settings = result.calibration, result.parameters.structure, result.parameters.line_width, wall_scale(result)
+    key = zlib.crc32(flat.data), settings, [id(each) for each in inputs]
+    traced = _TRACED.setdefault(result.field, {})
+    entry = traced.get(plane)
+    if entry is None or entry[0] != key:
+        # The entry holds the inputs, so that nothing else can come to have their ids.
+        entry = traced[plane] = key, inputs, _trace(result, flat, plane)
+    return entry[2]
+
+
+def missing(result: Solution, plane: tuple[int, ...]) -> np.ndarray:
+    """Where a label of 0 stands for masked or unsolved pixels, and not for a background or a deleted region."""
+    image, smoothed = (channels_of(array, result, plane) for array in (result.image, result.smoothed))
+    return ~(np.isfinite(image).any(axis=0) & np.isfinite(smoothed).any(axis=0))
+
+
+def contrasts(curves: Curves, result: Solution, plane: tuple[int, ...]) -> np.ndarray:
+    """The median along each curve of the step in `smoothed`, or of a line's height, in the channel that has most."""
+    is_step = result.parameters.structure == "edges"
+    reach = _STEP_REACH if is_step else 1.5 * result.parameters.line_width + 1
+    inner = np.delete(np.arange(len(curves.points)), curves.tips[:, 1])
+    steps = curves.steps[inner]
+    across = 1j * reach * steps / np.abs(steps).clip(1e-9)
+    probes = curves.points[inner] + steps / 2 + np.outer([-1, 1] if is_step else [-1, 1, 0], across)
+    one, other, *crest = np.moveaxis(sample(channels_of(result.smoothed, result, plane), probes), 1, 0)
+    heights = np.fmax.reduce(np.abs(one - other if is_step else crest[0] - (one + other) / 2), axis=0)
+    owners = np.repeat(np.arange(len(curves)), curves.counts - 1)
+    order = np.argsort(heights)
+    ordered = heights[order[np.argsort(owners[order], kind="stable")]].astype(float)
+    firsts, counts = curves.bounds[:-1] - np.arange(len(curves)), np.bincount(owners, np.isfinite(heights)).astype(int)
+    return (ordered[firsts + (counts - 1).clip(0) // 2] + ordered[firsts + counts // 2]) / 2
+
+
+def _trace(result: Solution, labels: np.ndarray, plane: tuple[int, ...]) -> Walls:
+    # Here 0 is what is missing, as beyond the frame, and the background is a region like any other.
+    chains = trace(np.where((labels == 0) & missing(result, plane), 0, labels.astype(np.int64) + 1))
+    nodes, ends, kept = _nodes(chains)
+    is_rim = chains.right == 0
+    pinned = _pinned(chains, ends, is_rim, len(nodes))
+    walls, rims = np.flatnonzero(kept & ~is_rim), np.flatnonzero(is_rim & (chains.left > 1))
+    stairs = _along(chains, to_complex(chains.tails)).take(rims)
+    stairs = stairs.keep(stairs.turns != 0)
+    sides = np.stack([chains.left[walls], chains.right[walls]], axis=1) - 1
+    middles = _along(chains, to_complex(chains.tails + chains.heads) / 2).take(walls)
+    mesh = Mesh(middles, ends[walls], nodes).at(nodes)
+    scores, rays, support, heights = np.full(len(nodes), np.nan), np.empty((0, 2)), np.empty(0), np.empty(0)
+    if len(walls):
+        scale, profiles = wall_scale(result), Profiles.of(result, plane)
+        drawn = Mesh(mesh.curves.smoothed(2).resampled(_SPACING * scale, 4), mesh.ends, nodes)
+        drawn, parents, scores = _cut_at_corners(drawn, _corners(result, plane), scale)
+        pinned, sides = np.pad(pinned, ((0, len(drawn.nodes) - len(nodes)), (0, 0))), sides[parents]
+        mesh = _inside(_fitted(drawn, pinned, profiles, scale), labels.shape)
+        rays = np.angle(mesh.curves.tangents[mesh.curves.tips] * [1, -1])
+        support = profiles.support(mesh.curves, trust(mesh, profiles.blur))
+        heights = contrasts(mesh.curves, result, plane)
+    is_vertex = ((mesh.degrees > 2) & ~pinned.any(axis=1)) | np.isfinite(scores)
+    outer = Mesh(stairs, ends[rims], mesh.nodes).at(mesh.nodes)
+    return Walls(mesh, sides, rays, support, heights, is_vertex, scores, outer, chains.left[rims] - 1)
+
+
+def _fitted(drawn: Mesh, pinned: np.ndarray, profiles: Profiles, scale: float) -> Mesh:
+    mesh = Mesh(drawn.curves.smoothed(4), drawn.ends, drawn.nodes)
+    for _ in range(_ROUNDS):
+        mesh = fit(mesh, drawn, pinned, profiles, scale)
+    return mesh
+
+
+def _along(chains: Chains, points: np.ndarray) -> Curves:
+    """Each chain's points, one for each crack, between the chain's two ends."""
+    first, last = chains.bounds[:-1], chains.bounds[1:] - 1
+    curves = Curves(np.insert(points, np.r_[last + 1, first], 0), chains.bounds + 2 * np.arange(len(chains.bounds)))
+    curves.points[curves.tips] = np.stack([to_complex(chains.tails[first]), to_complex(chains.heads[last])], axis=1)
+    return curves.keep(np.roll(np.diff(curves.points, append=0) != 0, 1))
+
+
+def _nodes(chains: Chains) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The nodes, each chain's two, and which chains do not vanish inside one."""
+    tips = np.stack([chains.tails[chains.bounds[:-1]], chains.heads[chains.bounds[1:] - 1]], axis=1)
+    swapped, ends = np.unique(tips[..., 0] + 1j * tips[..., 1], return_inverse=True)
+    nodes, ends = 1j * swapped.conj(), ends.reshape(-1, 2)
+    on_rim = np.isin(ends, ends[chains.right == 0]).any(axis=1)
+    inside = (np.diff(chains.bounds) <= _SPLIT_CROSSING) & ~on_rim
+    # Only lone pairs are joined, or a small region's whole outline could vanish.
+    inside &= (np.bincount(ends[inside].ravel(), minlength=len(nodes))[ends] == 1).all(axis=1)
+    target = np.arange(len(nodes))
+    target[ends[inside, 1]] = ends[inside, 0]
+    nodes[ends[inside, 0]] = nodes[ends[inside]].mean(axis=1)
+    return nodes, target[ends], ~inside
+
+
+def _pinned(chains: Chains, ends: np.ndarray, is_rim: np.ndarray, count: int) -> np.ndarray:
+    """(nodes, 2): whether a node's column and its row are fixed. On a rim, a node may only slide along it."""
+    cracks = np.stack([chains.bounds[:-1], chains.bounds[1:] - 1], axis=1)[is_rim]
+    is_level = chains.tails[cracks, 0] == chains.heads[cracks, 0]
+    pinned = np.zeros((count, 2), bool)
+    pinned[ends[is_rim], is_level.astype(int)] = True
+    return pinned
+
+
+def _corners(result: Solution, plane: tuple[int, ...]) -> Vertices:
+    """The corners that the field found in this plane. Thin lines only meet."""
+    found = result.vertices if result.field_vertices is None else result.field_vertices
+    is_corner = (np.isfinite(found.directions).sum(axis=1) == 2) & (found.scores >= DEFAULT_THRESHOLD)
+    is_here = (found.positions[:, :-2].round() == plane).all(axis=1)
+    return found[is_corner & is_here & (result.parameters.structure == "edges")]
+
+
+def _cut_at_corners(mesh: Mesh, corners: Vertices, scale: float) -> tuple[Mesh, np.ndarray, np.ndarray]:
+    """The mesh with a node at each corner that lies on it, each curve's parent, and each node's score as a corner."""
+    if not len(corners):
+        return mesh, np.arange(len(mesh.curves)), np.full(len(mesh.nodes), np.nan)
+    curves, places = mesh.curves, corners.positions[:, -2:]
+    inner = np.delete(np.arange(len(curves.points)), curves.tips)
+    distances, nearest = KDTree(to_positions(curves.points[inner]), balanced_tree=False).query(places)
+    clearances, _ = KDTree(to_positions(mesh.nodes[mesh.ends[~mesh.loops].ravel()])).query(places)
+    chosen = np.flatnonzero((distances <= _CORNER_REACH * scale) & (clearances > _CORNER_CLEARANCE * scale))
+    at, first = np.unique(inner[nearest[chosen]], return_index=True)
+    mesh, made, parents = mesh.cut(at, mesh.loops)
+    nodes, scores = mesh.nodes.copy(), np.full(len(mesh.nodes), np.nan)
+    nodes[made], scores[made] = to_complex(places[chosen[first]]), corners.scores[chosen[first]]
+    return Mesh(mesh.at(nodes).curves.resampled(_SPACING * scale, 4), mesh.ends, nodes), parents, scores
+
+
+def _inside(mesh: Mesh, shape: tuple[int, ...]) -> Mesh:
+    def held(points: np.ndarray) -> np.ndarray:
+        return points.real.clip(-0.5, shape[1] - 0.5) + 1j * points.imag.clip(-0.5, shape[0] - 0.5)
+
+    return Mesh(mesh.curves.moved(held(mesh.curves.points)), mesh.ends, held(mesh.nodes))
