@@ -19,7 +19,8 @@ def given_axes(file: ImageFile, settings: Options) -> str | None:
         if len(axes) != ndim:
             raise ValueError(f"It has shape {file.shape}, and --axes {axes.lower()} has not one letter for each axis.")
         return axes
-    if settings.channel_axis is not None and ndim > 2 and (settings.override or file.channel_axis is None):
+    unnamed = file.channel_axis is None or file.guessed
+    if settings.channel_axis is not None and ndim > 2 and (settings.override or unnamed):
         channel = check_channel_axis(settings.channel_axis, file.shape) or 0
         others = [letter if letter in "TZ" else "Q" for at, letter in enumerate(file.axes) if at != channel]
         letters = [*others[:-2], "Y", "X"]
