@@ -19,6 +19,17 @@ def bricks(shape, side=32, noise=0.05, seed=0):
     return 0.1 + 0.4 * shade + np.random.default_rng(seed).normal(0, noise, shape)
 
 
+def tissue(side=96, spacing=24, noise=0.1, seed=0):
+    """Bright walls around cells on a jittered grid, and the number of cells."""
+    random = np.random.default_rng(seed)
+    grid = np.mgrid[spacing / 2 : side : spacing, spacing / 2 : side : spacing].reshape(2, -1).T
+    centres = grid + random.uniform(-spacing / 4, spacing / 4, grid.shape)
+    pixels = np.moveaxis(np.indices((side, side)), 0, -1)
+    distances = np.sort(np.linalg.norm(pixels[:, :, None] - centres, axis=-1))
+    walls = np.exp(-(((distances[..., 1] - distances[..., 0]) / 3) ** 2))
+    return (walls + random.normal(0, noise, walls.shape)).astype(np.float32), len(centres)
+
+
 def write_file_set(folder, planes, *, positions=False):
     """OME-TIFF files of one uint8 plane each: the channels of one image, or else an image each."""
     paths = [folder / f"set_{number}.ome.tif" for number in range(len(planes))]

@@ -1,10 +1,13 @@
 """What Auto, the parameter file and the image's own axes each decide."""
 
 import json
+import re
 
 import numpy as np
+import pandas as pd
 import pytest
-from command import SCENE
+from command import SCENE, analyze, record
+from lab_files import tissue
 
 from napari_foj import Parameters
 from napari_foj.cli.arguments import parse
@@ -20,6 +23,23 @@ def chosen(flags, image=SCENE, source=None):
     _, settings = parse(["analyze", "in", "--out", "out", *flags.split()])
     parameters, notes = choose_parameters(Stack(image), source or Source(), settings)
     return parameters, " ".join(notes)
+
+
+def test_auto_finds_the_cells_says_what_it_saw_and_can_be_repeated_from_its_export(folder, capsys):
+    image, count = tissue()
+    np.save("cells.npy", image)
+    assert analyze("cells.npy", "--auto") == 0
+    seen = re.search(r"bright walls, cells about (\d+) px across", capsys.readouterr().out)
+    assert int(seen[1]) == pytest.approx(24, rel=0.25)
+    assert record(folder, "cells")["result"]["guided"]
+    assert pd.read_csv("out/summary.csv")["count"].tolist() == [count]
+    assert analyze("cells.npy", "--parameters", "out/cells/parameters.json", "--out", "again") == 0
+    assert (folder / "again/cells/regions.csv").read_text() == (folder / "out/cells/regions.csv").read_text()
+
+
+def test_the_guide_stays_off_if_a_flag_says_so():
+    parameters, _ = chosen("--auto --no-guide", tissue()[0])
+    assert (parameters.structure, parameters.guide) == ("bright_lines", False)
 
 
 @pytest.mark.parametrize("how", ["--structure dark_lines --line-width 5", "--parameters bare", "--parameters export"])

@@ -109,6 +109,13 @@ def test_a_pixel_size_is_for_files_without_one_unless_it_overrides(folder, capsy
     assert record(folder)["source"]["units"] == ["nm", "nm"]
 
 
+@pytest.mark.parametrize("form", ["--no-geometry", "--zarr"])
+def test_what_the_analysis_leaves_out_is_printed(capsys, form):
+    np.save("padded.npy", np.pad(SCENE.astype(np.uint16) + 100, 16))
+    assert analyze("padded.npy", form) == 0
+    assert "Left out" in capsys.readouterr().out
+
+
 def test_a_torch_that_cannot_load_gets_a_remedy(monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "torch", None)
     assert analyze("in") == 2

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict, replace
 
-from ..auto.choose import suggest_for
+from ..auto.choose import choose
 from ..io.read.description import named_planes, section_spacing
 from ..jobs.stack import Stack
 from ..model.parameters import Parameters
@@ -18,8 +18,9 @@ def choose_parameters(stack: Stack, source: Source, settings: Options) -> tuple[
     parameters, notes = _with_planes(settings.parameters, source, stack.shape, settings)
     if not settings.auto:
         return parameters, notes
-    parameters = replace(suggest_for(stack, parameters), **settings.flags)
-    return parameters, (f"Found {stack.calibration().describe()}; chose {_changes(parameters)}.", *notes)
+    choice = choose(stack, parameters, settings.chosen)
+    seen = f"Auto saw {choice.description}, with {stack.calibration().describe()}"
+    return choice.parameters, (f"{seen}; it chose {_changes(choice.parameters)}.", *notes)
 
 
 def _with_planes(

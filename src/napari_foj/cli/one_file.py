@@ -14,6 +14,7 @@ from ..io.read.formats import is_zarr
 from ..io.read.opening import open_image
 from ..io.settings import write_parameters
 from ..io.write.export import RECORD, existing_files, export
+from ..io.write.ome_zarr import read_record
 from ..jobs import job
 from ..jobs.stored_job import run_to_store
 from ..model.execution import Execution
@@ -89,8 +90,9 @@ def _process(image: Path, folder: Path, settings: Options, progress: Callable[[f
             write_parameters(
                 parameters, folder / RECORD, overwrite=True, result={"vertex_threshold": settings.threshold}
             )
+            notes += tuple((read_record(folder / STORE) or {}).get("notes", ()))
         else:
-            for step in job.run(stack, parameters, execution):
+            for step in job.run(stack, parameters, execution, axis_labels=source.axis_labels):
                 progress(step.progress)
             with _claimed(folder, image):
                 result = replace(step.result(), source=source)
