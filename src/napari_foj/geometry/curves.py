@@ -179,3 +179,10 @@ class Mesh:
         pieces = Curves(np.insert(points, at, points[at]), bounds)
         parents = np.insert(np.arange(len(curves)), owners, owners)
         return Mesh(pieces, np.stack([starts, stops], axis=1), np.append(nodes, points[at])), made, parents
+
+    def rejoined(self, parents: np.ndarray) -> "Mesh":
+        """With the pieces that `cut` made of each curve as one again."""
+        is_first, curves = np.diff(parents, prepend=-1) > 0, self.curves
+        counts = np.bincount(parents, curves.counts - 1).astype(int) + 1
+        ends = np.stack([self.ends[is_first, 0], self.ends[np.roll(is_first, -1), 1]], axis=1)
+        return Mesh(Curves.of(np.delete(curves.points, curves.tips[~is_first, 0]), counts), ends, self.nodes)

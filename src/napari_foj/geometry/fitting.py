@@ -14,24 +14,67 @@ from .curves import Mesh
 from .profiles import Profiles
 
 # Lengths are in pixels, times the walls' scale. A wall's usual curvature, and the length over which that changes.
-_CURVATURE, _PERSISTENCE = 0.025, 25.0
+_CURVATURE, _PERSISTENCE = 0.025, 15.0
 # A wall that is seen to bend is expected to: this share of its squared curvature adds to the usual one.
-_ADAPTATION = 0.5
+_ADAPTATION = 0.2
 # The precision of the labels' border, for one pixel of it. It grows where a wall strays further than the tether.
 _LABEL_PRECISION, _TETHER = 0.3, 1.5
 # How far a node may well lie from where the labels meet, and a short wall's length from theirs, as a share of it.
 _NODE_SPREAD, _LENGTH_SPREAD = 2.0, 0.35
 # Other walls blur into the profile near a node: it is distrusted within the first of these many blurs, up to the last.
 _NODE_BLURS = (0.7, 2.7)
+# How many blurs they draw a step aside at the node itself, and over how many that fades.
+_CROSSTALK, _CROSSTALK_BLURS = 1.4, 2.5
+# A corner turns this much more, in radians, than the stretches this many points to either side; and beyond their noise.
+_LEAST_KINK, _ARM, _KINK_SIGMAS = 0.15, 2, 2.0
 _PINNED = 1e6
 
 
 def trust(mesh: Mesh, blur: float) -> np.ndarray:
     """For each point, from near 0 at a node to 1 where the wall's profile is its own."""
-    curves, (near, far) = mesh.curves, _NODE_BLURS
-    ranks = np.minimum(curves.ranks, curves.spread(curves.counts - 1) - curves.ranks)
-    blurs = ranks * curves.spread(curves.lengths / (curves.counts - 1) / blur)
-    return np.maximum(((blurs - near) / (far - near)).clip(0.02, 1), curves.spread(mesh.loops))
+    near, far = _NODE_BLURS
+    return ((_clearances(mesh) / blur - near) / (far - near)).clip(0.02, 1)
+
+
+def _clearances(mesh: Mesh) -> np.ndarray:
+    """How far along its wall each point is from a node at which walls meet or turn."""
+    curves = mesh.curves
+    return (0.5 - np.abs(curves.shares - 0.5)) * curves.spread(curves.lengths) + curves.spread(mesh.loops * 1e3)
+
+
+def _measured(mesh: Mesh, profiles: Profiles) -> tuple[np.ndarray, np.ndarray]:
+    """How far to the right of each point the pixels and the field put the wall, and their precision for one pixel."""
+    trusted = trust(mesh, profiles.blur)
+    (by_pixels, first), (by_field, second) = profiles.pull(mesh.curves, trusted), profiles.crest(mesh.curves, trusted)
+    # However clean the image, other steps draw a step aside near a node. The field knows of junctions.
+    aside = _CROSSTALK * profiles.blur * np.exp(-((_clearances(mesh) / (_CROSSTALK_BLURS * profiles.blur)) ** 2))
+    first = first / (1 + first * (aside * profiles.is_step) ** 2)
+    precisions = (first + second).clip(1e-9)
+    # Points on a bend would enclose less than the bend does, unless they stand a little outside it.
+    outside = mesh.curves.turns * np.abs(mesh.curves.steps) / 12
+    return (first * by_pixels + second * by_field) / precisions - outside, precisions
+
+
+def kinks(mesh: Mesh, profiles: Profiles) -> np.ndarray:
+    """The points at which a wall plainly turns a corner, between two stretches that are much straighter."""
+    curves, (shifts, precisions) = mesh.curves, _measured(mesh, profiles)
+    points, lasts = curves.points + 1j * curves.tangents * shifts, curves.spread(curves.counts - 1)
+    is_loop, firsts = curves.spread(mesh.loops), curves.spread(curves.bounds[:-1])
+
+    def onward(count: int) -> np.ndarray:
+        return firsts + np.where(is_loop, (curves.ranks + count) % lasts, (curves.ranks + count).clip(0, lasts))
+
+    before, after = onward(-_ARM), onward(_ARM)
+    turns = np.abs(np.angle((points[after] - points) * (points - points[before]).conj()))
+    spacing = curves.spread(curves.lengths) / lasts
+    noise = np.sqrt(6 / (precisions * spacing).clip(1e-9)) / (_ARM * spacing).clip(1e-9)
+    flanks = np.minimum(turns[[before, after]], turns[[onward(-_ARM - 1), onward(_ARM + 1)]]).max(axis=0)
+    is_kink = turns - flanks > _LEAST_KINK + _KINK_SIGMAS * noise
+    for count in range(1, 3):
+        is_kink &= (turns > turns[onward(-count)]) & (turns >= turns[onward(count)])
+    # Every piece must be left with four points.
+    has_room = np.where(is_loop, curves.ranks < lasts, (curves.ranks >= 3) & (curves.ranks <= lasts - 3))
+    return np.flatnonzero(is_kink & has_room)
 
 
 def fit(mesh: Mesh, drawn: Mesh, pinned: np.ndarray, profiles: Profiles, scale: float) -> Mesh:
@@ -41,11 +84,10 @@ def fit(mesh: Mesh, drawn: Mesh, pinned: np.ndarray, profiles: Profiles, scale: 
     """
     curves, tips = mesh.curves, mesh.curves.tips
     normals, spacing = 1j * curves.tangents, (curves.lengths / (curves.counts - 1)).clip(0.05)
-    trusted = trust(mesh, profiles.blur)
     strays = ((drawn.curves.points - curves.points) * normals.conj()).real
     tethers = _LABEL_PRECISION / scale**3 * (1 + (strays / (_TETHER * scale)) ** 6)
     bands, forces = _stiffness(mesh, spacing, scale)
-    for shifts, precisions in profiles.pull(curves, trusted), profiles.crest(curves, trusted), (strays, tethers):
+    for shifts, precisions in _measured(mesh, profiles), (strays, tethers):
         bands[0] += precisions * curves.spread(spacing)
         forces += precisions * shifts * curves.spread(spacing)
 

@@ -14,7 +14,7 @@ from ..model.solution import Solution
 from ..model.vertices import DEFAULT_THRESHOLD, Vertices
 from .cracks import Chains, trace
 from .curves import Curves, Mesh, to_complex, to_positions
-from .fitting import fit, trust
+from .fitting import fit, kinks, trust
 from .profiles import Profiles, sample, wall_scale
 
 # Lengths are in pixels, times the walls' scale. The points of a wall are this far apart.
@@ -110,10 +110,15 @@ def _trace(result: Solution, labels: np.ndarray, plane: tuple[int, ...]) -> Wall
 
 
 def _fitted(drawn: Mesh, pinned: np.ndarray, profiles: Profiles, scale: float) -> Mesh:
-    mesh = Mesh(drawn.curves.smoothed(4), drawn.ends, drawn.nodes)
-    for _ in range(_ROUNDS):
+    mesh = fit(Mesh(drawn.curves.smoothed(2), drawn.ends, drawn.nodes), drawn, pinned, profiles, scale)
+    # A smooth curve would round a corner off, so for the rest of the fit each corner is a node.
+    corners, count = kinks(mesh, profiles), len(mesh.nodes)
+    (drawn, _, _), (mesh, _, parents) = (each.cut(corners, mesh.loops) for each in (drawn, mesh))
+    pinned = np.pad(pinned, ((0, len(mesh.nodes) - count), (0, 0)))
+    for _ in range(_ROUNDS - 1):
         mesh = fit(mesh, drawn, pinned, profiles, scale)
-    return mesh
+    whole = mesh.rejoined(parents)
+    return Mesh(whole.curves, whole.ends, whole.nodes[:count])
 
 
 def _along(chains: Chains, points: np.ndarray) -> Curves:
