@@ -4,6 +4,8 @@ import numpy as np
 from made_results import ideal_result, vertices_of
 from scipy.spatial import KDTree, Voronoi
 
+from napari_foj import Parameters
+
 
 def hexagon_sites(radius, side, turn=0.3):
     rows, columns = np.indices((2 * (count := int(side / radius) + 2),) * 2).reshape(2, -1) - count
@@ -25,5 +27,6 @@ def tiled_result(sites, shape, scale=(1.0, 1.0), **changes):
     corners = Voronoi(sites).vertices / scale
     corners = corners[((corners > 0) & (corners < np.array(shape) - 1)).all(axis=1)]
     vertices = vertices_of(corners, [(0, 120, 240)] * len(corners))
-    parts = {"vertices": vertices, "labels": (nearest + 1).astype(np.int32)} | changes
+    lines = Parameters(patch_size=11, structure="bright_lines", line_width=2.4)
+    parts = {"parameters": lines, "vertices": vertices, "labels": (nearest + 1).astype(np.int32)} | changes
     return ideal_result(np.exp(-(distances**2) / 2), distances, **parts)

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .api import analyze, analyze_steps, suggest_parameters
+    from .geometry.linking.events import event_table
+    from .geometry.linking.tracks import vertex_tracks
     from .geometry.region_table import region_table
     from .geometry.summary import summary
     from .geometry.wall_table import wall_table
@@ -24,11 +26,13 @@ __all__ = [
     "analyze",
     "analyze_steps",
     "analyze_to_zarr",
+    "event_table",
     "load",
     "region_table",
     "save",
     "suggest_parameters",
     "summary",
+    "vertex_tracks",
     "wall_table",
 ]
 
@@ -39,11 +43,13 @@ _HOMES = {
     "analyze": ".api",
     "analyze_steps": ".api",
     "analyze_to_zarr": ".jobs.to_zarr",
+    "event_table": ".geometry.linking.events",
     "load": ".io.foj",
     "region_table": ".geometry.region_table",
     "save": ".io.foj",
     "suggest_parameters": ".api",
     "summary": ".geometry.summary",
+    "vertex_tracks": ".geometry.linking.tracks",
     "wall_table": ".geometry.wall_table",
 }
 

@@ -23,7 +23,6 @@ _UNITS = {
     "{x}²": "area mean_area area_sd field_area surface_area mean_surface_area",
     "{x}³": "volume mean_volume volume_sd field_volume",
     "1/{x}²": "density",
-    "1/{x}³": "volume_density",
     "{x}/{t}": "velocity_y velocity_x speed",
     "°": "orientation",
 }
@@ -70,6 +69,18 @@ def position_columns(positions: np.ndarray, source: Source) -> dict[str, np.ndar
     pixels = positions + source.origin(ndim)
     world = zip(axis_names(source, ndim), source.to_world(positions).T, strict=True)
     return {f"axis-{axis}": column for axis, column in enumerate(pixels.T)} | dict(world)
+
+
+def with_own_columns(table: pd.DataFrame, own: pd.DataFrame) -> pd.DataFrame:
+    """With the user's columns, row by row. One whose name is taken gets "_feature" after it."""
+    names = {name: free_name(name, [*table, *own]) for name in own if name in table}
+    return pd.concat([table, own.rename(columns=names).set_axis(table.index)], axis=1)
+
+
+def free_name(name: str, taken: list[str]) -> str:
+    while name in taken:
+        name += "_feature"
+    return name
 
 
 def column_unit(result: Solution, column: str) -> str:

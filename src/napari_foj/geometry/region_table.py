@@ -4,12 +4,18 @@ import numpy as np
 import pandas as pd
 
 from ..model.axes import named_source, plane_metric
+from ..model.planes import linked_axis
 from ..model.solution import Solution
+from .corrections import region_columns
 from .graph import Graph
 from .graph import graph as graph_of
 from .intensities import Intensities, Plane, Readers, intensity_readers, ratio, sums_and_counts
-from .measurements import axial_degrees, position_columns
+from .measurements import axial_degrees, position_columns, with_own_columns
+from .numbering import numbered
+from .regions import regions
 from .segments import Segments, cut_labels, gaps_of, plane_segments
+from .velocities import velocity_columns
+from .volume_table import volume_table
 
 _NOTHING = Segments(np.empty((0, 2)), np.empty((0, 2)), *(np.empty(0, int),) * 3)
 
@@ -30,10 +36,19 @@ def region_table(result: Solution, intensities: Intensities = None, *, graph: Gr
     DataFrame
         A row for each region in each plane: `label`, the centroid in pixels (`axis-0`, …) and in the world (…, `y`,
         `x`), `area`, `perimeter`, `shape_index`, `equivalent_diameter`, `elongation`, `orientation`, `neighbors`,
-        `touches_border` and a `mean_intensity` for each channel.
+        `touches_border` and a `mean_intensity` for each channel. With `planes="time"`, also `velocity_y`, `velocity_x`
+        and `speed`. With `planes="depth"`, a row for each cell of the volume, with its `volume`, `surface_area` and
+        `sphericity` in place of the measures of an outline. Columns that you added in napari come last.
     """
-    readers = intensity_readers(result, intensities)
-    return section_table(result, graph_of(result) if graph is None else graph, readers)
+    readers, axis = intensity_readers(result, intensities), linked_axis(result)
+    if axis is not None and result.parameters.planes == "depth":
+        table = volume_table(result, regions(result) if graph is None else graph.labels, axis, readers)
+    else:
+        table = section_table(result, graph_of(result) if graph is None else graph, readers)
+    if axis is not None and result.parameters.planes == "time":
+        positions = table[[f"axis-{index}" for index in range(result.boundaries.ndim)]].to_numpy(float)
+        table = table.assign(**velocity_columns(result, table["label"].to_numpy(), positions))
+    return with_own_columns(table, region_columns(result).reindex(table["label"]))
 
 
 def section_table(result: Solution, graph: Graph, readers: Readers) -> pd.DataFrame:
@@ -43,16 +58,6 @@ def section_table(result: Solution, graph: Graph, readers: Readers) -> pd.DataFr
         first = (0,) * (graph.labels.ndim - 2)
         planes = [_plane_columns(result, np.zeros_like(graph.labels[first]), first, _NOTHING, readers)]
     return pd.DataFrame({name: np.concatenate([plane[name] for plane in planes]) for name in planes[0]})
-
-
-def numbered(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """0 and the other labels in ascending order, and the image of their indices."""
-    if labels.max(initial=0) > 8 * labels.size:
-        names = np.union1d(labels, [0])
-        return names, np.searchsorted(names, labels)
-    present = np.bincount(labels.ravel(), minlength=1) > 0
-    present[0] = True
-    return np.flatnonzero(present), (np.cumsum(present) - 1)[labels]
 
 
 def _plane_columns(

@@ -1,18 +1,22 @@
 """One row for a whole image: counts, sizes and the grain number."""
 
+import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..model.axes import METRES, ascii_unit, named_source, plane_metric, unit_symbols
+from ..model.axes import METRES, ascii_unit, metric_of, named_source, plane_metric, unit_symbols
+from ..model.planes import linked_axis
 from ..model.solution import Solution
 from .graph import Graph
 from .graph import graph as graph_of
 from .intensities import Plane, ratio
 from .measurements import position_columns
 from .region_table import section_table
+from .regions import regions
 from .segments import Segments, gaps_of, plane_segments
+from .volume_table import volume_table
 
 # ASTM E112 asks for this many grains in a planimetric count.
 _LEAST_GRAINS = 50
@@ -35,8 +39,12 @@ def summary(result: Solution, *, each_plane: bool = False, graph: Graph | None =
     -------
     DataFrame
         Sizes and shapes are those of the whole regions, which touch neither the frame nor the mask. G and
-        `density_per_mm2` need a pixel size. `notes` says why a figure is missing or weak.
+        `density_per_mm2` need a pixel size. `notes` says why a figure is missing or weak. With
+        `planes="depth"` the one row is about volumes, and `each_plane` gives the figures of the sections.
     """
+    axis = linked_axis(result)
+    if axis is not None and result.parameters.planes == "depth" and not each_plane:
+        return pd.DataFrame([_volume_row(result, regions(result) if graph is None else graph.labels, axis)])
     graph = graph_of(result) if graph is None else graph
     ndim, source = graph.labels.ndim, named_source(result)
     table = section_table(result, graph, {})
@@ -92,7 +100,7 @@ def _row(result: Solution, table: pd.DataFrame, totals: np.ndarray) -> dict[str,
         "field_area": field_area,
         "density": float(ratio(grains, field_area)),
         "density_per_mm2": float(ratio(grains, field_area)) / millimetres**2,
-        **spread_columns(whole["area"]),
+        **_spread(whole["area"]),
         "mean_equivalent_diameter": whole["equivalent_diameter"].mean(),
         "mean_shape_index": whole["shape_index"].mean(),
         "six_neighbors_share": (whole["neighbors"][whole["enclosed"]] == 6).mean(),
@@ -104,7 +112,24 @@ def _row(result: Solution, table: pd.DataFrame, totals: np.ndarray) -> dict[str,
     }
 
 
-def spread_columns(sizes: pd.Series) -> dict[str, float]:
+def _volume_row(result: Solution, labels: np.ndarray, axis: int) -> dict[str, Any]:
+    table, source, ndim = volume_table(result, labels, axis, {}), named_source(result), labels.ndim
+    whole, voxels = table[~table["touches_border"]], 0
+    for plane in np.ndindex(labels.shape[:-2]):
+        voxels += int(np.sum(~gaps_of(result, plane) & (result.parameters.objects | (labels[plane] > 0))))
+    return {
+        "count": len(table),
+        "whole_count": len(whole),
+        "planes": math.prod(labels.shape[:-2]),
+        "field_volume": voxels * abs(np.linalg.det(metric_of(source, ndim, [axis, ndim - 2, ndim - 1]))),
+        **_spread(whole["volume"]),
+        **{f"mean_{name}": whole[name].mean() for name in ("surface_area", "equivalent_diameter", "neighbors")},
+        "unit": ascii_unit(unit_symbols(source, ndim)[-1]),
+        "notes": "" if len(whole) else "No cell lies wholly inside the volume.",
+    }
+
+
+def _spread(sizes: pd.Series) -> dict[str, float]:
     """The mean, the sample's standard deviation and their ratio."""
     mean, deviation = sizes.mean(), sizes.std()
     return {f"mean_{sizes.name}": mean, f"{sizes.name}_sd": deviation, f"{sizes.name}_cv": deviation / mean}

@@ -5,9 +5,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ...geometry.corrections import regions_edited, rows_of, vertex_columns, vertex_edits
 from ...geometry.graph import Graph
 from ...geometry.intensities import Intensities, intensity_readers
-from ...geometry.measurements import vertex_table
+from ...geometry.linking.events import event_table
+from ...geometry.linking.movie import is_movie
+from ...geometry.linking.tracks import vertex_tracks
+from ...geometry.measurements import free_name, vertex_table, with_own_columns
 from ...geometry.region_table import region_table
 from ...geometry.summary import summary
 from ...geometry.wall_table import wall_table
@@ -37,11 +41,12 @@ FILES = (
     "graph.geojson",
     RECORD,
 )
+_WITH_EVENTS = ("events.csv", *FILES)  # of a movie
 
 
 def existing_files(folder: StrPath) -> list[Path]:
     """The files that an export to `folder` would replace or remove."""
-    return [path for name in FILES if (path := Path(folder).expanduser() / name).exists()]
+    return [path for name in _WITH_EVENTS if (path := Path(folder).expanduser() / name).exists()]
 
 
 def export(
@@ -77,7 +82,9 @@ def export(
         raise ValueError(f"threshold is {threshold}; give a score from 0 to 1.")
     edited = source.vertices_edited or table is not None
     if table is None:
-        table = vertex_table(result.vertices[result.vertices.scores >= threshold], source)
+        table = _vertex_rows(result, threshold)
+    if geometry and is_movie(result):
+        table = _with_tracks(table, result)
     record = {
         "status": status(result),
         "finished": bool(result.progress >= 1),
@@ -87,11 +94,12 @@ def export(
         "channel_axis": result.channel_axis,
         "vertex_threshold": float(threshold),
         "vertices_edited": edited,
+        "regions_edited": regions_edited(result),
         "geometry": geometry,
         "guided": result.guide is not None,
         "notes": result.notes,
     }
-    with atomic_folder(folder, FILES, overwrite=overwrite) as staging:
+    with atomic_folder(folder, _WITH_EVENTS, overwrite=overwrite) as staging:
         _write_image(result, "boundaries", result.boundaries, staging)
         _write_image(result, "smoothed", result.smoothed, staging, result.channel_axis)
         write_csv(labelled(table, result), staging / "vertices.csv")
@@ -106,12 +114,30 @@ def export(
         )
 
 
+def _vertex_rows(result: Result, threshold: float) -> pd.DataFrame:
+    """No threshold hides a point that the user placed."""
+    table = vertex_table(result.vertices, named_source(result)).assign(edit=vertex_edits(result))
+    return with_own_columns(table, vertex_columns(result))[(table["score"] >= threshold) | (table["edit"] != "none")]
+
+
+def _with_tracks(table: pd.DataFrame, result: Result) -> pd.DataFrame:
+    """The rows are found by their positions, because the table may be the user's own."""
+    ndim = result.boundaries.ndim
+    positions = table[[f"axis-{axis}" for axis in range(ndim)]].to_numpy(float) - result.source.origin(ndim)
+    tracks = vertex_tracks(result).reindex(rows_of(positions, result.vertices.positions, 1e-6))
+    tracks = tracks[["track", "velocity_y", "velocity_x", "speed"]].astype({"track": "Int64"}).set_axis(table.index)
+    names = {name: free_name(name, [*table]) for name in tracks if name in table}
+    return table.rename(columns=names).join(tracks)
+
+
 def _write_geometry(result: Result, folder: Path, intensities: Intensities) -> None:
     graph = result.graph()
     _write_image(result, "regions", graph.labels, folder)
     write_csv(labelled(region_table(result, intensities, graph=graph), result), folder / "regions.csv")
     write_csv(labelled(wall_table(result, intensities, graph=graph), result), folder / "edges.csv")
     write_csv(_summary_row(result, graph), folder / "summary.csv")
+    if is_movie(result):
+        write_csv(labelled(event_table(result), result), folder / "events.csv")
     write_svg(result, folder / "graph.svg", graph)
     write_geojson(result, folder / "graph.geojson", graph)
 
@@ -120,7 +146,9 @@ def _summary_row(result: Result, graph: Graph) -> pd.DataFrame:
     row = summary(result, graph=graph)
     row.insert(0, "image", result.source.name)
     notes = " ".join([*result.notes, *row.pop("notes")]).strip()
-    return row.assign(guided=result.guide is not None, status=status(result), notes=notes)
+    return row.assign(
+        guided=result.guide is not None, edited=regions_edited(result), status=status(result), notes=notes
+    )
 
 
 def _write_image(result: Result, name: str, array: np.ndarray, folder: Path, channel_axis: int | None = None) -> None:

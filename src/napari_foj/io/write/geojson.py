@@ -3,12 +3,16 @@
 import json
 import math
 from collections.abc import Iterator
+from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 
-from ...geometry.graph import Graph, outlines
+from ...geometry.corrections import region_columns, vertex_columns, vertex_edits
+from ...geometry.graph import Graph, plane_outlines
+from ...geometry.measurements import free_name
 from ...model.axes import axis_names, named_source, plane_metric, unit_symbols
 from ...result import Result
 from ..atomic import StrPath, atomic_file
@@ -17,7 +21,7 @@ from ..provenance import status
 _COLORS = {"Region": [86, 180, 233], "Boundary": [240, 228, 66], "Vertex": [213, 94, 0]}
 _DECIMALS = 2
 
-_Item = tuple[str, int, tuple[int, ...] | np.ndarray, shapely.Geometry, dict[str, float]]
+_Item = tuple[str, int, tuple[int, ...] | np.ndarray, shapely.Geometry, dict[str, Any]]
 
 
 def write_geojson(result: Result, path: StrPath, graph: Graph | None = None, *, overwrite: bool = False) -> None:
@@ -29,16 +33,16 @@ def write_geojson(result: Result, path: StrPath, graph: Graph | None = None, *, 
     items = list(_items(result, graph))
     shapes = _placed(np.array([item[3] for item in items], object), origin[-2:])
     features = []
-    for (kind, number, plane, _, measurements), shape in zip(items, shapely.to_geojson(shapes), strict=True):
+    for (kind, number, plane, _, values), shape in zip(items, shapely.to_geojson(shapes), strict=True):
         indices = {name: int(index + start) for name, index, start in zip(names, plane, origin[:-2], strict=True)}
-        geometry = json.loads(shape)
+        geometry, (measurements, text) = json.loads(shape), _by_type(values)
         if indices:
             geometry["plane"] = {"c": -1, "z": indices.pop("z", 0), "t": indices.pop("t", 0)}
         properties: dict[str, Any] = {
             "objectType": "annotation",
             "classification": {"name": kind, "color": _COLORS[kind]},
-            "measurements": {"id": number, **indices} | {k: v for k, v in measurements.items() if math.isfinite(v)},
-            "metadata": metadata,
+            "measurements": {"id": number, **indices} | measurements,
+            "metadata": metadata | text,
         }
         features.append({"type": "Feature", "geometry": geometry, "properties": properties})
     collection = {"type": "FeatureCollection", "status": metadata["status"], "features": features}
@@ -55,11 +59,26 @@ def _placed(shapes: np.ndarray, origin: np.ndarray) -> np.ndarray:
 
 def _items(result: Result, graph: Graph) -> Iterator[_Item]:
     pixel_area = abs(np.linalg.det(plane_metric(result.source, graph.labels.ndim)))
-    for label, (plane, polygon) in outlines(graph).items():
-        yield "Region", label, plane, polygon, {"area": polygon.area * pixel_area}
+    of_regions, of_vertices = region_columns(result).to_dict("index"), vertex_columns(result).to_dict("index")
+    edits = vertex_edits(result).tolist()
+    for (plane, label), polygon in plane_outlines(graph).items():
+        yield "Region", label, plane, polygon, _joined({"area": polygon.area * pixel_area}, of_regions.get(label, {}))
     for index, (line, edge) in enumerate(zip(graph.paths, graph.edges.to_dict("records"), strict=True)):
         yield "Boundary", index, line[0, :-2], shapely.LineString(line[:, -2:]), edge
     degrees = graph.degrees
     for index in graph.marked_nodes().tolist():
-        node = graph.nodes[index]
-        yield "Vertex", index, node[:-2], shapely.Point(node[-2:]), {"degree": int(degrees[index])}
+        node, vertex = graph.nodes[index], int(graph.node_vertices[index])
+        values = {"degree": int(degrees[index]), "edit": edits[vertex] if vertex >= 0 else "none"}
+        yield "Vertex", index, node[:-2], shapely.Point(node[-2:]), _joined(values, of_vertices.get(vertex, {}))
+
+
+def _joined(values: dict[str, Any], own: dict[Any, Any]) -> dict[str, Any]:
+    taken = [*values, "id", "status", "unit"]
+    return values | {free_name(str(name), taken): value for name, value in own.items() if pd.isna(value) is not True}
+
+
+def _by_type(values: dict[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
+    """QuPath's measurements are finite numbers, and its metadata is text."""
+    numbers = {name: value for name, value in values.items() if isinstance(value, Real)}
+    text = {name: str(value) for name, value in values.items() if name not in numbers}
+    return {name: value + 0 for name, value in numbers.items() if math.isfinite(value)}, text

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from ...geometry.measurements import free_name
 from ...model.axes import ascii_unit, axis_names, named_source, unit_symbols
 from ...model.source import Source
 from ...result import Result
@@ -25,7 +26,9 @@ def write_csv(table: pd.DataFrame, path: StrPath, *, overwrite: bool = False) ->
 def labelled(table: pd.DataFrame, result: Result) -> pd.DataFrame:
     """With the units, the image's name and the status in every row, so that they survive when tables are joined."""
     units = unit_columns(named_source(result), result.boundaries.ndim)
-    return table.assign(**units, image=result.source.name, status=status(result))
+    labels = units | {"image": result.source.name, "status": status(result)}
+    names = {name: free_name(name, [*table]) for name in labels if name in table}
+    return table.rename(columns=names).assign(**labels)
 
 
 def unit_columns(source: Source, ndim: int) -> dict[str, str]:

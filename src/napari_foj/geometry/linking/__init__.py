@@ -1,0 +1,1 @@
+"""Cells and vertices followed through the frames of a movie."""
