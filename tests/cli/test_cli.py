@@ -93,6 +93,7 @@ def test_it_goes_on_past_bad_files_and_lists_them(folder, capsys):
         assert cause in errors
     assert {path.name for path in (folder / "out").iterdir()} == {"a", "summary.csv"}
     assert pd.read_csv("out/summary.csv")["status"].tolist() == ["failed"] * 4 + ["complete"]
+    assert pd.read_csv("out/summary.csv", dtype=str)["planes"][4] == "1"
 
 
 def test_finished_files_are_skipped_and_other_results_are_not_replaced_unasked(folder, capsys):

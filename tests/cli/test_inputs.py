@@ -100,6 +100,13 @@ def test_a_shape_without_axes_is_explained_and_axes_can_be_given(folder, capsys)
         assert (result["shape"], result["channel_axis"]) == (shape, channel_axis)
 
 
+def test_planes_name_the_one_axis_that_the_file_does_not(folder):
+    np.save("b.npy", np.stack([SCENE[:16, :16]] * 3))
+    assert analyze("b.npy", "--planes", "depth", "--pixel-size", "0.25um,z=2um", "--no-geometry") == 0
+    found = record(folder, "b")
+    assert (found["source"]["scale"], found["parameters"]["plane_spacing"]) == ([2, 0.25, 0.25], 8)
+
+
 def test_a_pixel_size_is_for_files_without_one_unless_it_overrides(folder, capsys):
     np.save("in/b.npy", SCENE)
     assert analyze("in", "--pixel-size", "30nm", "--no-geometry") == 0

@@ -186,8 +186,15 @@ def test_a_file_cut_short_is_refused(tmp_path, either_way, kind, kept):
         read(path)
 
 
-@pytest.mark.parametrize(("content", "message"), [(b"", "empty"), (b"\0unknown", "none of the formats.*pip install")])
-def test_what_is_no_image_is_named(tmp_path, content, message):
-    (tmp_path / "a.tif").write_bytes(content)
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("a.tif", b"", "empty"),
+        ("a.tif", b"\0?", "not begin as a .tif"),
+        ("a.oib", b"\0?", "none of the formats.*pip install"),
+    ],
+)
+def test_what_is_no_image_is_named(tmp_path, name, content, message):
+    (tmp_path / name).write_bytes(content)
     with pytest.raises(ValueError, match=message):
-        read(tmp_path / "a.tif")
+        read(tmp_path / name)

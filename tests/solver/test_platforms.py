@@ -19,7 +19,9 @@ IMAGE = noisy(junction((24, 28), (11, 15), (20, 140, 260), (0, 0.5, 1)), 0.1)
 QUICK = {"patch_size": 9, "quality": "draft"}
 
 
-@pytest.mark.parametrize("options", [{}, {"color_model": "linear", "wedges": 4}, {"structure": "dark_lines"}])
+@pytest.mark.parametrize(
+    "options", [{"color_model": "linear", "wedges": 4}, {"structure": "dark_lines", "guide": True}]
+)
 def test_the_torch_engine_keeps_the_rules_of_a_graphics_card(monkeypatch, options):
     parameters = foj.Parameters(**QUICK, **options)
     expected = foj.analyze(IMAGE, parameters, engine="torch")

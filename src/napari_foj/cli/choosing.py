@@ -30,7 +30,7 @@ def _with_planes(
     if settings.auto and named and "planes" not in settings.flags:
         parameters = replace(parameters, planes=named)
     axis = axis_to_link(parameters.planes, len(shape), source.axis_labels)
-    if axis is None:
+    if axis is None or shape[axis] == 1:
         return parameters, ()
     label = source.axis_labels[axis] if source.axis_labels else ""
     notes = [f"Its {shape[axis]} planes along {label or f'axis {axis}'} are linked as {_SPECIMENS[parameters.planes]}."]

@@ -4,6 +4,7 @@ What the file says holds unless `--override` is given, so that one command serve
 """
 
 import math
+from dataclasses import replace
 
 from ..io.read.base import ImageFile, Sizes, relabelled
 from ..jobs.arrays import check_channel_axis
@@ -36,6 +37,9 @@ def labelled(file: ImageFile, settings: Options) -> ImageFile:
         file = relabelled(file, axes, alpha=keeps_alpha)
     elif settings.axes not in (None, own := file.axes.replace("S", "C"), file.plane_axes):
         file = file.noting(f"The file's own axes, {own.lower()}, hold; --override replaces them.")
+    linked = {"time": "T", "depth": "Z"}.get(settings.parameters.planes)
+    if linked and linked not in file.axes and file.axes.count("Q") == 1:
+        file = replace(relabelled(file, file.axes.replace("Q", linked), alpha=file.alpha), guessed=file.guessed)
     if settings.axes is None and _is_unsure(file) and math.prod(file.shape) > math.prod(_lengths(file)[-2:]):
         file = file.noting(
             f"It does not name its axes, so its shape {file.shape} is taken for {_layout(file)}. "

@@ -30,7 +30,8 @@ def write_summary(outcomes: Sequence[Outcome], out: Path) -> Path | None:
     if not any(outcome.folder for outcome in outcomes):
         return None
     columns = dict.fromkeys([*_FIRST_COLUMNS, *(name for row in sorted(rows, key=len, reverse=True) for name in row)])
-    write_csv(pd.DataFrame(rows, columns=list(columns), dtype=object), out / SUMMARY, overwrite=True)
+    table = pd.DataFrame(rows, columns=list(columns)).convert_dtypes()  # counts stay whole beside a missing one
+    write_csv(table, out / SUMMARY, overwrite=True)
     return out / SUMMARY
 
 

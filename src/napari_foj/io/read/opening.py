@@ -65,6 +65,8 @@ def _read(path: Path, series: int | None, resources: ExitStack) -> ImageFile:
     # Makers build their own formats on TIFF and HDF5, and a reader of such a format knows more than ours.
     if (kind is None or foreign) and bioio_reads(path):
         return read_with_bioio(path, series)
+    if kind is None and path.suffix.lower() in SUFFIXES:
+        raise UnreadableError(f"It does not begin as a {path.suffix} file does. Check its name, or copy it again.")
     if kind is None:
         names = ", ".join(known.name for known in FORMATS)
         raise UnreadableError(
