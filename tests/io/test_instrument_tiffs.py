@@ -87,7 +87,7 @@ def test_a_companion_file_gives_the_planes_and_the_pixel_size(tmp_path):
 def test_white_as_zero_is_inverted(tmp_path, either_way, image):
     tifffile.imwrite(tmp_path / "a.tif", image, photometric="miniswhite")
     np.testing.assert_array_equal(read(tmp_path / "a.tif")[0], np.iinfo(image.dtype).max - image)
-    assert describe_file(tmp_path / "a.tif").white_is_zero
+    assert describe_file(tmp_path / "a.tif").white == np.iinfo(image.dtype).max
 
 
 @pytest.mark.parametrize(

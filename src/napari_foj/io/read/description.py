@@ -21,9 +21,13 @@ class Description:
     source: Source  # for all the axes but the channels'
     channel_axis: int | None
     alpha: bool  # whether the last channel is marked as opacity, and looks it
-    white_is_zero: bool
+    white: int | None  # in a file that stores white as 0, what a value is subtracted from to give brightness
     data_bar: range  # the rows that hold an instrument's lettering; empty if there are none, or the file does not say
     notes: tuple[str, ...]
+
+    @property
+    def white_is_zero(self) -> bool:
+        return self.white is not None
 
 
 def describe_file(path: str | os.PathLike[str], series: int | None = None) -> Description:
@@ -34,8 +38,10 @@ def describe_file(path: str | os.PathLike[str], series: int | None = None) -> De
     """
     with open_undecoded(path, series) as file:
         height = file.shape[file.axes.index("Y")]
-        bar, inverted = range(height - file.data_bar, height), file.white is not None
-        return Description(file.shape, file.axes, file.source, file.channel_axis, file.alpha, inverted, bar, file.notes)
+        bar = range(height - file.data_bar, height)
+        return Description(
+            file.shape, file.axes, file.source, file.channel_axis, file.alpha, file.white, bar, file.notes
+        )
 
 
 def named_planes(source: Source, shape: tuple[int, ...]) -> str | None:
