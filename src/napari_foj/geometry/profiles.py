@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
+from scipy.special import erf
 
 from ..calibration.prepared import prepare
 from ..model.planes import channels_of
@@ -46,9 +47,10 @@ _STEP = (*_stencils([-1.5, -0.5, 0.5, 1.5], [0.5, -0.5, -0.5, 0.5], [1, -3, 3, -
 
 @dataclass(frozen=True, eq=False)
 class Profiles:
-    blurred: np.ndarray  # (K, H, W) under the matched filter, in units of the unblurred noise; dark lines are inverted
+    blurred: np.ndarray  # (K, H, W) under a filter, in units of the unblurred noise; dark lines are inverted
     blur: float  # of that filter, in pixels
     is_step: bool
+    response: float  # what is left under the filter of a wall of height 1
     boundaries: np.ndarray  # (H, W) the field's map
 
     @classmethod
@@ -67,7 +69,10 @@ class Profiles:
         if not prepared.weights.all():
             known = ndimage.gaussian_filter(prepared.weights, blur, axes=(1, 2), mode="nearest", truncate=3.5)
             blurred = np.where(known > 0.05, blurred / known.clip(0.05), np.nan)
-        return cls(blurred, float(blur), is_step, result.boundaries[plane])
+        width = scale.blur if is_step else parameters.line_width / np.sqrt(8 * np.log(2))
+        reach = (_STEP if is_step else _LINE)[2].offsets[-1] * _SPACING * blur / np.hypot(width, blur)
+        response = erf(reach / np.sqrt(2)) if is_step else (1 - np.exp(-(reach**2) / 2)) * width / np.hypot(width, blur)
+        return cls(blurred, float(blur), is_step, float(response), result.boundaries[plane])
 
     @property
     def spacing(self) -> float:
@@ -77,7 +82,8 @@ class Profiles:
         """How far to its right each point should move, and the precision of that for one pixel of wall."""
         slope, bend, _ = _STEP if self.is_step else _LINE
         slopes, bends = self._read(curves.points, 1j * curves.tangents, slope, bend)
-        seen = np.isfinite(slopes).any(axis=0)
+        # Beyond the frame the filter had to make pixels up.
+        seen = np.isfinite(slopes).any(axis=0) * (self._margins(curves.points) / self.spacing - 0.5).clip(0.01, 1)
         slopes, bends, trust = np.nan_to_num(slopes), np.nan_to_num(bends), trust * seen
         # One bend for each wall and channel: read point by point, it would be mostly noise.
         means = curves.sums(bends * trust) / curves.sums(trust).clip(1e-9)
@@ -101,18 +107,20 @@ class Profiles:
         return reach * slopes / bends, trust * _CREST_PRECISION / reach**2 * bends**2 / (bends**2 + _FAINT_CREST**2)
 
     def heights(self, points: np.ndarray, normals: np.ndarray) -> np.ndarray:
-        """(K, ...) the line's height or the step at these points. Its sum along L pixels of noise has variance L."""
-        height = (_STEP if self.is_step else _LINE)[2]
-        return self._read(points, normals, height)[0] * (np.sqrt(self.blur) / height.noise())
+        """(K, ...) the line's height over its sides, or the step, at these points; in units of the noise."""
+        return self._read(points, normals, (_STEP if self.is_step else _LINE)[2])[0] / self.response
 
     def support(self, curves: Curves, trust: np.ndarray) -> np.ndarray:
-        """Each wall's mean height, in standard deviations of what noise alone would give along it."""
+        """Each wall's mean height, over all the channels together."""
         heights = self.heights(curves.points, 1j * curves.tangents)
-        weights = trust * np.isfinite(heights) * curves.spread(curves.lengths / curves.counts)
-        # Points closer together than the filter is wide share their noise.
-        variances = curves.sums(weights * trust) + np.sqrt(np.pi) * self.blur * curves.sums(weights).clip(max=1)
-        scores = curves.sums(np.nan_to_num(heights) * weights) / np.sqrt(variances).clip(1e-9)
-        return np.linalg.norm(scores if self.is_step else scores.clip(0), axis=0)
+        weights = trust * np.isfinite(heights)
+        means = curves.sums(np.nan_to_num(heights) * weights) / curves.sums(weights).clip(1e-9)
+        return np.linalg.norm(means if self.is_step else means.clip(0), axis=0)
+
+    def _margins(self, points: np.ndarray) -> np.ndarray:
+        height, width = self.boundaries.shape
+        rows, columns = points.imag + 0.5, points.real + 0.5
+        return np.minimum(np.minimum(rows, height - rows), np.minimum(columns, width - columns))
 
     def _read(self, points: np.ndarray, normals: np.ndarray, *stencils: Stencil) -> list[np.ndarray]:
         probes = points + np.multiply.outer(self.spacing * stencils[0].offsets, normals)

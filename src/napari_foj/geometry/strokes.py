@@ -14,7 +14,7 @@ _GRID = 0.5  # pixels between the places that it tries
 # What a pixel of path pays, in heights of the boundary, for lying at the full reach and for slanting by 45°.
 _STRAYING, _SLANTING = 0.2, 0.6
 # No boundary counts as lower than this many times the noise, so a stroke over nothing stays much where it was drawn.
-_LEAST_HEIGHT = 3.0
+_LEAST_HEIGHT = 2.0
 # A part with no pixel this far inside it is a sliver, which an unsteady hand has cut off.
 _LEAST_DEPTH = 2.0
 
