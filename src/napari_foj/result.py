@@ -106,7 +106,7 @@ class Result(Solution):
     def graph(self) -> Graph:
         """Vertices joined by sub-pixel polylines."""
         shared = graph(self)
-        return replace(shared, edges=shared.edges.copy(), labels=shared.labels.copy(), paths=list(shared.paths))
+        return Graph(**{name: part.copy() for name, part in vars(shared).items()})
 
     def sketch(self) -> np.ndarray:
         """The smoothed image with its boundaries inked."""

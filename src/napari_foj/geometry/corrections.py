@@ -77,6 +77,17 @@ def following_regions(result: AnySolution, before: np.ndarray, after: np.ndarray
     return with_region_columns(result, columns.loc[largest["before"]].set_axis(largest["after"].to_numpy()))
 
 
+def following_renamed(result: AnySolution, before: np.ndarray, after: np.ndarray) -> AnySolution:
+    """The same where a few regions were only renamed: a label that has no row takes that of its former one."""
+    columns, renamed = region_columns(result), before != after
+    if not columns.shape[1]:
+        return result
+    old, new = np.unique(np.stack([before[renamed], after[renamed]]), axis=1)
+    wanted = np.isin(old, columns.index) & ~np.isin(new, columns.index)
+    taken = columns.loc[old[wanted]].set_axis(new[wanted])
+    return with_region_columns(result, pd.concat([columns, taken[~taken.index.duplicated()]]))
+
+
 def with_vertices(
     result: AnySolution, vertices: Vertices, sources: np.ndarray, columns: pd.DataFrame | None = None
 ) -> AnySolution:

@@ -93,6 +93,10 @@ class Curves:
         shifts = self.bounds[:-1][curves] - (np.cumsum(counts) - counts)
         return Curves.of(self.points[np.arange(counts.sum()) + np.repeat(shifts, counts)], counts)
 
+    def reversed(self, chosen: np.ndarray) -> "Curves":
+        indices = np.arange(len(self.points))
+        return self.moved(self.points[np.where(self.spread(chosen), self.spread(self.tips.sum(1)) - indices, indices)])
+
     def keep(self, chosen: np.ndarray) -> "Curves":
         """With only the chosen points, and the ends."""
         chosen = chosen.copy()
@@ -109,6 +113,8 @@ class Curves:
 
     def resampled(self, spacing: float, fewest: int) -> "Curves":
         """With evenly spaced points, about `spacing` apart, and at least `fewest` of them."""
+        if not len(self):
+            return self
         counts = np.maximum(np.ceil(self.lengths / spacing - 1e-3).astype(int) + 1, fewest)
         even = Curves.of(np.empty(counts.sum(), complex), counts)
         steps = np.abs(self.steps)

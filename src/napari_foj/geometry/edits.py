@@ -4,6 +4,7 @@ Positions are (..., row, column) in the result's pixels, and a wall is a row of 
 """
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -15,9 +16,10 @@ from skimage.segmentation import watershed
 
 from ..model.planes import linked_axis
 from ..model.solution import Solution
-from .corrections import AnySolution, corrected, corrections_of, rows_of
+from .corrections import AnySolution, corrected, corrections_of, following_renamed, rows_of
 from .curves import Curves, to_complex, to_positions
 from .graph import Graph, graph
+from .linking.relinking import relink
 from .meetings import with_labels
 from .profiles import Profiles
 from .regions import regions
@@ -121,7 +123,7 @@ def draw_wall(result: AnySolution, stroke: ArrayLike) -> AnySolution:
             _split_in_depth(result, before, labels, plane, family[0])
         families.append(family)
         fresh += len(parts) - 1
-    edited = _edited(result, before, labels, relink=False)
+    edited = _edited(result, before, labels, link=False)
     walls = walls_of(edited, labels, plane)
     is_drawn = np.any([np.isin(walls.sides, family).all(axis=1) for family in families], axis=0)
     return _relinked(_confirmed(edited, plane, walls.mesh.curves.take(is_drawn)), before)
@@ -206,13 +208,19 @@ def _split_in_depth(result: Solution, before: np.ndarray, labels: np.ndarray, pl
     np.copyto(labels[extent][box], flooded, where=flooded > 0)
 
 
-def _edited(result: AnySolution, before: np.ndarray, labels: np.ndarray, relink: bool = True) -> AnySolution:
-    edited = corrected(with_labels(result, labels, _changed_planes(before, labels)), regions_edited=True)
-    return _relinked(edited, before) if relink else edited
+def _edited(result: AnySolution, before: np.ndarray, labels: np.ndarray, link: bool = True) -> AnySolution:
+    remade = with_labels(replace(result, labels=before), labels, _changed_planes(before, labels))
+    edited = corrected(remade, regions_edited=True)
+    return _relinked(edited, before) if link else edited
 
 
 def _relinked(result: AnySolution, before: np.ndarray) -> AnySolution:
-    return result
+    """In a movie, with what has changed since `before` linked to the frames on either side. No outline changes."""
+    axis, labels = linked_axis(result), regions(result)
+    if axis is None or result.parameters.planes != "time":
+        return result
+    linked = relink(before, labels, axis)
+    return replace(following_renamed(result, labels, linked), labels=linked)
 
 
 def _confirmed(result: AnySolution, plane: Plane, walls: Curves) -> AnySolution:

@@ -5,6 +5,8 @@ its curvature is expected to be small and to change slowly. One banded system ho
 inner points leaves a small system for the nodes, so every wall at a node has its say in where the node lies.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.linalg import solveh_banded
 from scipy.sparse import coo_array, diags_array
@@ -27,7 +29,42 @@ _NODE_BLURS = (0.7, 2.7)
 _CROSSTALK, _CROSSTALK_BLURS = 1.4, 2.5
 # A corner turns this much more, in radians, than the stretches this many points to either side; and beyond their noise.
 _LEAST_KINK, _ARM, _KINK_SIGMAS = 0.15, 2, 2.0
-_PINNED = 1e6
+_SMALL_AREA = 120.0
+_PINNED = 1e12
+_STEPS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Sketch:
+    """Where the labels put the walls, and how far the fit may depart from that."""
+
+    mesh: Mesh
+    pinned: np.ndarray  # (nodes, 2) whether each node's column and its row must stay as they are
+    areas: np.ndarray  # (walls,) the pixels in the smaller of the regions on each wall's sides
+    scale: float
+
+    def cut(self, mesh: Mesh, parents: np.ndarray) -> "Sketch":
+        """For the pieces that `Mesh.cut` has made."""
+        pinned = np.pad(self.pinned, ((0, len(mesh.nodes) - len(self.pinned)), (0, 0)))
+        return Sketch(mesh, pinned, self.areas[parents], self.scale)
+
+    @property
+    def firmness(self) -> np.ndarray:
+        """(walls,) above 1 round small regions, which smoothing would otherwise crush."""
+        return np.maximum(_SMALL_AREA * self.scale**2 / self.areas, 1) ** 2
+
+
+def fit(sketch: Sketch, profiles: Profiles) -> Mesh:
+    drawn = sketch.mesh
+    mesh = _step(Mesh(drawn.curves.smoothed(2), drawn.ends, drawn.nodes), sketch, profiles)
+    # A smooth curve would round a corner off, so for the rest of the fit each corner is a node.
+    corners = _kinks(mesh, profiles)
+    mesh, _, parents = mesh.cut(corners, drawn.loops)
+    sketch = sketch.cut(drawn.cut(corners, drawn.loops)[0], parents)
+    for _ in range(_STEPS - 1):
+        mesh = _step(mesh, sketch, profiles)
+    whole = mesh.rejoined(parents)
+    return Mesh(whole.curves, whole.ends, whole.nodes[: len(drawn.nodes)])
 
 
 def trust(mesh: Mesh, blur: float) -> np.ndarray:
@@ -55,7 +92,7 @@ def _measured(mesh: Mesh, profiles: Profiles) -> tuple[np.ndarray, np.ndarray]:
     return (first * by_pixels + second * by_field) / precisions - outside, precisions
 
 
-def kinks(mesh: Mesh, profiles: Profiles) -> np.ndarray:
+def _kinks(mesh: Mesh, profiles: Profiles) -> np.ndarray:
     """The points at which a wall plainly turns a corner, between two stretches that are much straighter."""
     curves, (shifts, precisions) = mesh.curves, _measured(mesh, profiles)
     points, lasts = curves.points + 1j * curves.tangents * shifts, curves.spread(curves.counts - 1)
@@ -77,15 +114,13 @@ def kinks(mesh: Mesh, profiles: Profiles) -> np.ndarray:
     return np.flatnonzero(is_kink & has_room)
 
 
-def fit(mesh: Mesh, drawn: Mesh, pinned: np.ndarray, profiles: Profiles, scale: float) -> Mesh:
-    """One Gauss-Newton step from `mesh`. `drawn` is the labels' own mesh, with as many points.
-
-    `pinned` (nodes, 2) says whether each node's column and row must stay as they are.
-    """
+def _step(mesh: Mesh, sketch: Sketch, profiles: Profiles) -> Mesh:
+    """One Gauss-Newton step from `mesh`, which has as many points as the sketch."""
+    drawn, scale = sketch.mesh, sketch.scale
     curves, tips = mesh.curves, mesh.curves.tips
-    normals, spacing = 1j * curves.tangents, (curves.lengths / (curves.counts - 1)).clip(0.05)
+    normals, spacing = 1j * curves.tangents, (curves.lengths / (curves.counts - 1)).clip(0.2)
     strays = ((drawn.curves.points - curves.points) * normals.conj()).real
-    tethers = _LABEL_PRECISION / scale**3 * (1 + (strays / (_TETHER * scale)) ** 6)
+    tethers = curves.spread(_LABEL_PRECISION / scale**3 * sketch.firmness) * (1 + (strays / (_TETHER * scale)) ** 6)
     bands, forces = _stiffness(mesh, spacing, scale)
     for shifts, precisions in _measured(mesh, profiles), (strays, tethers):
         bands[0] += precisions * curves.spread(spacing)
@@ -98,7 +133,7 @@ def fit(mesh: Mesh, drawn: Mesh, pinned: np.ndarray, profiles: Profiles, scale: 
     free, answers = solved[:, 0], solved[:, 1:]
     stiffness = np.linalg.inv(answers[tips])
 
-    moves = _node_moves(mesh, drawn, pinned, stiffness, free[tips], scale)
+    moves = _node_moves(mesh, sketch, stiffness, free[tips])
     local = moves[mesh.ends] * curves.tangents[tips].conj()  # along each wall's end, and across it
     pushes = np.einsum("wab,wb->aw", stiffness, local.imag - free[tips])
     across = free + (answers.T * curves.spread(pushes)).sum(axis=0)
@@ -135,11 +170,9 @@ def _stiffness(mesh: Mesh, spacing: np.ndarray, scale: float) -> tuple[np.ndarra
     return bands, forces
 
 
-def _node_moves(
-    mesh: Mesh, drawn: Mesh, pinned: np.ndarray, stiffness: np.ndarray, free: np.ndarray, scale: float
-) -> np.ndarray:
+def _node_moves(mesh: Mesh, sketch: Sketch, stiffness: np.ndarray, free: np.ndarray) -> np.ndarray:
     """The least-squares moves of the nodes, given the (walls, 2, 2) `stiffness` of each wall's ends about `free`."""
-    curves, count = mesh.curves, 2 * len(mesh.nodes)
+    curves, count, drawn, spread = mesh.curves, 2 * len(mesh.nodes), sketch.mesh, _NODE_SPREAD * sketch.scale
     normals = _pairs(1j * curves.tangents[curves.tips])  # (walls, end, axis)
     blocks = stiffness[:, :, None, :, None] * normals[:, :, :, None, None] * normals[:, None, None]
     loads = np.einsum("wab,wb->wa", stiffness, free)[..., None] * normals
@@ -153,16 +186,17 @@ def _node_moves(
     blocks += springs[:, None, None, None, None] * along[:, :, :, None, None] * along[:, None, None]
     loads += (springs * stretch)[:, None, None] * along
 
-    strays = drawn.nodes - mesh.nodes
-    tethers = (1 + (np.abs(strays) / (_NODE_SPREAD * scale)) ** 6) / (_NODE_SPREAD * scale) ** 2
+    strays, firmness = drawn.nodes - mesh.nodes, np.ones(len(mesh.nodes))
+    np.maximum.at(firmness, mesh.ends, sketch.firmness[:, None])
+    tethers = firmness * (1 + (np.abs(strays) / spread) ** 6) / spread**2
     unknowns = (2 * mesh.ends[:, :, None] + np.arange(2)).reshape(-1, 4)
     places = np.repeat(unknowns, 4, axis=1).ravel(), np.tile(unknowns, 4).ravel()
     matrix = coo_array((blocks.ravel(), places), shape=(count, count)).tocsr()
-    matrix += diags_array((tethers[:, None] + _PINNED * pinned).ravel())
+    matrix += diags_array((tethers[:, None] + _PINNED * sketch.pinned).ravel())
     forces = np.bincount(unknowns.ravel(), loads.ravel(), count) + _pairs(tethers * strays).ravel()
     moves = cg(matrix, forces, rtol=1e-7, maxiter=200, M=diags_array(1 / matrix.diagonal()))[0].reshape(-1, 2)
-    moves = (moves * ~pinned) @ [1, 1j]
-    return moves / np.maximum(np.abs(moves) / (_NODE_SPREAD * scale), 1)
+    moves = (moves * ~sketch.pinned) @ [1, 1j]
+    return moves / np.maximum(np.abs(moves) / spread, 1)
 
 
 def _pairs(points: np.ndarray) -> np.ndarray:

@@ -159,7 +159,7 @@ def _fitted(result: Solution, walls: Walls, plane: tuple[int, ...], found: np.nd
     node_vertices[chosen] = np.where(rows < len(found), rows, -1)
     nodes[node_vertices >= 0] = to_complex(now[node_vertices[node_vertices >= 0]])
     mesh = walls.mesh.bent(nodes)
-    return _Plane(mesh, node_vertices, walls.sides, walls.contrasts, walls.support, walls.rims.curves, walls.rim_labels)
+    return _Plane(mesh, node_vertices, walls.sides, walls.contrasts, walls.support, walls.rims, walls.rim_labels)
 
 
 def _along_crests(result: Solution, labels: np.ndarray, plane: tuple[int, ...], vertices: Vertices) -> _Plane:

@@ -24,13 +24,14 @@ def with_labels(
 ) -> AnySolution:
     """The solution with `labels` kept, and their meeting points as its vertices.
 
-    `planes` names the only ones whose borders have changed. What the user did to a vertex holds as long as the regions
-    still meet there, and a vertex that they placed stays in any case.
+    `planes` names the only ones whose borders have changed. What the user did to a vertex holds until regions cease
+    to meet there, and one that they added stays in any case.
     """
-    if solution.labels is None or planes is None:
+    old, found, changed = solution.vertices, solution.field_vertices, np.zeros(labels.shape[:-2], bool)
+    if found is None or planes is None:
         planes = np.ndindex(labels.shape[:-2])
-    old, changed = solution.vertices, np.zeros(labels.shape[:-2], bool)
-    found = old[vertex_edits(solution) != "added"] if solution.field_vertices is None else solution.field_vertices
+    if found is None:
+        found = replace(old, positions=found_positions(solution))[vertex_edits(solution) != "added"]
     labels = labels.astype(np.int32, copy=False)
     kept = replace(solution, labels=labels, field_vertices=found)
     parts = [Vertices.empty(labels.ndim, solution.parameters.wedges)]
@@ -40,7 +41,7 @@ def with_labels(
             parts.append(_meetings(walls_of(kept, labels, plane), plane))
     indices = old.positions[:, :-2].round().astype(int).clip(0, np.array(changed.shape, int) - 1)
     is_stale = np.broadcast_to(changed[tuple(indices.T)], len(old))
-    vertices, sources = _carried_over(solution, Vertices.joined(parts), is_stale)
+    vertices, sources = _carried_over(solution, labels, Vertices.joined(parts), is_stale)
     order = np.argsort(-vertices.scores, kind="stable")
     kept = replace(kept, vertices=vertices[order])
     if not corrections_of(solution).vertex_columns.shape[1]:
@@ -72,7 +73,9 @@ def _meetings(walls: Walls, plane: tuple[int, ...]) -> Vertices:
     )
 
 
-def _carried_over(solution: Solution, new: Vertices, is_stale: np.ndarray) -> tuple[Vertices, np.ndarray]:
+def _carried_over(
+    solution: Solution, labels: np.ndarray, new: Vertices, is_stale: np.ndarray
+) -> tuple[Vertices, np.ndarray]:
     """The old vertices with `new` ones for the stale, and the index of each among the old, or −1."""
     old, edits, deleted = solution.vertices, vertex_edits(solution), corrections_of(solution).deleted
     candidates = np.flatnonzero(is_stale & (edits != "added"))
@@ -89,6 +92,22 @@ def _carried_over(solution: Solution, new: Vertices, is_stale: np.ndarray) -> tu
     chosen = np.arange(len(new))
     chosen[again[is_still]] = len(new) + sources[again[is_still]]
     others = np.setdiff1d(np.flatnonzero(~is_stale | (edits != "none")), sources)
+    others = np.setdiff1d(others, _dissolved(solution, labels, others[np.asarray(edits == "moved")[others]]))
     vertices = both[np.append(chosen, len(new) + others)]
     columns = max(solution.parameters.wedges, np.isfinite(vertices.directions).sum(axis=1).max(initial=0))
     return replace(vertices, directions=vertices.directions[:, :columns]), np.append(sources, others)
+
+
+def _dissolved(solution: Solution, labels: np.ndarray, vertices: np.ndarray) -> list[int]:
+    """Those of the vertices round which there are fewer regions than there were."""
+    if solution.labels is None or not len(vertices):
+        return []
+    dissolved, reach = [], round(SAME_VERTEX)
+    for vertex, place in zip(vertices, found_positions(solution)[vertices].round().astype(int), strict=True):
+        window = (
+            *(slice(at, at + 1) for at in place[:-2]),
+            *(slice(max(at - reach, 0), at + reach + 1) for at in place[-2:]),
+        )
+        if len(np.unique(labels[window])) < len(np.unique(solution.labels[window])):
+            dissolved.append(vertex)
+    return dissolved

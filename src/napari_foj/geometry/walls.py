@@ -1,11 +1,11 @@
 """One plane's labels as sub-pixel walls between nodes, traced once for both the vertices and the graph."""
 
 import zlib
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
+import pandas as pd
 from scipy.spatial import KDTree
 
 from ..model.field import Field
@@ -14,12 +14,11 @@ from ..model.solution import Solution
 from ..model.vertices import DEFAULT_THRESHOLD, Vertices
 from .cracks import Chains, trace
 from .curves import Curves, Mesh, to_complex, to_positions
-from .fitting import fit, kinks, trust
+from .fitting import Sketch, fit, trust
 from .profiles import Profiles, sample, wall_scale
 
 # Lengths are in pixels, times the walls' scale. The points of a wall are this far apart.
 _SPACING = 1.6
-_ROUNDS = 3
 # How near a corner of the field must be to a wall to be part of it, and how far from the wall's ends.
 _CORNER_REACH, _CORNER_CLEARANCE = 2.5, 3.5
 # Two meetings joined by no more cracks than this are one crossing that the pixel grid has split.
@@ -37,26 +36,58 @@ class Walls:
     contrasts: np.ndarray
     is_vertex: np.ndarray  # (nodes,) meeting points and corners, but not the ends of walls at a rim
     corner_scores: np.ndarray  # (nodes,) the field's score of a corner, and NaN for other nodes
-    rims: Mesh  # with the same nodes
+    rims: Curves  # along the frame and along missing data
     rim_labels: np.ndarray
+
+    def named(self, names: np.ndarray) -> "Walls":
+        """With `names[label]` for each label, and the larger one on each wall's left."""
+        sides, rim_labels = names[self.sides], names[self.rim_labels]
+        is_turned, has_region = sides[:, 0] < sides[:, 1], rim_labels > 0
+        ends, sides, rays = (np.where(is_turned[:, None], a[:, ::-1], a) for a in (self.mesh.ends, sides, self.rays))
+        mesh = Mesh(self.mesh.curves.reversed(is_turned), ends, self.mesh.nodes)
+        rims = self.rims.take(has_region)
+        return replace(self, mesh=mesh, sides=sides, rays=rays, rims=rims, rim_labels=rim_labels[has_region])
+
+
+@dataclass(frozen=True, eq=False)
+class _Traced:
+    inputs: tuple[object, ...]  # held, so that nothing else can come to have their ids
+    labels_key: object
+    borders_key: object
+    numbered: Walls
+    named: Walls
 
 
 # Every result that is derived from one run shares its field. Each plane has the last walls that were traced in it.
-_TRACED: WeakKeyDictionary[Field, dict[tuple[int, ...], tuple[Any, Any, Walls]]] = WeakKeyDictionary()
+_TRACED: WeakKeyDictionary[Field, dict[tuple[int, ...], _Traced]] = WeakKeyDictionary()
 
 
 def walls_of(result: Solution, labels: np.ndarray, plane: tuple[int, ...]) -> Walls:
-    """The walls of one plane of `labels`, which holds a region."""
-    flat = np.ascontiguousarray(labels[plane])
-    inputs = result.image, result.smoothed, result.field_vertices
-    settings = result.calibration, result.parameters.structure, result.parameters.line_width, wall_scale(result)
-    key = zlib.crc32(flat.data), settings, [id(each) for each in inputs]
-    traced = _TRACED.setdefault(result.field, {})
-    entry = traced.get(plane)
-    if entry is None or entry[0] != key:
-        # The entry holds the inputs, so that nothing else can come to have their ids.
-        entry = traced[plane] = key, inputs, _trace(result, flat, plane)
-    return entry[2]
+    """The walls of one plane of `labels`, which holds a region. They are not fitted again for a change of names."""
+    flat, found = np.ascontiguousarray(labels[plane]), _field_vertices(result)
+    inputs, parameters = (result.image, result.smoothed, found), result.parameters
+    settings = *map(id, inputs), result.calibration, parameters.structure, parameters.line_width, wall_scale(result)
+    labels_key, planes = (zlib.crc32(flat.data), settings), _TRACED.setdefault(result.field, {})
+    last = planes.get(plane)
+    if last and last.labels_key == labels_key:
+        return last.named
+    numbers, names, areas = _numbered(np.where((flat == 0) & missing(result, plane), -1, flat))
+    borders_key = zlib.crc32(numbers.data), settings
+    walls = last.numbered if last and last.borders_key == borders_key else _trace(result, numbers, areas, plane)
+    planes[plane] = traced = _Traced(inputs, labels_key, borders_key, walls, walls.named(names))
+    return traced.named
+
+
+def _numbered(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The regions numbered as they first appear, and each number's label and area. −1 becomes 0, as beyond the frame.
+
+    The background is then a region like any other.
+    """
+    flat = labels.ravel()
+    starts = np.append(0, np.flatnonzero(flat[1:] != flat[:-1]) + 1)
+    runs, names = pd.factorize(np.append(-1, flat[starts]))
+    lengths = np.diff(starts, append=len(flat))
+    return runs[1:].astype(np.int32).repeat(lengths).reshape(labels.shape), names, np.bincount(runs[1:], lengths)
 
 
 def missing(result: Solution, plane: tuple[int, ...]) -> np.ndarray:
@@ -82,43 +113,30 @@ def contrasts(curves: Curves, result: Solution, plane: tuple[int, ...]) -> np.nd
     return (ordered[firsts + (counts - 1).clip(0) // 2] + ordered[firsts + counts // 2]) / 2
 
 
-def _trace(result: Solution, labels: np.ndarray, plane: tuple[int, ...]) -> Walls:
-    # Here 0 is what is missing, as beyond the frame, and the background is a region like any other.
-    chains = trace(np.where((labels == 0) & missing(result, plane), 0, labels.astype(np.int64) + 1))
+def _trace(result: Solution, labels: np.ndarray, areas: np.ndarray, plane: tuple[int, ...]) -> Walls:
+    chains = trace(labels)
     nodes, ends, kept = _nodes(chains)
     is_rim = chains.right == 0
     pinned = _pinned(chains, ends, is_rim, len(nodes))
-    walls, rims = np.flatnonzero(kept & ~is_rim), np.flatnonzero(is_rim & (chains.left > 1))
+    walls, rims = np.flatnonzero(kept & ~is_rim), np.flatnonzero(is_rim)
     stairs = _along(chains, to_complex(chains.tails)).take(rims)
     stairs = stairs.keep(stairs.turns != 0)
-    sides = np.stack([chains.left[walls], chains.right[walls]], axis=1) - 1
+    sides = np.stack([chains.left[walls], chains.right[walls]], axis=1)
     middles = _along(chains, to_complex(chains.tails + chains.heads) / 2).take(walls)
     mesh = Mesh(middles, ends[walls], nodes).at(nodes)
     scores, rays, support, heights = np.full(len(nodes), np.nan), np.empty((0, 2)), np.empty(0), np.empty(0)
     if len(walls):
         scale, profiles = wall_scale(result), Profiles.of(result, plane)
-        drawn = Mesh(mesh.curves.smoothed(2).resampled(_SPACING * scale, 4), mesh.ends, nodes)
-        drawn, parents, scores = _cut_at_corners(drawn, _corners(result, plane), scale)
-        pinned, sides = np.pad(pinned, ((0, len(drawn.nodes) - len(nodes)), (0, 0))), sides[parents]
-        mesh = _inside(_fitted(drawn, pinned, profiles, scale), labels.shape)
+        drawn = Mesh(mesh.curves.smoothed(1).resampled(_SPACING * scale, 4), mesh.ends, nodes)
+        pieces, parents, scores = _cut_at_corners(drawn, _corners(result, plane), scale)
+        sketch = Sketch(drawn, pinned, areas[sides].min(axis=1), scale).cut(pieces, parents)
+        mesh, pinned, sides = _inside(fit(sketch, profiles), labels.shape), sketch.pinned, sides[parents]
         rays = np.angle(mesh.curves.tangents[mesh.curves.tips] * [1, -1])
         support = profiles.support(mesh.curves, trust(mesh, profiles.blur))
         heights = contrasts(mesh.curves, result, plane)
     is_vertex = ((mesh.degrees > 2) & ~pinned.any(axis=1)) | np.isfinite(scores)
-    outer = Mesh(stairs, ends[rims], mesh.nodes).at(mesh.nodes)
-    return Walls(mesh, sides, rays, support, heights, is_vertex, scores, outer, chains.left[rims] - 1)
-
-
-def _fitted(drawn: Mesh, pinned: np.ndarray, profiles: Profiles, scale: float) -> Mesh:
-    mesh = fit(Mesh(drawn.curves.smoothed(2), drawn.ends, drawn.nodes), drawn, pinned, profiles, scale)
-    # A smooth curve would round a corner off, so for the rest of the fit each corner is a node.
-    corners, count = kinks(mesh, profiles), len(mesh.nodes)
-    (drawn, _, _), (mesh, _, parents) = (each.cut(corners, mesh.loops) for each in (drawn, mesh))
-    pinned = np.pad(pinned, ((0, len(mesh.nodes) - count), (0, 0)))
-    for _ in range(_ROUNDS - 1):
-        mesh = fit(mesh, drawn, pinned, profiles, scale)
-    whole = mesh.rejoined(parents)
-    return Mesh(whole.curves, whole.ends, whole.nodes[:count])
+    outer = Mesh(stairs, ends[rims], mesh.nodes).at(mesh.nodes).curves
+    return Walls(mesh, sides, rays, support, heights, is_vertex, scores, outer, chains.left[rims])
 
 
 def _along(chains: Chains, points: np.ndarray) -> Curves:
@@ -153,9 +171,13 @@ def _pinned(chains: Chains, ends: np.ndarray, is_rim: np.ndarray, count: int) ->
     return pinned
 
 
+def _field_vertices(result: Solution) -> Vertices:
+    return result.vertices if result.field_vertices is None else result.field_vertices
+
+
 def _corners(result: Solution, plane: tuple[int, ...]) -> Vertices:
     """The corners that the field found in this plane. Thin lines only meet."""
-    found = result.vertices if result.field_vertices is None else result.field_vertices
+    found = _field_vertices(result)
     is_corner = (np.isfinite(found.directions).sum(axis=1) == 2) & (found.scores >= DEFAULT_THRESHOLD)
     is_here = (found.positions[:, :-2].round() == plane).all(axis=1)
     return found[is_corner & is_here & (result.parameters.structure == "edges")]
