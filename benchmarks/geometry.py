@@ -1,8 +1,9 @@
-"""Print how well `regions()` and `graph()` recover generated mosaics of cells, with default parameters."""
+"""Print how well regions, junctions and their angles are recovered in generated tissue, and what an edit costs."""
 
 import argparse
 import sys
 import time
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -13,11 +14,15 @@ from skimage.morphology import h_minima
 from skimage.segmentation import watershed
 
 import napari_foj as foj
+from napari_foj.geometry import edits
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from mosaics import mosaic, noisy
+from mosaics import junction_errors, mosaic, noisy, tissue
 
 MATCH_PIXELS = 3
+# The width of a cell in pixels, and the walls' bend: about their curvature in radians per pixel, were it 28.
+TISSUES = [(28, 0.001), (28, 0.01), (28, 0.02), (45, 0.01), (45, 0.02)]
+WALLS = [("Membranes", "bright_lines", 0.3), ("Membranes", "bright_lines", 0.1), ("Steps", "edges", 0.3)]
 PEER_SETTINGS = [(blur, depth) for blur in (1, 2, 3, 4) for depth in (0.01, 0.03, 0.06, 0.1, 0.2)]
 
 
@@ -45,13 +50,8 @@ def measure(cells, image, structure):
     return error, graph.labels.max() / cells.labels.max(), junction_f, offset, seconds
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--size", type=int, default=192, help="side of each image in pixels")
-    parser.add_argument("--cell", type=int, default=32, help="typical width of a cell in pixels")
-    parser.add_argument("--seeds", type=int, nargs="+", default=[100, 101, 102, 103])
-    parser.add_argument("--noise", type=float, nargs="+", default=[0.1, 0.3, 0.6, 1.0])
-    options = parser.parse_args()
+def print_mosaics(options):
+    """Straight walls, with default parameters and so without the guide."""
     mosaics = [mosaic(seed, options.size, options.cell) for seed in options.seeds]
     print("| Mosaic | Noise σ | Rand error | Regions / true | Junction F | Offset, px | graph(), s | Tuned watershed |")
     print("| --- " * 8 + "|")
@@ -63,6 +63,66 @@ def main():
             ours = np.nanmean([measure(*case) for case in cases], axis=0)
             peer = min(np.mean([peer_error(*case, *setting) for case in cases]) for setting in PEER_SETTINGS)
             print(f"| {name} | {sigma} | " + " | ".join(f"{value:.3f}" for value in (*ours, peer)) + " |", flush=True)
+
+
+def print_tissues(options):
+    """Curved walls, after a guided run that is told the kind of wall and the cells' size."""
+    print("| Walls | Noise σ | Cell, px | Turn along a wall, ° | Junctions found | Offset, px | Angle error, ° |")
+    print("| --- " * 7 + "|")
+    for (name, structure, sigma), (cell, bend) in product(WALLS, TISSUES):
+        errors, turns = [], []
+        for seed in options.seeds:
+            cells = tissue(seed, 8 * cell, cell, bend)
+            image = noisy(cells.steps if structure == "edges" else cells.membranes(), sigma, seed)
+            parameters = foj.Parameters(patch_size=cell // 2, structure=structure, guide=True, cell_size=cell)
+            errors.append(junction_errors(foj.analyze(image, parameters).with_regions().vertices, cells, MATCH_PIXELS))
+            turns.append(wall_turns(cells))
+        shares, offsets, angles = (np.hstack(each) for each in zip(*errors, strict=True))
+        figures = f"{np.median(np.hstack(turns)):.0f} | {shares.mean():.2f} | {np.median(offsets):.2f}"
+        print(f"| {name} | {sigma} | {cell} | {figures} | {np.median(angles):.1f} |", flush=True)
+
+
+def wall_turns(cells):
+    """Twice the angle between each true ray and the chord to the junction that it leads to."""
+    points = cells.junctions @ [1j, 1]
+    chords = points[KDTree(cells.junctions).query(cells.junctions, k=7)[1][:, 1:]] - points[:, None]
+    return 2 * np.degrees(np.abs(np.angle(chords[:, None] * np.exp(-1j * cells.rays[..., None]))).min(axis=2)).ravel()
+
+
+def print_edits(options):
+    """From an edit to the new vertices, graph and table of regions, on about 1,000 cells."""
+    cells = tissue(options.seeds[0], 880)
+    parameters = foj.Parameters(patch_size=14, structure="bright_lines", guide=True, cell_size=28)
+    result = foj.analyze(noisy(cells.membranes(), 0.3), parameters).with_regions()
+    graph, seconds = result.graph(), {}
+
+    def timed(edit, *arguments):
+        start = time.perf_counter()
+        edited = edit(*arguments)
+        foj.region_table(edited)
+        seconds.setdefault(edit.__name__, []).append(time.perf_counter() - start)
+        return edited
+
+    for wall in graph.edges.index[graph.edges["length"].between(20, 25)][100:110]:
+        timed(edits.draw_wall, timed(edits.remove_wall, result, wall), graph.paths[wall][[0, -1]] + 1)
+        timed(edits.delete_region, result, graph.edges["left"][wall])
+    print(f"| Edit on {graph.labels.max()} cells | Median, s |\n| --- | --- |")
+    for name, times in seconds.items():
+        print(f"| {name} | {np.median(times):.2f} |")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--size", type=int, default=192, help="side of each mosaic in pixels")
+    parser.add_argument("--cell", type=int, default=32, help="typical width of a mosaic's cells in pixels")
+    parser.add_argument("--seeds", type=int, nargs="+", default=[100, 101, 102, 103])
+    parser.add_argument("--noise", type=float, nargs="+", default=[0.1, 0.3, 0.6, 1.0])
+    tables = {"mosaics": print_mosaics, "tissues": print_tissues, "edits": print_edits}
+    parser.add_argument("--tables", nargs="+", choices=tables, default=list(tables))
+    options = parser.parse_args()
+    for name in options.tables:
+        tables[name](options)
+        print()
 
 
 if __name__ == "__main__":

@@ -92,14 +92,15 @@ def tissue(seed, size=96, cell=28, bend=0.03):
 
 
 def junction_errors(vertices, cells, reach=3):
-    """Of the junctions that have a three-ray vertex near: their share, distances in pixels, and angles' errors in °."""
+    """The share of junctions that have a vertex near; and the distances and errors in degrees of those with 3 rays."""
+    share = np.mean(KDTree(vertices.positions).query(cells.junctions)[0] < reach)
     triple = vertices[np.isfinite(vertices.directions).sum(axis=1) == 3]
     distances, nearest = KDTree(triple.positions).query(cells.junctions, distance_upper_bound=reach)
     hit = np.isfinite(distances)
     found, true = triple.directions[nearest[hit], :3], cells.rays[hit]
     turned = np.stack([np.angle(np.exp(1j * (np.roll(found, shift, axis=1) - true))) for shift in range(3)])
     errors = turned[abs(turned).sum(axis=2).argmin(axis=0), np.arange(len(true))]
-    return hit.mean(), distances[hit], np.degrees(abs(errors - np.roll(errors, 1, axis=1))).ravel()
+    return share, distances[hit], np.degrees(abs(errors - np.roll(errors, 1, axis=1))).ravel()
 
 
 def _greys(sites, levels, rng):

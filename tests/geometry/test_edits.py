@@ -12,6 +12,7 @@ from skimage.measure import label
 
 from napari_foj import Parameters
 from napari_foj.geometry import corrections, edits
+from napari_foj.geometry.meetings import with_labels
 from napari_foj.model.vertices import Vertices
 
 CELLS = tissue(2, 128)
@@ -141,6 +142,13 @@ def test_the_users_vertices_outlast_an_edit_elsewhere(lines):
     assert (graph.node_vertices[graph.degrees > 2] < 0).sum() == 1
 
 
+def test_a_moved_vertex_goes_with_the_wall_that_made_it():
+    result = tee_result().with_regions()
+    moved = corrections.with_vertices(result, replace(result.vertices, positions=np.array([[13.0, 17.0]])), [0])
+    assert moved.source.vertices_edited
+    assert not len(edits.remove_wall(moved, edits.wall_at(moved, (20, 15))).vertices)
+
+
 def test_the_users_columns_follow_regions_that_are_found_afresh():
     result = tee_result().with_regions(10 * tee_result().regions())
     named = corrections.with_region_columns(result, pd.DataFrame({"name": ["top", "right"]}, index=[10, 30]))
@@ -167,6 +175,17 @@ def test_an_edit_acts_on_one_plane_or_on_the_whole_cell(planes, expected):
     assert sorted(merged.vertices.positions[:, 0]) == [plane for plane in range(3) if expected[plane] == 3]
     assert counts(edits.delete_region(result, result.regions()[1, 0, 0], (1,))) == expected
     assert counts(edits.draw_wall(merged, [(1, 12, 17), (1, 23, 17)])) == [3, 3, 3]
+
+
+def test_a_correction_mends_the_track_that_a_missing_wall_had_broken():
+    whole = stack("time")
+    broken = whole.regions()
+    broken[1][broken[1] == 3], broken[2][broken[2] == 3] = 2, 7
+    movie = corrections.with_region_columns(with_labels(whole, broken), pd.DataFrame({"name": ["late"]}, index=[7]))
+    mended = edits.draw_wall(movie, [(1, 12, 17), (1, 23, 17)])
+    np.testing.assert_array_equal(mended.regions(), whole.regions())
+    assert mended.graph().edges["left"].max() == 3
+    assert corrections.region_columns(mended)["name"][3] == "late"
 
 
 def test_a_label_painted_into_an_unrelated_plane_is_a_new_region():

@@ -8,10 +8,13 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 from made_results import tee_result, vertices_of
 
 import napari_foj as foj
+from napari_foj.geometry import corrections, edits
+from napari_foj.model.solution import GuideMaps
 from napari_foj.model.source import Source
 from napari_foj.model.vertices import Vertices
 
@@ -23,6 +26,8 @@ def assert_same(one, other):
     if is_dataclass(one):
         for field in fields(one):
             assert_same(getattr(one, field.name), getattr(other, field.name))
+    elif isinstance(one, pd.DataFrame):
+        pd.testing.assert_frame_equal(one, other, check_column_type=False, check_index_type=False)
     else:
         np.testing.assert_array_equal(one, other, strict=True)
 
@@ -61,6 +66,28 @@ FULL_SOURCE = Source(
 )
 
 
+def corrected_result():
+    """With all that version 2 added. Two T-junctions; the user moved one, and added a point."""
+    result = tee_result(parameters=foj.Parameters(guide=True, cell_size=14.0), notes=("A scale bar was left out.",))
+    labels = result.regions()
+    labels[:12, 24:] = 9
+    maps = np.arange(3 * 24 * 32, dtype=np.float32).reshape(3, 24, 32) % 64 / 64
+    result = replace(result, guide=GuideMaps(*maps)).with_regions(labels)
+    vertices = Vertices.joined([result.vertices, vertices_of([[3, 4]], [()], wedges=5)])
+    vertices.positions[0] = 12, 16
+    columns = {
+        "note": ["=1+1 ü", None, "007"],
+        "count": pd.array([1, None, 2**60], "Int64"),
+        "weight": np.array([0.1, np.nan, np.inf], np.float32),
+        "good": [True, False, True],
+        "class": pd.Categorical(["b", None, "b"], ["b", "a"]),
+        "mixed": ["a", 2, 0.5],
+    }
+    result = corrections.with_vertices(result, vertices, [0, 1, -1], pd.DataFrame(columns))
+    result = corrections.with_region_columns(result, pd.DataFrame({"phase": ["ferrite"]}, index=[9]))
+    return edits.keep_wall(result, edits.wall_at(result, (5, 23)))
+
+
 @pytest.mark.parametrize(
     "result",
     [
@@ -69,6 +96,8 @@ FULL_SOURCE = Source(
         tee_result((2,), channel_axis=1, source=FULL_SOURCE, progress=0.25),
         tee_result((2, 1, 3), parameters=foj.Parameters(stride=2, refine=False, structure="dark_lines")),
         tee_result(vertices=vertices_of([[-40, 900]], [()])),
+        tee_result().with_regions(np.ones((24, 32), int)),
+        corrected_result(),
     ],
 )
 def test_everything_comes_back(result, tmp_path):
@@ -94,6 +123,43 @@ assert abs(result.vertices.positions[0] - [11.5, 15.5]).max() < 1
 assert abs(result.smoothed[[4, 20, 20], [16, 6, 26]] - [0.2, 0.6, 1.0]).max() < 0.05
 """
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_file_of_the_first_release_has_the_graph_that_it_had():
+    result = foj.load(Path(__file__).with_name("version1_release.foj"))
+    graph = result.graph()
+    assert (result.source.vertex_threshold, result.labels, result.notes) == (0.4, None, ())
+    np.testing.assert_allclose(graph.nodes, [[9.478, -0.5], [11.571, 15.51], [12.568, 31.5], [23.5, 15.403]], atol=1e-3)
+    expected = [[4.153, 0.403], [4.031, 0.803], [5.965, 0.404]]
+    np.testing.assert_allclose(graph.edges[["length", "contrast"]], expected, atol=1e-3)
+
+
+def test_version_2_opens_with_its_corrections_and_can_be_corrected_further():
+    result = foj.load(Path(__file__).with_name("version2.foj"))
+    assert (result.notes, result.parameters.cell_size) == (("A scale bar was left out.",), 14)
+    assert result.guide.depth[0, 1] == 1 / 64
+    assert result.graph().edges["left"][edits.confirmed_walls(result)].tolist() == [9]
+    assert corrections.region_columns(result)["phase"].to_dict() == {9: "ferrite"}
+    merged = edits.remove_wall(result, edits.wall_at(result, (5, 23)))
+    assert sorted(corrections.vertex_edits(merged)) == ["added", "moved"]
+    assert sorted(corrections.vertex_columns(merged)["note"]) == ["007", "=1+1 ü"]
+
+
+@pytest.mark.parametrize(
+    ("member", "content", "message"),
+    [
+        ("labels.npy", np.full((24, 32), -1, np.int32), "labels does not hold"),
+        ("guide.wall.npy", np.zeros((2, 2), np.float16), "guide.wall has the shape"),
+        ("corrections.moved_from.npy", np.zeros((4, 2)), "moved_from has the shape"),
+        ("corrections.noted_regions.npy", np.array([9, 9]), "noted_regions"),
+        ("corrections.vertex_columns.npy", np.frombuffer(b"[1]", np.uint8), ""),
+    ],
+)
+def test_bad_corrections_are_called_damaged(member, content, message, path):
+    foj.save(corrected_result(), path, overwrite=True)
+    rewrite(path, member, lambda _: npy(content))
+    with pytest.raises(ValueError, match=f"is damaged.*{message}"):
+        foj.load(path)
 
 
 def test_a_cut_anywhere_is_called_truncated(path):

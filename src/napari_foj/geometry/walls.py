@@ -65,7 +65,7 @@ _TRACED: WeakKeyDictionary[Field, dict[tuple[int, ...], _Traced]] = WeakKeyDicti
 def walls_of(result: Solution, labels: np.ndarray, plane: tuple[int, ...]) -> Walls:
     """The walls of one plane of `labels`, which holds a region. They are not fitted again for a change of names."""
     flat, found = np.ascontiguousarray(labels[plane]), _field_vertices(result)
-    inputs, parameters = (result.image, result.smoothed, found), result.parameters
+    inputs, parameters = (result.image, result.smoothed, result.boundaries, found), result.parameters
     settings = *map(id, inputs), result.calibration, parameters.structure, parameters.line_width, wall_scale(result)
     labels_key, planes = (zlib.crc32(flat.data), settings), _TRACED.setdefault(result.field, {})
     last = planes.get(plane)

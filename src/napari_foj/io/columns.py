@@ -30,7 +30,7 @@ def frame_from(content: np.ndarray) -> pd.DataFrame:
         values = pd.Series(list(map(_plain, column["values"])), index, dtype=object, name=_plain(column["name"]))
         if "categories" in column:
             values = values.astype(pd.CategoricalDtype(list(dict.fromkeys(column["categories"]))))
-        columns.append(values.astype(column["type"]) if column["type"] in _TYPES else values)
+        columns.append(values.astype(column["type"]).mask(values.isna()) if column["type"] in _TYPES else values)
     return pd.concat(columns, axis=1) if columns else pd.DataFrame(index=index)
 
 
