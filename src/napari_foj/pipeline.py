@@ -31,6 +31,7 @@ from .solver.grid import Grid
 from .solver.level import Tier
 from .solver.problem import Problem, make_grid
 from .solver.threads import run_all, serial_torch
+from .stacks.borrowing import borrow
 
 T = TypeVar("T")
 
@@ -54,14 +55,21 @@ def solve_plane(
     calibration: Calibration,
     execution: Execution,
     origin: tuple[int, int] = (0, 0),
+    neighbours: dict[int, np.ndarray] | None = None,
 ) -> Iterator[Moment]:
     """`pixels` is (K, H, W) with NaN for missing values, and the results have their channels first too.
 
-    `origin` is the place of the first pixel in the whole image.
+    `origin` is the place of the first pixel in the whole image. `neighbours` are the same pixels of the planes that
+    this one borrows from, by their offset.
     """
     published, engine = parameters.quality == "paper", make_engine(execution)
-    prepared = prepare(pixels, calibration.among_cells() if has_cells(parameters) else calibration, plain=published)
+    noise = calibration.among_cells() if has_cells(parameters) else calibration
+    prepared = prepare(pixels, noise, plain=published)
     execution.check()
+    if neighbours:
+        others = {offset: prepare(plane, noise, plain=published) for offset, plane in neighbours.items()}
+        with serial_torch():
+            prepared = borrow(prepared, others, parameters, execution.check)
     memo, guide = _memo(prepared, origin, execution), None
     if parameters.guide:
         seen_as = parameters.structure, parameters.cell_size, parameters.quality

@@ -1,6 +1,6 @@
 """One plane on the scale at which the loss is defined."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,6 +30,7 @@ class IntensityScale:
     noise: float  # the standard deviation in the noisiest channel
     photons: tuple[tuple[float, float, float] | None, ...]  # gain, dark level and typical noise, on this scale
     blur: float = 0.0  # pixels, beyond the pixels' own, in the sharpest channel that has edges
+    looks: float = 1.0  # planes that were averaged, whose own noise the range still includes
 
     @classmethod
     def of(cls, calibration: Calibration, *, plain: bool) -> "IntensityScale":
@@ -50,10 +51,16 @@ class IntensityScale:
         blur = max(blur**2 - _PIXEL_BLUR**2, 0) ** 0.5
         return cls(live, tuple(c.low[k] for k in live), tuple(units.values()), noise, photons, blur)
 
+    def averaged(self, looks: float) -> "IntensityScale":
+        """For the mean of so many planes."""
+        photons = tuple(each and (each[0] / looks, each[1], each[2] / looks**0.5) for each in self.photons)
+        return replace(self, noise=max(self.noise / looks**0.5, _NOISE_FLOOR), photons=photons, looks=looks)
+
     @property
     def signal(self) -> float:
         """Roughly the range that the image would have without its noise."""
-        return max(1 - 5 * self.noise, 1.5 * self.noise)
+        noise = self.noise * self.looks**0.5
+        return max(1 - 5 * noise, 1.5 * noise)
 
     def stabilise(self, values: np.ndarray) -> np.ndarray:
         """Anscombe's transform, which gives photon noise the same strength at every brightness."""

@@ -9,7 +9,7 @@ from .merging import Adjacency, adjacency_of, merge
 # How far a pass must rise, at a `region_detail` of 0, 0.5 and 1. A sure wall between two cells rises by 2.
 _LEAST_RISE = 1.5, 0.65, 0.08
 # The logarithm of a mean of exponentials stands in for the lowest value, because it adds up as regions merge.
-_SHARPNESS = np.float32(20)
+_SHARPNESS = 20.0
 _EMPTY = 0.5  # the mean of the guide's background, above which a region is no cell
 
 
@@ -35,25 +35,38 @@ def descend(relief: np.ndarray) -> np.ndarray:
 
 
 def guided_cells(maps: GuideMaps, solved: np.ndarray, parameters: Parameters) -> np.ndarray:
+    """The cells of a plane. On a sure wall their relief is 2, and well inside them 0."""
+    return cells_of(maps.wall - maps.depth + np.float32(1), maps.background, solved, parameters, _SHARPNESS, 1.0)
+
+
+def cells_of(
+    relief: np.ndarray,
+    background: np.ndarray | None,
+    solved: np.ndarray,
+    parameters: Parameters,
+    sharpness: float,
+    share: float,
+) -> np.ndarray:
     """Labels that are not consecutive, and 0 for the background of objects.
 
-    Two basins are one cell unless the lowest pass between them stands well above the floor of the shallower.
+    Two basins are one cell unless the pass between them rises above the floor of the shallower by `share` of what
+    `region_detail` asks. With less `sharpness` the pass is less the lowest point of their border, and more its mean.
     """
-    relief = maps.wall - maps.depth + np.float32(1)
     basins = descend(np.where(solved, relief, np.inf))
-    lowness = np.exp(-_SHARPNESS * relief)
-    adjacency = adjacency_of(basins, [[lowness, maps.background]], [lowness])
-    least = np.interp(parameters.region_detail, (0, 0.5, 1), _LEAST_RISE)
+    emptiness = np.zeros_like(relief) if background is None else background
+    lowness = np.exp(np.float32(-_SHARPNESS) * relief)
+    at_pass = lowness if sharpness == _SHARPNESS else np.exp(np.float32(-sharpness) * relief)
+    adjacency = adjacency_of(basins, [[lowness, emptiness]], [at_pass])
+    least = share * np.interp(parameters.region_detail, (0, 0.5, 1), _LEAST_RISE)
 
     def support(adjacency: Adjacency) -> np.ndarray:
         areas, (length, passes) = adjacency.areas[adjacency.pairs], adjacency.border_sums.T
         floors, empty = np.moveaxis(adjacency.region_sums[adjacency.pairs], 2, 0) / areas
-        rise = np.log(floors.min(axis=1) * length / passes).clip(0) / (_SHARPNESS * least)
+        rise = (np.log(floors.min(axis=1) + 1e-300) / _SHARPNESS - np.log(passes / length) / sharpness).clip(0) / least
         doubted = (areas.min(axis=1) < parameters.min_area) | (empty.min(axis=1) > _EMPTY)
         return np.where(doubted, rise / (1 + rise), rise)
 
     cells = merge(adjacency, support)
     if parameters.objects:
-        emptiness = np.bincount(cells, adjacency.region_sums[:, 1] - _EMPTY * adjacency.areas)
-        cells[emptiness[cells] > 0] = 0
+        cells[np.bincount(cells, adjacency.region_sums[:, 1] - _EMPTY * adjacency.areas)[cells] > 0] = 0
     return cells[basins]

@@ -1,6 +1,8 @@
 """Closed regions: the basins of the boundary map, merged wherever the image does not bear a border out."""
 
 from collections.abc import Callable
+from itertools import product
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -8,11 +10,13 @@ from skimage.measure import label
 from skimage.morphology import local_minima
 from skimage.segmentation import watershed
 
-from ..model.planes import channels_of
+from ..model.planes import channels_of, linked_axis
 from ..model.solution import GuideMaps, Solution
 from .basins import guided_cells
 from .evidence import line_evidence, step_evidence
+from .linking.frames import link_frames
 from .merging import merge
+from .volume import volume_cells
 
 # The boundary map is blurred by this many pixels, so that ripples along a ridge make no basins.
 _BLUR = 0.7
@@ -29,24 +33,30 @@ def find_regions(result: Solution, check: Callable[[], None] = lambda: None) -> 
 
     They are 0 where nothing was solved or no patch sees a value, and on the background of separate objects.
     """
-    labels, count = np.zeros(result.boundaries.shape, np.int32), 0
-    for plane in np.ndindex(labels.shape[:-2]):
+    labels, count, axis = np.zeros(result.boundaries.shape, np.int32), 0, linked_axis(result)
+    whole = axis if result.parameters.planes == "depth" else None
+    indices: list[Any] = [[slice(None)] if k == whole else range(n) for k, n in enumerate(result.boundaries.shape[:-2])]
+    for part in product(*indices):
         check()
-        solved = np.isfinite(channels_of(result.smoothed, result, plane)).any(axis=0)
+        solved = np.asarray(np.isfinite(channels_of(result.smoothed, result, part)).any(axis=0))
         if solved.any():
-            own, found = label(_in_plane(result, plane, solved), connectivity=1, return_num=True)
-            labels[plane] = np.where(own > 0, own + count, 0)
+            own, found = label(_cells(result, part, solved), connectivity=1, return_num=True)
+            labels[part] = np.where(own > 0, own + count, 0)
             count += found
-    return labels
+    return link_frames(labels, axis, result, check) if axis is not None and whole is None else labels
 
 
-def _in_plane(result: Solution, plane: tuple[int, ...], solved: np.ndarray) -> np.ndarray:
-    p, guide = result.parameters, result.guide
-    if guide is not None:
-        return guided_cells(GuideMaps(guide.wall[plane], guide.depth[plane], guide.background[plane]), solved, p)
-    basins = _basins(result.boundaries[plane], solved)
-    cells = merge(*(step_evidence if p.structure == "edges" else line_evidence)(result, plane, basins))[basins]
-    return _without_background(cells, channels_of(result.smoothed, result, plane)) if p.objects else cells
+def _cells(result: Solution, part: tuple[Any, ...], solved: np.ndarray) -> np.ndarray:
+    """Of a plane or a volume."""
+    p, guide = result.parameters, result.guide and GuideMaps(*(each[part] for each in vars(result.guide).values()))
+    if solved.ndim == 3:
+        cells = volume_cells(result.boundaries[part], guide, solved, p)
+    elif guide is not None:
+        cells = guided_cells(guide, solved, p)
+    else:
+        basins = _basins(result.boundaries[part], solved)
+        cells = merge(*(step_evidence if p.structure == "edges" else line_evidence)(result, part, basins))[basins]
+    return _without_background(cells, channels_of(result.smoothed, result, part)) if p.objects and not guide else cells
 
 
 def _without_background(cells: np.ndarray, smoothed: np.ndarray) -> np.ndarray:

@@ -57,7 +57,8 @@ def find_walls(
 
     views = run_all([partial(view, *each) for each in _VIEWS[: _VIEW_COUNTS[parameters.quality]]], threads)
     maps = _enlarged((sum(views[1:], views[0]) / len(views)).contiguous(), binning)
-    return GuideMaps(*np.ascontiguousarray(maps[0, :, top : top + height, left : left + width].numpy()))
+    # Files keep these in half precision, and must give the very same regions.
+    return GuideMaps(*maps[0, :, top : top + height, left : left + width].half().float().contiguous().numpy())
 
 
 def survey(prepared: Prepared, binning: int, structure: str | None, cell_size: float | None) -> Survey:

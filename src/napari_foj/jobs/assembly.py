@@ -126,7 +126,7 @@ class Assembly:
             reports = sorted(self._reports[plane].items(), key=lambda r: (r[0].rows.core[0], r[0].columns.core[0]))
             self._merged[plane] = seams.merge_plane(reports, shape)
         none = Vertices.empty(len(shape), self._parameters.wedges)
-        vertices = seams.concatenate([none, *(self._merged[plane] for plane in sorted(self._merged))])
+        vertices = Vertices.joined([none, *(self._merged[plane] for plane in sorted(self._merged))])
         vertices = vertices[seams.depth(vertices.positions, self._extent[-2], self._extent[-1], shape) >= 0]
         origin = np.array([span.start for span in self._extent])
         return seams.strongest_first(replace(vertices, positions=vertices.positions - origin))

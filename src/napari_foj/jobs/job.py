@@ -1,19 +1,25 @@
 """One analysis in memory: any number of planes of any size, solved a tile at a time."""
 
 import math
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 from dataclasses import dataclass
 
+import numpy as np
+
 from .. import pipeline
+from ..geometry.meetings import with_labels
+from ..geometry.regions import find_regions
 from ..model.execution import Cancelled, Execution
 from ..model.parameters import Parameters
+from ..model.planes import axis_to_link
 from ..result import Result
 from ..solver.engines import check_execution
 from .arrays import Region
 from .assembly import Assembly
+from .linked import Linking, TileSolver, link
 from .memory import check_memory, result_bytes, working_bytes
 from .stack import Stack
-from .tiles import Tile, even_cuts, lay_tiles, removes_defects, solve_tile, tile_side
+from .tiles import Tile, even_cuts, lay_tiles, removes_defects, tile_side
 
 # Halos add about a tenth to the work at this size. Ten times the pixels of 512 × 512 are still one tile.
 TILE_SIDE = 1664
@@ -66,8 +72,12 @@ def run(
     tiles = lay_tiles(stack.shape, extent[:-2], even_cuts(extent[-2], side), even_cuts(extent[-1], side), parameters)
     if focus is not None:
         tiles.sort(key=lambda tile: _distance(tile, focus, stack.shape))
+    axis = axis_to_link(parameters.planes, len(shape), axis_labels)
+    linking = link(parameters, stack.shape, axis, one_plane=plane is not None)
+    if axis is not None:  # batch by batch, since the tiles of one share what they read
+        tiles = [tile for batch in linking.batches(tiles) for tile in batch]
     assembly = Assembly(stack, extent, parameters, execution, axis_labels)
-    return _Job(stack, assembly, parameters, execution, shared=len(tiles) > 1 and size > _COPY_BYTES).steps(tiles)
+    return _Job(stack, assembly, linking, execution, shared=len(tiles) > 1 and size > _COPY_BYTES).steps(tiles)
 
 
 def check_request(stack: Stack, parameters: Parameters, execution: Execution) -> None:
@@ -82,22 +92,26 @@ def check_request(stack: Stack, parameters: Parameters, execution: Execution) ->
 
 class _Job:
     def __init__(
-        self, stack: Stack, assembly: Assembly, parameters: Parameters, execution: Execution, *, shared: bool
+        self, stack: Stack, assembly: Assembly, linking: Linking, execution: Execution, *, shared: bool
     ) -> None:
-        self._stack, self._parameters, self._execution, self._shared = stack, parameters, execution, shared
-        self._assembly = assembly
+        self._assembly, self._linking, self._execution, self._shared = assembly, linking, execution, shared
+        self._stack = stack
         self._progress = 0.0  # of what is assembled
         self._unpainted: tuple[Tile, pipeline.Moment, float] | None = None
+        self._settled: Result | None = None
 
     def steps(self, tiles: list[Tile]) -> Generator[Step, None, None]:
         area, done = sum(tile.area for tile in tiles), 0
+        solver = TileSolver(self._linking, self._read, self._stack.calibration(), self._execution)
         for finished, tile in enumerate(tiles):
             try:
-                for step in self._solve(tile):
+                for step in solver.solve(tile):
                     progress, rough = (done + step.progress * tile.area) / area, step.progress < 1
                     self._unpainted = tile, step, progress
                     if not rough:
                         self._paint()
+                    if progress == 1:
+                        self._settle()
                     yield Step(progress, finished + (not rough), len(tiles), rough, self)
                     self._unpainted = None
             except Cancelled:
@@ -111,20 +125,24 @@ class _Job:
 
     def result(self) -> Result:
         self._paint()
-        return self._assembly.result(self._progress, copy=self._progress < 1 and not self._shared)
+        return self._settled or self._assembly.result(self._progress, copy=self._progress < 1 and not self._shared)
 
-    def _solve(self, tile: Tile) -> Iterator[pipeline.Moment]:
+    def _read(self, tile: Tile) -> np.ndarray:
         self._execution.check()
-        stack, (_, rows, columns) = self._stack, tile.region
-        clean = stack.whole_sample() if removes_defects(self._parameters) else None
-        if clean is not None:
-            pixels = clean[:, rows, columns].copy()
+        stack, cleans = self._stack, removes_defects(self._linking.parameters)
+        if cleans and (whole := stack.whole_sample()) is not None:
             self._assembly.left_out.update(stack.faults().found)
-        else:
-            pixels = stack.cut(*tile.region).load(self._execution.check)
-            if removes_defects(self._parameters):
-                self._assembly.left_out.update(stack.faults().remove(pixels, self._execution.check))
-        return solve_tile(tile, pixels, self._parameters, stack.calibration(), self._execution)
+            return whole[:, *tile.region[1:]].copy()
+        pixels = stack.cut(*tile.region).load(self._execution.check)
+        if cleans:
+            self._assembly.left_out.update(stack.faults().remove(pixels, self._execution.check))
+        return pixels
+
+    def _settle(self) -> None:
+        """Where there are cells, keep the regions, and make their meeting points the vertices."""
+        if self._linking.parameters.guide or self._linking.axis is not None:
+            result = self.result()
+            self._settled = with_labels(result, find_regions(result, self._execution.check))
 
     def _paint(self) -> None:
         if self._unpainted is not None:

@@ -26,7 +26,8 @@ def result_bytes(pixels: int, channels: int, parameters: Parameters) -> int:
 
 def working_bytes(pixels: int, channels: int, parameters: Parameters) -> int:
     """A generous estimate of what solving a tile takes: its float64 pixels, and the solver's maps and state."""
-    return 16 * pixels * channels + 8 * result_bytes(pixels, channels, parameters)
+    planes = {"apart": 1, "time": 12, "depth": 80}[parameters.planes]  # that are held, in several forms
+    return (16 * planes * channels + 500 * parameters.guide) * pixels + 8 * result_bytes(pixels, channels, parameters)
 
 
 def check_memory(shape: tuple[int, ...], needed: int) -> None:

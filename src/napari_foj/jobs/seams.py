@@ -35,7 +35,7 @@ def depth(positions: np.ndarray, rows: range, columns: range, shape: tuple[int, 
 
 def merge_plane(reports: Sequence[tuple[Tile, Vertices]], shape: tuple[int, ...]) -> Vertices:
     """The vertices of one plane from its tiles' reports. Of those that match, the one deepest in its tile is kept."""
-    vertices = concatenate([found for _, found in reports])
+    vertices = Vertices.joined([found for _, found in reports])
     if len(reports) == 1:
         return vertices
     depths = np.concatenate([depth(v.positions, tile.rows.core, tile.columns.core, shape) for tile, v in reports])
@@ -53,10 +53,6 @@ def merge_plane(reports: Sequence[tuple[Tile, Vertices]], shape: tuple[int, ...]
     for index, group in groups.items():
         keep[index] = index == max(group, key=depths.__getitem__)
     return vertices[keep]
-
-
-def concatenate(parts: Sequence[Vertices]) -> Vertices:
-    return Vertices(**{name: np.concatenate([vars(part)[name] for part in parts]) for name in vars(parts[0])})
 
 
 def strongest_first(vertices: Vertices) -> Vertices:

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass
 from functools import partial
-from itertools import groupby
+from itertools import groupby, islice
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,8 @@ from dask.delayed import Delayed
 from .. import __version__, pipeline
 from ..calibration.faults import Faults, left_out_notes
 from ..geometry.measurements import vertex_table
+from ..geometry.meetings import with_labels
+from ..geometry.regions import find_regions
 from ..io.free_memory import available_memory
 from ..io.provenance import versions
 from ..io.write.ome_zarr import IMAGES, Chunk, Store, read_record
@@ -28,15 +30,18 @@ from ..model.axes import axis_names, unit_symbols
 from ..model.calibration import Calibration
 from ..model.execution import Execution
 from ..model.parameters import Parameters
+from ..model.planes import axis_to_link
 from ..model.source import Source
-from ..model.vertices import DEFAULT_THRESHOLD
+from ..model.vertices import DEFAULT_THRESHOLD, Vertices
+from ..result import Result
 from . import seams
 from .arrays import Block
 from .job import check_request
+from .linked import Linking, TileSolver, link
 from .memory import release_freed_memory, working_bytes
 from .scheduling import Scheduler, device_turn, is_cpu, task
 from .stack import Stack
-from .tiles import Tile, lay_tiles, removes_defects, solve_tile, tile_side
+from .tiles import Tile, lay_tiles, removes_defects, tile_side
 
 # Each worker holds about 180 bytes for a pixel of its tile, and at this size halos add a quarter to the work.
 CHUNK_SIDE = 896
@@ -67,6 +72,7 @@ def run_to_store(
     tiles = lay_tiles(stack.shape, [range(length) for length in stack.shape[:-2]], rows, columns, parameters)
     store = Store(path, stack.shape, None if stack.channel_axis is None else stack.channels, side, source)
     largest = max(len(tile.rows.read) * len(tile.columns.read) for tile in tiles)
+    linking = link(parameters, stack.shape, axis_to_link(parameters.planes, len(stack.shape), source.axis_labels))
     fitting = available_memory() // working_bytes(largest, stack.channels, parameters)
     scheduler = Scheduler(fitting if is_cpu(execution.device) else 1)
     record = _record(stack, parameters, source, side, threshold)
@@ -99,11 +105,13 @@ def run_to_store(
         pipeline.warm_up()  # once, not in every thread
     counts = iter(range(len(done) + 1, len(tiles) + 1))
     report(len(done) / len(tiles))
-    for group, threads in scheduler.share_cores(left):
-        solve = _Solve(store, record, parameters, calibration, faults, execution.engine, device, threads, stop)
-        scheduler.run(
-            (_tile_task("solve", solve, tile, stack) for tile in group), lambda _: report(next(counts) / len(tiles))
-        )
+
+    def count(solved: int) -> None:
+        report(deque(islice(counts, solved), maxlen=1).pop() / len(tiles))
+
+    for group, threads in scheduler.share_cores(linking.batches(left)):
+        solve = _Solve(store, record, linking, calibration, faults, execution.engine, device, threads, stop)
+        scheduler.run((_task("solve", partial(solve, batch), linking.needs(batch), stack) for batch in group), count)
     for level in range(1, store.levels):
         scheduler.run(task("reduce", partial(store.reduce, level, chunk)) for chunk in store.chunks(level))
     _write_table(store, tiles, threshold)
@@ -114,7 +122,7 @@ def run_to_store(
 class _Solve:
     store: Store
     record: dict[str, Any]
-    parameters: Parameters
+    linking: Linking
     calibration: Calibration
     faults: Faults
     engine: str
@@ -122,21 +130,31 @@ class _Solve:
     threads: int
     stop: threading.Event | None  # which cannot be sent to another process
 
-    def __call__(self, tile: Tile, pixels: np.ndarray) -> None:
+    def __call__(self, batch: list[Tile], blocks: dict[Tile, Block]) -> int:
         torch.set_num_threads(self.threads)
-        with device_turn(self.device):  # a cluster's worker may have several threads
-            self._solve(tile, pixels)
-        release_freed_memory()
-
-    def _solve(self, tile: Tile, pixels: np.ndarray) -> None:
-        digest = _digest([pixels])
         execution = Execution(self.engine, self.device, self.threads, self.stop or threading.Event())
-        if removes_defects(self.parameters):
-            self.faults.remove(pixels, execution.check)
-        steps = solve_tile(tile, pixels, self.parameters, self.calibration, execution)
-        last = deque(steps, maxlen=1).pop()
-        release_freed_memory()  # the solver's, as the readouts need arrays of other sizes
-        result = last.result()
+        digests = {}
+
+        def read(tile: Tile) -> np.ndarray:
+            pixels = blocks[tile].load()
+            digests[tile] = _digest([pixels])
+            if removes_defects(self.linking.parameters):
+                self.faults.remove(pixels, execution.check)
+            return pixels
+
+        solver = TileSolver(self.linking, read, self.calibration, execution)
+        with device_turn(self.device):  # a cluster's worker may have several threads
+            for tile in batch:
+                last = deque(solver.solve(tile), maxlen=1).pop()
+                release_freed_memory()  # the solver's, as the readouts need arrays of other sizes
+                self._write(tile, last.result(), digests[tile])
+                del last
+                release_freed_memory()
+        return len(batch)
+
+    def _write(self, tile: Tile, result: Result, digest: str) -> None:
+        if result.guide is not None:
+            result = with_labels(result, find_regions(result))
         # A cluster cannot stop a task that has begun, so it may outlive its job.
         current = read_record(self.store.path) or {}
         if any(current.get(key) != self.record[key] for key in ("input", "parameters")):
@@ -149,16 +167,17 @@ class _Solve:
         self.store.write_receipt(_chunk(tile), digest, seams.tile_vertices(tile, result.vertices, self.store.shape))
 
 
-def _tile_task(name: str, function: Callable[[Tile, np.ndarray], Any], tile: Tile, stack: Stack) -> Delayed:
-    """`function(tile, pixels)`. The cuts of Dask arrays are inputs of the task, so they are read where it runs."""
-    block = stack.cut(*tile.region)
-    hollow = block.holding([None] * len(block.arrays))
-    arrays = [a if dask.is_dask_collection(a) else np.asanyarray(a) for a in block.arrays]
-    return task(name, partial(_with_pixels, function, tile, hollow), *arrays)
+def _task(name: str, function: Callable[[dict[Tile, Block]], Any], tiles: list[Tile], stack: Stack) -> Delayed:
+    """`function` of the tiles' blocks. Cuts of Dask arrays are inputs of the task, so they are read where it runs."""
+    blocks = {tile: stack.cut(*tile.region) for tile in tiles}
+    hollow = {tile: block.holding([None] * len(block.arrays)) for tile, block in blocks.items()}
+    arrays = [a if dask.is_dask_collection(a) else np.asanyarray(a) for block in blocks.values() for a in block.arrays]
+    return task(name, partial(_with_blocks, function, hollow), *arrays)
 
 
-def _with_pixels(function: Callable[[Tile, np.ndarray], Any], tile: Tile, block: Block, *arrays: np.ndarray) -> Any:
-    return function(tile, block.holding(arrays).load())
+def _with_blocks(function: Callable[[dict[Tile, Block]], Any], hollow: dict[Tile, Block], *arrays: np.ndarray) -> Any:
+    given = iter(arrays)
+    return function({tile: block.holding(list(islice(given, len(block.arrays)))) for tile, block in hollow.items()})
 
 
 class _ReadInTask:
@@ -237,12 +256,12 @@ def _difference(
     if earlier.get("tiling") != record["tiling"]:
         return "another version of napari-foj"
     matches: list[bool] = []
-    scheduler.run((_tile_task("verify", partial(_matches, store), tile, stack) for tile in done), matches.append)
+    scheduler.run((_task("verify", partial(_matches, store), [tile], stack) for tile in done), matches.append)
     return "" if all(matches) else "another input image or mask"
 
 
-def _matches(store: Store, tile: Tile, pixels: np.ndarray) -> bool:
-    return store.read_receipt(_chunk(tile))[0] == _digest([pixels])
+def _matches(store: Store, blocks: dict[Tile, Block]) -> bool:
+    return all(store.read_receipt(_chunk(tile))[0] == _digest([block.load()]) for tile, block in blocks.items())
 
 
 def _write_table(store: Store, tiles: list[Tile], threshold: float) -> None:
@@ -250,5 +269,5 @@ def _write_table(store: Store, tiles: list[Tile], threshold: float) -> None:
     for _, group in groupby(tiles, key=lambda tile: tile.plane):
         vertices = seams.merge_plane([(tile, store.read_receipt(_chunk(tile))[1]) for tile in group], store.shape)
         planes.append(vertices[vertices.scores >= threshold])
-    table = vertex_table(seams.strongest_first(seams.concatenate(planes)), store.source)
+    table = vertex_table(seams.strongest_first(Vertices.joined(planes)), store.source)
     write_csv(table.assign(**unit_columns(store.source, len(store.shape))), store.table, overwrite=True)

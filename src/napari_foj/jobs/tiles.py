@@ -15,6 +15,8 @@ from ..model.execution import Execution
 from ..model.parameters import Parameters
 from .arrays import Region
 
+_BRICK_SIDE = 448  # a volume is solved in bricks of many planes
+
 
 @dataclass(frozen=True)
 class Span:
@@ -59,6 +61,7 @@ def within(inner: range, outer: range = range(0)) -> slice:
 
 def tile_side(side: int, channels: int, parameters: Parameters) -> int:
     """`side`, made smaller to bound memory where there are many channels, and larger where the halo is wide."""
+    side = min(side, _BRICK_SIDE) if parameters.planes == "depth" else side
     side //= 1 if channels <= 4 else 2 if channels <= 24 else 4
     while side < 4 * pipeline.tile_margin(parameters):
         side *= 2
@@ -86,13 +89,22 @@ def removes_defects(parameters: Parameters) -> bool:
 
 
 def solve_tile(
-    tile: Tile, pixels: np.ndarray, parameters: Parameters, calibration: Calibration, execution: Execution
+    tile: Tile,
+    pixels: np.ndarray,
+    neighbours: dict[int, np.ndarray],
+    parameters: Parameters,
+    calibration: Calibration,
+    execution: Execution,
 ) -> Iterator["pipeline.Moment"]:
-    """Solve a tile from the pixels of its `region`, which have lost their faults."""
+    """Solve a tile from the pixels of its `region` and of the planes it borrows from, all without their faults."""
     execution.check()
-    pixels = pixels[:, within(tile.rows.solved, tile.rows.read), within(tile.columns.solved, tile.columns.read)]
-    origin = tile.rows.solved.start, tile.columns.solved.start
-    return pipeline.solve_plane(pixels, parameters, _completed(calibration, pixels, execution), execution, origin)
+    solved = np.s_[:, within(tile.rows.solved, tile.rows.read), within(tile.columns.solved, tile.columns.read)]
+    pixels, neighbours = pixels[solved], {offset: plane[solved] for offset, plane in neighbours.items()}
+    calibration, origin = (
+        _completed(calibration, pixels, execution),
+        (tile.rows.solved.start, tile.columns.solved.start),
+    )
+    return pipeline.solve_plane(pixels, parameters, calibration, execution, origin, neighbours)
 
 
 def _completed(calibration: Calibration, pixels: np.ndarray, execution: Execution) -> Calibration:

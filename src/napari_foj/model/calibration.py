@@ -35,6 +35,11 @@ class Calibration:
         """For an image that is known to be full of cells, whose own pattern is then no part of the noise."""
         return replace(self, coarseness=self.grain or self.coarseness)
 
+    def binned(self, side: int) -> "Calibration":
+        """For the means of squares of pixels."""
+        shrink = {"noise": side, "gain": side**2, "blur": side}
+        return replace(self, **{name: tuple(each / by for each in getattr(self, name)) for name, by in shrink.items()})
+
     def describe(self) -> str:
         """The noise that was found, in words for a status line."""
         shares = [noise / span for noise, span in zip(self.effective_noise, self.span, strict=True) if span]
