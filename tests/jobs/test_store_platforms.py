@@ -11,7 +11,7 @@ import zarr
 from lab_files import bricks
 
 import napari_foj as foj
-from napari_foj.jobs import stored_job
+from napari_foj.jobs import linked
 
 IMAGE = bricks((32, 32), 16)
 PARAMETERS = foj.Parameters(patch_size=9, quality="draft")
@@ -28,7 +28,7 @@ def test_a_consolidated_store_is_overwritten_and_shows_nothing_stale(tmp_path):
 
 
 def test_tiles_take_turns_on_a_graphics_card(tmp_path, monkeypatch):
-    solve, company, met = stored_job.solve_tile, threading.Barrier(2), []
+    solve, company, met = linked.solve_tile, threading.Barrier(2), []
 
     def on_the_cpu(*arguments):
         try:
@@ -39,7 +39,7 @@ def test_tiles_take_turns_on_a_graphics_card(tmp_path, monkeypatch):
         return solve(*arguments[:-1], replace(arguments[-1], device=None))
 
     monkeypatch.setattr(torch.backends.mps, "is_available", lambda: True)
-    monkeypatch.setattr(stored_job, "solve_tile", on_the_cpu)
+    monkeypatch.setattr(linked, "solve_tile", on_the_cpu)
     with dask.config.set(num_workers=4):
         foj.analyze_to_zarr(np.stack([IMAGE] * 4), tmp_path / "a.zarr", PARAMETERS, device="mps")
     assert met == [False] * 4

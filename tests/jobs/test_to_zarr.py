@@ -24,7 +24,7 @@ from skimage.measure import block_reduce
 import napari_foj as foj
 from napari_foj.io.read.opening import open_image
 from napari_foj.io.write import ome_zarr
-from napari_foj.jobs import sampling, stored_job
+from napari_foj.jobs import linked, sampling, stored_job
 from napari_foj.model.execution import Cancelled
 from napari_foj.model.vertices import DEFAULT_THRESHOLD
 
@@ -131,7 +131,7 @@ def test_a_stopped_job_says_so_and_resumes_to_the_same_result(store, tmp_path):
 
 
 def test_an_interrupted_job_stops_its_threads_before_it_returns(tmp_path, monkeypatch):
-    solve, begun, endings = stored_job.solve_tile, threading.Event(), []
+    solve, begun, endings = linked.solve_tile, threading.Event(), []
 
     def slow_on_the_right(tile, *arguments):
         if not tile.columns.core.start:
@@ -145,21 +145,21 @@ def test_an_interrupted_job_stops_its_threads_before_it_returns(tmp_path, monkey
         if fraction:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(stored_job, "solve_tile", slow_on_the_right)
+    monkeypatch.setattr(linked, "solve_tile", slow_on_the_right)
     with dask.config.set(num_workers=2), pytest.raises(KeyboardInterrupt):
         foj.analyze_to_zarr(WALL[:24, :128], tmp_path / "a.zarr", PARAMETERS, progress=stop)
     assert endings == [True]
 
 
 def test_a_task_that_outlives_its_job_leaves_the_next_one_alone(tmp_path, monkeypatch):
-    image, path, solve = WALL[:40, :40], tmp_path / "a.zarr", stored_job.solve_tile
+    image, path, solve = WALL[:40, :40], tmp_path / "a.zarr", linked.solve_tile
 
     def overtaken(*arguments):
-        monkeypatch.setattr(stored_job, "solve_tile", solve)
+        monkeypatch.setattr(linked, "solve_tile", solve)
         foj.analyze_to_zarr(image + 10, path, PARAMETERS, overwrite=True)
         return solve(*arguments)
 
-    monkeypatch.setattr(stored_job, "solve_tile", overtaken)
+    monkeypatch.setattr(linked, "solve_tile", overtaken)
     with pytest.raises(ValueError, match="no longer holds this analysis"):
         foj.analyze_to_zarr(image, path, PARAMETERS)
     assert level(path, "smoothed").min() > 9
@@ -224,13 +224,13 @@ def test_its_own_input_is_not_overwritten(tmp_path):
 
 @pytest.mark.parametrize(("cores", "threads"), [(4, [2, 2]), (2, [1, 1, 2]), (2, [1, 1])])
 def test_threads_share_the_cores(tmp_path, monkeypatch, cores, threads):
-    seen, solve, before = [], stored_job.solve_tile, torch.get_num_threads()
+    seen, solve, before = [], linked.solve_tile, torch.get_num_threads()
 
     def watched(*arguments):
         seen.append((arguments[-1].threads, torch.get_num_threads()))
         return solve(*arguments)
 
-    monkeypatch.setattr(stored_job, "solve_tile", watched)
+    monkeypatch.setattr(linked, "solve_tile", watched)
     with dask.config.set(num_workers=cores):
         foj.analyze_to_zarr(WALL[:24, : 60 * len(threads)], tmp_path / "a.zarr", PARAMETERS)
     assert seen == [(count, count) for count in threads]

@@ -9,10 +9,19 @@ _ORDINARY = -1.0, 2.0  # on the solver's scale; a bead beyond this must not dark
 def shading(values: np.ndarray, weights: np.ndarray, size: int) -> np.ndarray:
     """The local mean of (K, H, W) values, under a tent that reaches `size` pixels."""
 
-    def tent(planes: np.ndarray) -> np.ndarray:
+    def tent(array: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
         for _ in range(2):
-            planes = ndimage.uniform_filter(planes, size | 1, mode="reflect", axes=(1, 2))
-        return planes
+            array = ndimage.uniform_filter(array, size | 1, mode="constant", axes=axes)
+        return array
 
-    sums = tent(values.clip(*_ORDINARY) * weights)
-    return sums if weights.all() else sums / tent(weights).clip(1e-4)
+    means = tent(values.clip(*_ORDINARY) * weights, (1, 2)) / tent(weights, (1, 2)).clip(1e-4)
+    # Near the frame a mean belongs to a place further in, and a slope would leave a ridge. So it is carried outwards.
+    for lines in means, means.swapaxes(1, 2):
+        places = np.arange(lines.shape[2], dtype=float)
+        centres = tent(places, (0,)) / tent(np.ones_like(places), (0,))
+        if len(places) > 2 * size:
+            for rim, inner in (np.s_[:size], size // 2), (np.s_[-size:], -1 - size // 2):
+                outer = 0 if inner > 0 else -1
+                slopes = (lines[..., inner] - lines[..., outer]) / (centres[inner] - centres[outer])
+                lines[..., rim] += slopes[..., None] * (places - centres)[rim]
+    return means
