@@ -16,7 +16,7 @@ from .guide.infer import REACH, find_walls
 from .model.calibration import Calibration
 from .model.execution import Execution
 from .model.field import Field
-from .model.parameters import REGION_SETTINGS, Parameters, effective_stride, guide_binning, has_cells
+from .model.parameters import REGION_SETTINGS, Parameters, effective_stride, guide_binning
 from .model.vertices import Vertices
 from .readout.boundaries import boundaries, boundary_votes
 from .readout.detail import with_detail
@@ -63,7 +63,7 @@ def solve_plane(
     this one borrows from, by their offset.
     """
     published, engine = parameters.quality == "paper", make_engine(execution)
-    noise = calibration.among_cells() if has_cells(parameters) else calibration
+    noise = calibration.among_cells() if parameters.guide else calibration
     prepared = prepare(pixels, noise, plain=published)
     execution.check()
     if neighbours:

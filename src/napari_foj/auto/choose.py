@@ -8,7 +8,7 @@ import numpy as np
 
 from ..calibration.prepared import prepare
 from ..jobs.stack import Stack
-from ..model.parameters import LIMITS, Parameters, has_cells
+from ..model.parameters import LIMITS, Parameters
 from .specimen import BINNINGS, SIDE, Specimen, recognise
 from .suggest import suggest
 
@@ -52,7 +52,7 @@ def choose(
     base = replace(current, **(seen | kept))
     size = _patch_for_lines(base) if specimen and base.structure != "edges" else None
     check()
-    suggested = suggest(stack.samples(), calibration.among_cells() if has_cells(base) else calibration, base, size)
+    suggested = suggest(stack.samples(), calibration.among_cells() if base.guide else calibration, base, size)
     size = min(suggested.patch_size, *stack.shape[-2:])
     chosen: dict[str, Any] = {"patch_size": max(size, kept.get("stride") or 0)} | kept
     return Choice(replace(suggested, **chosen), _description(specimen, base))

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..calibration.prepared import prepare
-from ..model.parameters import Parameters, has_cells
+from ..model.parameters import Parameters
 from ..model.planes import channels_of
 from ..model.solution import Solution
 from .merging import Adjacency, adjacency_of, sum_by
@@ -151,7 +151,7 @@ def _vetted(
 
 def _in_noise_units(result: Solution, plane: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray, float]:
     """(K, H, W) values with noise of variance 1, (1 or K, H, W) where they are known, and the least ridge."""
-    calibration = result.calibration.among_cells() if has_cells(result.parameters) else result.calibration
+    calibration = result.calibration.among_cells() if result.parameters.guide else result.calibration
     image = prepare(channels_of(result.image, result, plane).astype(float), calibration, plain=False)
     unbanded = replace(calibration, row_banding=(), column_banding=())
     smoothed = prepare(channels_of(result.smoothed, result, plane).astype(float), unbanded, plain=False)

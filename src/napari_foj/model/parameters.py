@@ -135,11 +135,6 @@ def guide_binning(parameters: Parameters) -> int:
     return max(1, round(parameters.cell_size / _GUIDED_SIZE))
 
 
-def has_cells(parameters: Parameters) -> bool:
-    """Whether the image is said to be a network or a crowd, whose own pattern must not be taken for noise."""
-    return parameters.guide or parameters.structure != "edges"
-
-
 def reach_in_planes(parameters: Parameters) -> int:
     """How many planes on each side a plane borrows from. Walls slant, so a volume's reach about two pixels."""
     return {"apart": 0, "time": 3, "depth": min(int(2.5 / parameters.plane_spacing), 2)}[parameters.planes]
