@@ -115,6 +115,19 @@ def test_a_wall_that_changes_for_one_frame_is_mended_unless_the_image_shows_it(s
     assert (names[0].argmax() != names[1].argmax()) == (other in shown[2])
 
 
+@pytest.mark.parametrize("lost", [slice(3, None), slice(6)])
+def test_a_cell_that_is_lost_for_long_is_carried_on_while_the_image_shows_its_wall(lost):
+    truth, distances = drifting(9)
+    one, other = middle_pair(truth, 4)
+    labels = truth.copy()
+    labels[lost][truth[lost] == other] = one
+    image = np.exp(-(distances**2) / 2) + np.random.default_rng(0).normal(0, 0.3, truth.shape)
+    linked = link_frames(shuffled(labels), 0, ideal_result(image, distances, parameters=MOVIE))
+    for cell in (one, other):
+        found, wanted = linked == np.bincount(linked[truth == cell]).argmax(), truth == cell
+        assert ((found & wanted).sum(axis=(1, 2)) > 0.8 * (found | wanted).sum(axis=(1, 2))).all()
+
+
 def test_daughters_get_labels_of_their_own():
     truth, _ = drifting()
     one, other = middle_pair(truth, 3)

@@ -62,6 +62,10 @@ def test_two_boxes_in_each_volume_of_a_movie_with_sections_three_pixels_apart():
     assert table["touches_border"].all()
 
 
+def test_one_section_is_measured_as_an_image():
+    assert foj.region_table(volume_result(np.ones((1, 8, 9), int)))["area"].tolist() == [72]
+
+
 def test_a_volume_without_cells():
     result = volume_result(np.zeros((3, 8, 8), int))
     assert foj.region_table(result).empty

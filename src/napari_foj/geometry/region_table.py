@@ -4,18 +4,18 @@ import numpy as np
 import pandas as pd
 
 from ..model.axes import named_source, plane_metric
-from ..model.planes import linked_axis
 from ..model.solution import Solution
 from .corrections import region_columns
 from .graph import Graph
 from .graph import graph as graph_of
 from .intensities import Intensities, Plane, Readers, intensity_readers, ratio, sums_and_counts
+from .linking.movie import is_movie
 from .measurements import axial_degrees, position_columns, with_own_columns
 from .numbering import numbered
 from .regions import regions
 from .segments import Segments, cut_labels, gaps_of, plane_segments
 from .velocities import velocity_columns
-from .volume_table import volume_table
+from .volume_table import depth_axis, volume_table
 
 _NOTHING = Segments(np.empty((0, 2)), np.empty((0, 2)), *(np.empty(0, int),) * 3)
 
@@ -40,12 +40,12 @@ def region_table(result: Solution, intensities: Intensities = None, *, graph: Gr
         and `speed`. With `planes="depth"`, a row for each cell of the volume, with its `volume`, `surface_area` and
         `sphericity` in place of the measures of an outline. Columns that you added in napari come last.
     """
-    readers, axis = intensity_readers(result, intensities), linked_axis(result)
-    if axis is not None and result.parameters.planes == "depth":
+    readers, axis = intensity_readers(result, intensities), depth_axis(result)
+    if axis is not None:
         table = volume_table(result, regions(result) if graph is None else graph.labels, axis, readers)
     else:
         table = section_table(result, graph_of(result) if graph is None else graph, readers)
-    if axis is not None and result.parameters.planes == "time":
+    if is_movie(result):
         positions = table[[f"axis-{index}" for index in range(result.boundaries.ndim)]].to_numpy(float)
         table = table.assign(**velocity_columns(result, table["label"].to_numpy(), positions))
     return with_own_columns(table, region_columns(result).reindex(table["label"]))

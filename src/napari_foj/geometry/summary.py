@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from ..model.axes import METRES, ascii_unit, metric_of, named_source, plane_metric, unit_symbols
-from ..model.planes import linked_axis
 from ..model.solution import Solution
 from .graph import Graph
 from .graph import graph as graph_of
@@ -16,7 +15,7 @@ from .measurements import position_columns
 from .region_table import section_table
 from .regions import regions
 from .segments import Segments, gaps_of, plane_segments
-from .volume_table import volume_table
+from .volume_table import depth_axis, volume_table
 
 # ASTM E112 asks for this many grains in a planimetric count.
 _LEAST_GRAINS = 50
@@ -42,8 +41,8 @@ def summary(result: Solution, *, each_plane: bool = False, graph: Graph | None =
         `density_per_mm2` need a pixel size. `notes` says why a figure is missing or weak. With
         `planes="depth"` the one row is about volumes, and `each_plane` gives the figures of the sections.
     """
-    axis = linked_axis(result)
-    if axis is not None and result.parameters.planes == "depth" and not each_plane:
+    axis = depth_axis(result)
+    if axis is not None and not each_plane:
         return pd.DataFrame([_volume_row(result, regions(result) if graph is None else graph.labels, axis)])
     graph = graph_of(result) if graph is None else graph
     ndim, source = graph.labels.ndim, named_source(result)

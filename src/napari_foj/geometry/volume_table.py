@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..model.axes import metric_of, named_source
+from ..model.planes import linked_axis
 from ..model.solution import Solution
 from .intensities import Plane, Readers, ratio, sums_and_counts
 from .measurements import position_columns
@@ -12,6 +13,12 @@ from .segments import cut_labels, gaps_of
 
 # A wall is taken for flat within cubes at least this many voxels across: of their shortest side, and of their longest.
 _BLOCK = (4, 3)
+
+
+def depth_axis(result: Solution) -> int | None:
+    """The axis of the sections, if the result is a volume. One section alone is measured as an image."""
+    axis = linked_axis(result) if result.parameters.planes == "depth" else None
+    return axis if axis is not None and result.boundaries.shape[axis] > 1 else None
 
 
 def volume_table(result: Solution, labels: np.ndarray, axis: int, readers: Readers) -> pd.DataFrame:

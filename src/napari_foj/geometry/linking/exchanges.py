@@ -12,6 +12,10 @@ from .movie import Movie
 _SHORT = 0.15
 
 _Pair = tuple[int, int]
+# Two labels are kept as one number: the lower times this, plus the higher.
+_BASE = 2**31
+# `ends` are the cells at a wall's two ends, or 0 if it has not just two.
+_WALL = np.dtype([("pair", np.int64), ("ends", np.int64), ("length", np.float32), ("middle", np.float32, 2)])
 
 
 @dataclass(frozen=True)
@@ -25,28 +29,35 @@ class Exchange:
 
 def exchanges(movie: Movie, frames: list[int]) -> Iterator[Exchange]:
     """A wall that flickers about a point where four cells meet gives one exchange, or none if it ends as it began."""
-    walls = [_walls(movie.frames[frame]) for frame in frames]
-    every = {pair for here in walls for pair in here}
-    rivals = {tuple(sorted((pair, wall.ends))) for here in walls for pair, wall in here.items() if wall.ends in every}
-    seen: dict[_Pair, list[int]] = {pair: [] for both in rivals for pair in both}
-    for at, here in enumerate(walls):
-        for pair in here.keys() & seen.keys():
-            seen[pair].append(at)
+    tables = [_walls(movie.frames[frame]) for frame in frames]
+    if not tables:
+        return
+    every = np.unique(np.concatenate([table["pair"] for table in tables]))
+    rivals = set()
+    for table in tables:
+        contested = table[np.isin(table["ends"], every)]
+        rivals |= {(min(both), max(both)) for both in contested[["pair", "ends"]].tolist()}
+    # For each wall that has a rival: its rows, by the index in `frames`.
+    walls: dict[int, dict[int, np.void]] = {pair: {} for both in rivals for pair in both}
+    for at, table in enumerate(tables):
+        for row in table[np.isin(table["pair"], list(walls))]:
+            walls[int(row["pair"])][at] = row
     for one, other in sorted(rivals):
-        cells = (*one, *other)
+        cells = (*divmod(one, _BASE), *divmod(other, _BASE))
         # Each sighting is an index in `frames`, and the length of the wall: that of `one`, or less that of `other`.
         sightings = [
-            (at, walls[at][one].length if one in walls[at] else -walls[at][other].length)
-            for at in sorted(set(seen[one]) ^ set(seen[other]))
+            (at, float(walls[one][at]["length"] if at in walls[one] else -walls[other][at]["length"]))
+            for at in sorted(walls[one].keys() ^ walls[other].keys())
             if all(cell in movie[frames[at]] for cell in cells)
         ]
         if not sightings:
             continue
         least = _SHORT * movie[frames[sightings[0][0]]].diameter
         for last, first, is_clear in _flips(sightings, least):
-            old, new = (one, other) if one in walls[last] else (other, one)
-            if walls[last][old].ends == new or walls[first][new].ends == old:
-                yield Exchange(frames[first], walls[first][new].middle, old, new, is_clear)
+            old, new = (one, other) if last in walls[one] else (other, one)
+            if walls[old][last]["ends"] == new or walls[new][first]["ends"] == old:
+                middle = walls[new][first]["middle"]
+                yield Exchange(frames[first], middle, divmod(old, _BASE), divmod(new, _BASE), is_clear)
 
 
 def _flips(sightings: list[tuple[int, float]], least: float) -> Iterator[tuple[int, int, bool]]:
@@ -65,29 +76,27 @@ def _flips(sightings: list[tuple[int, float]], least: float) -> Iterator[tuple[i
         yield runs[index - 1][-1][0], runs[index][0][0], is_clear
 
 
-@dataclass(frozen=True, slots=True)
-class _Wall:
-    ends: _Pair  # the cells at its two ends, or (0, 0) if it has not just two
-    length: float
-    middle: np.ndarray
-
-
-def _walls(labels: np.ndarray) -> dict[_Pair, _Wall]:
+def _walls(labels: np.ndarray) -> np.ndarray:
     """The walls between two cells that end at a junction."""
     corners = [labels[:-1, :-1], labels[:-1, 1:], labels[1:, 1:], labels[1:, :-1]]  # clockwise
-    differs = [corners[side] != corners[(side + 1) % 4] for side in range(4)]
+    differs = [corners[side] != corners[side - 1] for side in range(4)]
     rows, columns = np.nonzero(np.sum(differs, axis=0, dtype=np.int8) >= 3)
-    around = np.stack([corner[rows, columns] for corner in corners], axis=1)
-    tips: dict[_Pair, list[tuple[int, np.ndarray]]] = {}
-    for cells, point in zip(around.tolist(), np.column_stack([rows, columns]) + 0.5, strict=True):
-        for side in range(4):
-            one, other = sorted((cells[side - 1], cells[side]))
-            if 0 < one < other:
-                rest = set(cells) - {one, other}
-                tips.setdefault((one, other), []).append((rest.pop() if len(rest) == 1 else 0, point))
-    walls = {}
-    for pair, ends in tips.items():
-        (one, start), (other, end) = ends[0], ends[-1]
-        cells = (min(one, other), max(one, other)) if len(ends) == 2 else (0, 0)
-        walls[pair] = _Wall(cells, max(1.0, float(np.hypot(*(end - start)))), (start + end) / 2)
+    around = np.stack([corner[rows, columns] for corner in corners]).astype(np.int64)
+    # Each of a junction's four cracks, with the two pixels beside it and the two beyond.
+    one, other, *beyond = (np.roll(around, turn, axis=0).ravel() for turn in range(4))
+    third, fourth = (np.where((cell == one) | (cell == other), 0, cell) for cell in beyond)
+    end = np.where((third > 0) & (fourth > 0) & (third != fourth), 0, np.maximum(third, fourth))
+    tips = np.flatnonzero((one != other) & (one > 0) & (other > 0))
+    keys = _joined(one, other)[tips]
+    pairs, first, counts = np.unique(keys, return_index=True, return_counts=True)
+    first, last = tips[first], tips[::-1][np.unique(keys[::-1], return_index=True)[1]]
+    points = np.tile(np.column_stack([rows, columns]) + 0.5, (4, 1))
+    walls = np.empty(len(pairs), _WALL)
+    walls["pair"], walls["ends"] = pairs, np.where(counts == 2, _joined(end[first], end[last]), 0)
+    walls["length"] = np.linalg.norm(points[first] - points[last], axis=1).clip(1)
+    walls["middle"] = (points[first] + points[last]) / 2
     return walls
+
+
+def _joined(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return np.minimum(one, other) * _BASE + np.maximum(one, other)

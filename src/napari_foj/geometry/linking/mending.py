@@ -6,22 +6,25 @@ import numpy as np
 from scipy import ndimage
 from skimage.segmentation import watershed
 
-from ...model.planes import channels_of
 from ...model.solution import Solution
 from .movie import Movie
+from .testimony import testimony
 
 # The frames that vote on whether a cell exists, to each side.
 _JURY = 3
 # The share of a cell that must lie in one other cell for it to be a part of that cell.
 _WITHIN = 0.6
-# The pixels object where a wall's contrast differs from that in the other frames by this many standard errors.
-_OBJECTION = 3.0
-# The pixels beside a wall that give its background, beyond the wall's own width.
-_BAND = 4
+# A cell is carried on into a frame that lost it if its wall stands out there by this many standard errors. The wall is
+# tried where it is expected, and a pixel to either side at a small cost.
+_SUPPORT = 2.0
+_NUDGES = {0: 0.0, -1: 0.5, 1: 0.5}
 
 
 def mend(movie: Movie, result: Solution, check: Callable[[], object]) -> None:
-    """In place. A cell is taken out of a frame, or put into it, if most of the frames around disagree with it."""
+    """In place. A cell is taken out of a frame, or put into it, if most of the frames around disagree with it.
+
+    Then each cell is carried on, forwards and backwards, for as long as the pixels still show its wall.
+    """
     frames = movie.linked()
     for act in (_remove_invented, _restore_missed):
         for at, frame in enumerate(frames):
@@ -32,6 +35,12 @@ def mend(movie: Movie, result: Solution, check: Callable[[], object]) -> None:
             if len(jury) >= 2:
                 names, votes = np.unique(np.concatenate([movie[other].names for other in jury]), return_counts=True)
                 act(movie, result, frame, jury, dict(zip(names.tolist(), votes.tolist(), strict=True)))
+    for order in (frames, frames[::-1]):
+        for older, last, frame in zip(order, order[1:], order[2:], strict=False):
+            check()
+            established = np.intersect1d(movie[older].names, movie[last].names)
+            if movie.share_cells(last, frame):
+                _carry_on(movie, result, last, frame, np.setdiff1d(established, movie[frame].names).tolist())
 
 
 def _remove_invented(movie: Movie, result: Solution, frame: int, jury: list[int], votes: dict[int, int]) -> None:
@@ -45,9 +54,8 @@ def _remove_invented(movie: Movie, result: Solution, frame: int, jury: list[int]
             continue
         window = movie.window(frame, [label, host])
         part, rest = labels[window] == label, labels[window] == host
-        if (ndimage.binary_dilation(part) & rest).any() and not _objects(
-            movie, result, frame, witnesses, window, part, rest, 1
-        ):
+        touches = (ndimage.binary_dilation(part) & rest).any()
+        if touches and not testimony(movie, result, frame, witnesses, window, part | rest, part).appears():
             labels[window][part] = host
             merged.add(label)
     if merged:
@@ -74,8 +82,8 @@ def _restore_missed(movie: Movie, result: Solution, frame: int, jury: list[int],
                 for label, witnesses in missed.items()
                 if label != host
                 and (
-                    min(np.count_nonzero(parts == each) for each in (label, host)) < result.parameters.min_area
-                    or _objects(movie, result, frame, witnesses, window, parts == label, whole & (parts != label), -1)
+                    _too_small(parts, (label, host), result)
+                    or testimony(movie, result, frame, witnesses, window, whole, parts == label).disappears()
                 )
             ]
             if not refused:
@@ -86,6 +94,32 @@ def _restore_missed(movie: Movie, result: Solution, frame: int, jury: list[int],
         movie.changed(frame)
 
 
+def _carry_on(movie: Movie, result: Solution, last: int, frame: int, lost: list[int]) -> None:
+    labels, changed = movie.frames[frame], False
+    for label in lost:
+        under = movie.under(label, last, frame)
+        in_view = 1 - under.pop(-1, 0)
+        host = next(iter(under), 0)
+        if host not in movie[last] or host not in movie[frame] or under[host] < _WITHIN * in_view:
+            continue
+        window = movie.window(frame, [host])
+        whole, best, most = labels[window] == host, None, _SUPPORT
+        for nudge, cost in _NUDGES.items():
+            parts = _divided(movie, frame, window, whole, {label: [last], host: [last]}, nudge)
+            if not _too_small(parts, (label, host), result):
+                support = testimony(movie, result, frame, [last], window, whole, parts == label).support() - cost
+                if support > most:
+                    best, most = parts == label, support
+        if best is not None:
+            labels[window][best], changed = label, True
+    if changed:
+        movie.changed(frame)
+
+
+def _too_small(parts: np.ndarray, labels: tuple[int, int], result: Solution) -> bool:
+    return bool(min(np.count_nonzero(parts == label) for label in labels) < result.parameters.min_area)
+
+
 def _witnesses(movie: Movie, frame: int, jury: list[int], label: int, *, present: bool) -> list[int]:
     """The nearest frame on each side that agrees, or at an end of the movie the nearest two; else none."""
     sides = [side for side in ([o for o in jury if o < frame], [o for o in jury if o > frame]) if side]
@@ -94,67 +128,21 @@ def _witnesses(movie: Movie, frame: int, jury: list[int], label: int, *, present
 
 
 def _divided(
-    movie: Movie, frame: int, window: tuple[slice, ...], whole: np.ndarray, cells: dict[int, list[int]]
+    movie: Movie, frame: int, window: tuple[slice, ...], whole: np.ndarray, cells: dict[int, list[int]], nudge: int = 0
 ) -> np.ndarray:
-    """`whole` shared out in connected parts among the cells, each where its witnesses show it on average."""
+    """`whole` shared out in connected parts among the cells, each where its witnesses show it on average.
+
+    The first cell's wall is moved outwards by `nudge` pixels.
+    """
     distances = np.zeros((len(cells), *whole.shape))
     for row, (label, witnesses) in zip(distances, cells.items(), strict=True):
         for other in witnesses:
             inside = movie.seen_in(other, frame, window) == label
             row += ndimage.distance_transform_edt(~inside) / len(witnesses) if inside.any() else np.inf
+    distances[0] -= 1.5 * nudge  # the distances step by 1 or √2 for each pixel
     nearest, markers = distances.argmin(axis=0), np.zeros(whole.shape, int)
     for index, label in enumerate(cells):
         pieces, count = ndimage.label(whole & (nearest == index))
         if count:
             markers[pieces == np.bincount(pieces.ravel())[1:].argmax() + 1] = label
     return watershed(np.zeros(whole.shape), markers, mask=whole)
-
-
-def _objects(
-    movie: Movie,
-    result: Solution,
-    frame: int,
-    witnesses: list[int],
-    window: tuple[slice, ...],
-    one: np.ndarray,
-    other: np.ndarray,
-    sign: int,
-) -> bool:
-    """Whether the wall between two parts is stronger (`sign` 1) or weaker (-1) than in the witnesses.
-
-    It must differ by more than noise, and by half of its contrast, or a wall that only dims would count.
-    """
-    groups = _wall_and_sides(one, other, result)
-    images = [channels_of(result.image, result, movie.plane(frame))[:, *window]]
-    images += [movie.seen_in(t, frame, window, channels_of(result.image, result, movie.plane(t))) for t in witnesses]
-    contrasts, variances = np.stack([_contrast(image, *groups) for image in images], axis=1)
-    here, there = contrasts[0], contrasts[1:].mean(axis=0)
-    error = np.sqrt(variances[0] + variances[1:].mean(axis=0) / len(witnesses))
-    strong, weak = (here, there)[::sign]
-    if result.parameters.structure == "edges":
-        polarity = np.sign(strong)
-    else:
-        polarity = 1 if result.parameters.structure == "bright_lines" else -1
-    change = polarity * (strong - weak)
-    return bool(((change > _OBJECTION * error) & (change > polarity * strong / 2)).any())
-
-
-def _wall_and_sides(one: np.ndarray, other: np.ndarray, result: Solution) -> tuple[np.ndarray, np.ndarray]:
-    """The two groups of pixels whose means differ by a wall's contrast."""
-    reach = np.where(one, ndimage.distance_transform_edt(~other), ndimage.distance_transform_edt(~one)) - 0.5
-    if result.parameters.structure == "edges":
-        return one & (reach < 2 * _BAND), other & (reach < 2 * _BAND)
-    half = max(1, result.parameters.line_width / 2)
-    # The walls around the two parts are no evidence for the one between them.
-    clear = ndimage.distance_transform_edt(np.pad(one | other, 1))[1:-1, 1:-1] > half + 0.5
-    return clear & (reach < half), clear & (reach > half + 1) & (reach < half + 1 + _BAND)
-
-
-def _contrast(image: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """(2, K): each channel's difference between the means of two groups, and its variance. NaN if one is empty."""
-    known = np.isfinite(image).all(axis=0)
-    a, b = image[:, first & known].astype(float), image[:, second & known].astype(float)
-    if min(a.shape[1], b.shape[1]) < 2:
-        return np.full((2, len(image)), np.nan)
-    variance = (a.var(axis=1) * a.shape[1] + b.var(axis=1) * b.shape[1]) / (a.shape[1] + b.shape[1] - 2)
-    return np.stack([a.mean(axis=1) - b.mean(axis=1), variance * (1 / a.shape[1] + 1 / b.shape[1])])
