@@ -34,7 +34,7 @@ class Across:
         maps, place = self.maps[plane], (..., rows, columns)
         if self.binning > 1:
             maps = maps.repeat(self.binning, 1).repeat(self.binning, 2)
-            maps = ndimage.uniform_filter(maps, self.binning | 1, axes=(1, 2))
+            maps = ndimage.uniform_filter(maps, self.binning | 1, axes=(1, 2)).clip(0)
         maps = maps[:, : rows.stop - rows.start, : columns.stop - columns.start]
         # An upright wall shows in two of the three sections, and so does a level one.
         strength = result.boundaries.copy()
