@@ -10,6 +10,7 @@ from command import SCENE, analyze, record
 from lab_files import tissue
 
 from napari_foj import Parameters
+from napari_foj.auto.specimen import Specimen
 from napari_foj.cli.arguments import parse
 from napari_foj.cli.choosing import choose_parameters
 from napari_foj.io.settings import write_parameters
@@ -37,9 +38,41 @@ def test_auto_finds_the_cells_says_what_it_saw_and_can_be_repeated_from_its_expo
     assert (folder / "again/cells/regions.csv").read_text() == (folder / "out/cells/regions.csv").read_text()
 
 
-def test_the_guide_stays_off_if_a_flag_says_so():
-    parameters, _ = chosen("--auto --no-guide", tissue()[0])
-    assert (parameters.structure, parameters.guide) == ("bright_lines", False)
+@pytest.fixture
+def nuclei(monkeypatch):
+    monkeypatch.setattr("napari_foj.auto.choose.recognise", lambda *_: Specimen("objects", 20, 3))
+
+
+@pytest.mark.parametrize("how", ["--no-guide --cell-size 45 --planes apart", "--parameters bare"])
+def test_the_guide_the_cell_size_and_the_planes_that_were_asked_for_win_over_auto(folder, nuclei, how):
+    (folder / "bare").write_text(json.dumps({"guide": False, "cell_size": 45, "planes": "apart"}))
+    parameters, notes = chosen(f"--auto {how}", np.stack([SCENE] * 2), VOLUME)
+    assert (parameters.guide, parameters.cell_size, parameters.planes) == (False, 45, "apart")
+    assert "kept guide=False, cell_size=45, planes=apart" in notes
+
+
+def test_an_exports_defaults_are_no_choice(nuclei):
+    write_parameters(Parameters(), "export")
+    parameters, _ = chosen("--auto --parameters export", np.stack([SCENE] * 2), VOLUME)
+    assert (parameters.guide, parameters.cell_size, parameters.planes) == (True, 20, "depth")
+
+
+def test_objects_are_offered_when_auto_sees_them(nuclei):
+    assert "--objects leaves it out" in chosen("--auto")[1]
+    assert "--objects" not in chosen("--auto --objects")[1]
+
+
+@pytest.mark.parametrize(
+    ("flag", "need"),
+    [
+        ("--line-width 2", "--structure dark_lines"),
+        ("--cell-size 20", "--guide"),
+        ("--plane-spacing 2", "--planes depth"),
+    ],
+)
+def test_a_flag_that_has_no_effect_is_named(flag, need):
+    assert f"{flag.split()[0]} is not used without {need.split()[0]}" in chosen(flag)[1]
+    assert "not used" not in chosen(f"{flag} {need}")[1]
 
 
 @pytest.mark.parametrize("how", ["--structure dark_lines --line-width 5", "--parameters bare", "--parameters export"])
@@ -58,7 +91,7 @@ def test_a_kind_of_line_and_a_width_win_over_auto(folder, how):
         ("--auto", Source(axis_labels=("t", "y", "x")), "time", 1, "frames of a movie"),
         ("--auto", Source(), "apart", 1, ""),
         ("--auto --planes apart", VOLUME, "apart", 1, ""),
-        ("", VOLUME, "apart", 1, ""),
+        ("", VOLUME, "apart", 1, "--planes depth links them"),
         ("--planes depth --parameters export", VOLUME, "depth", 3, ""),
         ("--planes depth --plane-spacing 2", VOLUME, "depth", 2, "lie 3 pixels apart, but plane_spacing is 2"),
         ("--planes depth", Source(), "depth", 1, "taken for cubes"),

@@ -25,6 +25,14 @@ def test_it_has_a_row_for_each_input_in_order_whether_done_now_or_before(capsys)
     pd.testing.assert_series_equal(table.iloc[1][own.columns], own.iloc[0], check_names=False)
 
 
+def test_it_says_what_was_guessed_about_a_file_after_the_figures_of_planes_and_volumes():
+    np.save("stack.npy", np.stack([SCENE[:24, :24]] * 2))
+    assert analyze("in", "stack.npy", "--planes", "depth") == 0
+    table = pd.read_csv("out/summary.csv")
+    assert {"mean_area", "mean_volume"} < set(table)
+    assert "voxels are taken for cubes" in table.iloc[1, -1]
+
+
 def test_another_table_of_that_name_is_not_replaced_unasked(folder, capsys):
     (folder / "out").mkdir()
     (folder / "out/summary.csv").write_text("sample,dose\n")

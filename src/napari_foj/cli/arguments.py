@@ -15,7 +15,10 @@ from ..model.vertices import DEFAULT_THRESHOLD
 from .values import Crop, parse_axes, parse_crop, parse_pixel_size
 
 _DEFAULTS: tuple[Parameters, float, frozenset[str]] = Parameters(), DEFAULT_THRESHOLD, frozenset()
-_PRECEDENCE = "Flags override --auto, which overrides the file except for its structure and line width."
+_PRECEDENCE = (
+    "Flags override --auto and the file. --auto keeps the file's structure and line width, "
+    "and, unless it is an export, its guide, cell size and planes."
+)
 _METAVARS = {"line_width": "PIXELS", "cell_size": "PIXELS", "min_area": "PIXELS", "plane_spacing": "RATIO"}
 _PARAMETER_HELP = {
     "patch_size": "R, the side of a patch in pixels; raise it against noise",
@@ -110,6 +113,8 @@ def parse(argv: Sequence[str] | None) -> tuple[argparse.Namespace, Options]:
 def _chosen(base: Parameters, named: frozenset[str]) -> frozenset[str]:
     """An export names every parameter, also a width that it had no lines for and a spacing that it had no depth for."""
     choices = {"structure"}
+    if len(named) < len(fields(Parameters)):
+        choices |= {"guide", "cell_size", "planes"}
     if base.structure != "edges" or "structure" not in named:
         choices.add("line_width")
     if base.planes == "depth" or "planes" not in named:

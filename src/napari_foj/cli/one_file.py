@@ -95,9 +95,11 @@ def _process(image: Path, folder: Path, settings: Options, progress: Callable[[f
             for step in job.run(stack, parameters, execution, axis_labels=source.axis_labels):
                 progress(step.progress)
             with _claimed(folder, image):
-                result = replace(step.result(), source=source)
+                result = step.result()
+                notes += result.notes
+                # In a long batch the console scrolls away, so what was chosen or guessed is in the summary too.
+                result = replace(result, source=source, notes=notes)
                 export(result, folder, overwrite=True, threshold=settings.threshold, geometry=settings.geometry)
-            notes += result.notes
     _write_receipt(folder, receipt)
     return Outcome(image, "done", " ".join([f"written to {folder}" + "." * bool(notes), *notes]), folder)
 

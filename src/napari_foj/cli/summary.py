@@ -12,6 +12,7 @@ from .destinations import SUMMARY, read_summary
 from .one_file import Outcome
 
 _FIRST_COLUMNS = ["image", "file", "folder"]
+_LAST_COLUMNS = ("unit", "guided", "edited", "status", "notes")  # after the figures of planes and of volumes alike
 
 
 def check_summary(out: Path) -> None:
@@ -30,7 +31,8 @@ def write_summary(outcomes: Sequence[Outcome], out: Path) -> Path | None:
     if not any(outcome.folder for outcome in outcomes):
         return None
     columns = dict.fromkeys([*_FIRST_COLUMNS, *(name for row in sorted(rows, key=len, reverse=True) for name in row)])
-    table = pd.DataFrame(rows, columns=list(columns)).convert_dtypes()  # counts stay whole beside a missing one
+    ordered = sorted(columns, key=lambda name: name in _LAST_COLUMNS)
+    table = pd.DataFrame(rows, columns=ordered).convert_dtypes()  # counts stay whole beside a missing one
     write_csv(table, out / SUMMARY, overwrite=True)
     return out / SUMMARY
 
