@@ -6,6 +6,15 @@ contributions:
     - id: napari-foj.widget
       title: Field of Junctions
       python_name: napari_foj.plugin.widget:FieldOfJunctions
+    - id: napari-foj.tissue
+      title: Stained tissue
+      python_name: napari_foj.plugin.micrographs:tissue
+    - id: napari-foj.grains
+      title: Etched grains
+      python_name: napari_foj.plugin.micrographs:grains
+    - id: napari-foj.movie
+      title: Tissue movie
+      python_name: napari_foj.plugin.micrographs:movie
     - id: napari-foj.shapes
       title: Noisy shapes
       python_name: napari_foj.plugin.samples:shapes
@@ -50,6 +59,15 @@ contributions:
     napari/layers/segment:
       - command: napari-foj.widget
   sample_data:
+    - key: tissue
+      display_name: Stained tissue
+      command: napari-foj.tissue
+    - key: grains
+      display_name: Etched grains
+      command: napari-foj.grains
+    - key: movie
+      display_name: Tissue movie
+      command: napari-foj.movie
     - key: shapes
       display_name: Noisy shapes
       command: napari-foj.shapes
