@@ -1,21 +1,29 @@
 """The "Field of Junctions" dock widget: the controls, joined to a session."""
 
+from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from qtpy.QtCore import QEvent
+from qtpy.QtCore import QEvent, QSignalBlocker
 from qtpy.QtWidgets import QFileDialog, QTabWidget, QVBoxLayout, QWidget
 
+from ..io.foj import load
 from ..io.settings import read_parameters
-from ..model.parameters import Parameters
-from .controls.basic import button, check_box, row
+from ..model.parameters import REGION_SETTINGS, Parameters
+from .controls.basic import Switch, button, row
 from .controls.form import Form
 from .controls.status import StatusBar
+from .edit.editor import Editor, Tool
+from .edit.keys import Keys
+from .edit.panel import RegionsPanel
+from .edit.walk import Walk
 from .files.dialogs import ExportDialog, SaveDialog
 from .inspect.panel import VertexPanel
-from .layers.layer_data import role_of
+from .layers.layer_data import has_planes, role_of
+from .layers.marks import ROLE, Marks
 from .layers.redraw import guard_removal
-from .run.session import Session
+from .measure.panel import MeasurePanel
+from .run.session import Activity, Session
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -27,90 +35,226 @@ class FieldOfJunctions(QWidget):
         # Layers that come through the proxy that napari gives to plugins cannot be compared by identity.
         self._viewer = viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
         guard_removal(viewer)
-        self.form, self.status = Form(viewer), StatusBar()
+        self.form, self.status, self.marks = Form(viewer), StatusBar(), Marks(viewer, self)
         self.session = Session(viewer, self.form.settings, self)
-        self.panel = VertexPanel(viewer, self.session.display.outputs.vertices)
-        self.run_button = button("Run", "Solve, and show the result as it sharpens.")
-        self.stop_button = button("Stop", "Stop, and keep the last frame or the finished planes.")
-        self.live = check_box("Live", "After the first Run, solve again whenever a control changes.", checked=True)
-        self.keep_button = button("Keep", "Freeze these layers under a name that states the parameters, to compare.")
-        self.export_button = button("Export…", "Write the images, the vertices and the parameters to a folder.")
-        self.save_button = button("Save…", "Write the whole result as one .foj file, which napari can open again.")
-        self.tabs = QTabWidget()
-        self.tabs.addTab(self.form, "Analyse")
-        self.tabs.addTab(self.panel, "Vertices")
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(4, 4, 4, 4)
-        layout.setSpacing(4)
-        top = row(self.run_button, self.stop_button, self.live)
-        top.setStretch(0, 1)
-        top.setStretch(1, 1)
-        layout.addLayout(top)
-        layout.addWidget(self.status)
-        layout.addWidget(self.tabs, 1)
-        layout.addLayout(row(self.keep_button, self.export_button, self.save_button))
+        self.editor = Editor(viewer, self.session, self.marks, self)
+        self.walk = Walk(viewer, self.session, self.editor, self.marks, self)
+        self.panel = VertexPanel(viewer, self.marks)
+        self.regions = RegionsPanel(self.session, self.form.parameters, self.editor, self.walk)
+        self.measure = MeasurePanel(viewer, self.session, self.editor, self.marks)
+        self._shown: object = None  # the parameters of the result in hand, when the controls last followed them
+        self._regions_decided = False  # whether the user has ticked or cleared "Regions"
+        self._lay_out()
         self._connect()
+        self._keys = self._bind_keys()
         self.session.prepare()
+        self._resume()
 
     def run(self) -> None:
         self.session.run()
 
     def load_parameters(self, path: str) -> None:
         try:
-            parameters = read_parameters(path)
+            parameters = load(path).parameters if str(path).lower().endswith(".foj") else read_parameters(path)
         except (ValueError, OSError) as error:
             self.status.say(str(error), True)
         else:
             self.status.say("Loaded the parameters.")
-            self.form.parameters.set_value(parameters)
+            self.form.parameters.set_value(parameters, vars(parameters))
 
     def event(self, event: QEvent | None) -> bool:
         # Closing a dock sends no close event; napari only takes the widget out of it.
         if event is not None and event.type() == QEvent.Type.ParentChange and self.parent() is None:
-            self.session.let_go("Stopped.")
+            self._leave()
         return super().event(event)
 
+    def _lay_out(self) -> None:
+        self.run_button = button("Run", "Solve, and show the result as it sharpens.")
+        self.stop_button = button("Stop", "Stop, and keep the last frame or the finished planes.")
+        self.live = Switch("Live", "After the first Run, solve again whenever a control changes.", checked=True)
+        self.flip_button = button("Raw (T)", "Flip between the raw image and the result.")
+        self.keep_button = button("Keep", "Freeze these layers under a name that states the parameters, to compare.")
+        self.previous_button = button("Previous", "Bring back the corrected result, or the stack, that a run replaced.")
+        self.export_button = button("Export…", "Write the images, the tables and the parameters to a folder.")
+        self.save_button = button("Save…", "Write the whole result as one .foj file, which napari can open again.")
+        self.tabs = QTabWidget()
+        for page, name in (
+            (self.form, "Analyse"),
+            (self.panel, "Vertices"),
+            (self.regions, "Regions"),
+            (self.measure, "Measure"),
+        ):
+            self.tabs.addTab(page, name)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(4, 4, 4, 4)
+        layout.setSpacing(4)
+        top = row(self.run_button, self.stop_button, self.live, self.flip_button, stretch=self.run_button)
+        top.setStretch(1, 1)
+        layout.addLayout(top)
+        layout.addWidget(self.status)
+        layout.addWidget(self.tabs, 1)
+        layout.addLayout(row(self.keep_button, self.previous_button, self.export_button, self.save_button))
+
     def _connect(self) -> None:
-        form, session = self.form, self.session
-        self.run_button.clicked.connect(session.run)
-        self.stop_button.clicked.connect(session.stop)
-        self.keep_button.clicked.connect(self._keep)
-        self.export_button.clicked.connect(self._export)
-        self.save_button.clicked.connect(self._save)
-        form.auto.clicked.connect(session.suggest)
-        form.defaults.clicked.connect(self._restore_defaults)
-        form.load.clicked.connect(self._ask_for_parameters)
-        self.live.toggled.connect(self._set_live)
-        form.changed.connect(session.settings_changed)
-        form.extras_changed.connect(self._set_extras)
-        form.choosers.image_changed.connect(self._image_changed)
-        self.panel.centred.connect(session.ignore_view_move)
-        session.status.connect(self.status.say)
-        session.progress.connect(self.status.set_progress)
-        session.changed.connect(self._update_buttons)
-        session.devices_found.connect(form.device.offer)
-        session.suggested.connect(form.parameters.set_value)
-        events = self._viewer.layers.events
-        for emitter in (events.inserted, events.removed, events.reordered, events.renamed):
+        form, session, results = self.form, self.session, self.session.results
+        connections: list[tuple[Any, Any]] = [
+            (self.run_button.clicked, session.run),
+            (self.stop_button.clicked, session.stop),
+            (self.flip_button.clicked, self._flip),
+            (self.keep_button.clicked, self._keep),
+            (self.previous_button.clicked, self._previous),
+            (self.export_button.clicked, self._export),
+            (self.save_button.clicked, self._save),
+            (self.live.toggled, self._set_live),
+            (self.tabs.currentChanged, self._serve_tab),
+            (form.auto.clicked, session.suggest),
+            (form.defaults.clicked, self._restore_defaults),
+            (form.load.clicked, self._ask_for_parameters),
+            (form.changed, session.settings_changed),
+            (form.extras_changed, self._set_extras),
+            (form.extras["regions"].toggled, self._regions_toggled),
+            (form.resized, self._resized),
+            (form.pixel_size.refused, self._refuse),
+            (form.parameters.regions_changed, self._steer),
+            (form.choosers.image_changed, self._image_changed),
+            (self.panel.centred, session.ignore_moves),
+            (self.editor.tool_changed, self._tool_changed),
+            (self.editor.regions_needed, self._need_regions),
+            (session.status, self.status.say),
+            (session.progress, self.status.set_progress),
+            (session.changed, self._update_buttons),
+            (session.devices_found, form.device.offer),
+            (session.suggested, self._suggested),
+            (results.changed, self._result_changed),
+            (results.taken, self._serve_tab),
+            (results.resumed, self._take_settings),
+        ]
+        for signal, slot in connections:
+            signal.connect(slot)
+        for emitter in self._layer_events():
             emitter.connect(self._layers_changed)
         self.destroyed.connect(partial(_close, session))
 
+    def _layer_events(self) -> list[Any]:
+        events = self._viewer.layers.events
+        return [events.inserted, events.removed, events.reordered, events.renamed]
+
+    def _bind_keys(self) -> Keys:
+        tools = {"W": self._remove_tool, "D": self._draw_tool, "R": self._delete_tool, "Escape": self._put_down}
+        walk = {"N": self.walk.next, "K": self.walk.keep, "J": self.walk.remove}
+        history = {"Control-Z": self.editor.undo, "Control-Shift-Z": self.editor.redo}
+        return Keys(self._viewer, {"T": self._flip, **tools, **walk, **history})
+
+    def _remove_tool(self) -> None:
+        self.editor.toggle(Tool.REMOVE)
+
+    def _draw_tool(self) -> None:
+        self.editor.toggle(Tool.DRAW)
+
+    def _delete_tool(self) -> None:
+        self.editor.toggle(Tool.DELETE)
+
+    def _tool_changed(self) -> None:
+        self.panel.clicks_pick = self.editor.tool is None
+
+    def _put_down(self) -> None:
+        self.editor.toggle(None)
+        self.walk.leave()
+
+    def _resume(self) -> None:
+        """Go on from where the last dock left off, or from a file that was opened meanwhile."""
+        session, shelf = self.session, self.session.results.shelf
+        if shelf.left is not None:
+            _, (settings, extras, tuned_for, live) = shelf.left
+            shelf.left = None
+            self.form.restore(settings)
+            self.live.setChecked(live)
+            self._tick(extras)
+            session.tuned_for = tuned_for
+        elif self.form.choosers.news:
+            self._image_changed()
+        session.results.look()
+        self._update_buttons()
+
+    def _leave(self) -> None:
+        session = self.session
+        self._put_down()
+        self.marks.clear()
+        with suppress(ValueError):  # there is no image
+            settings = self.form.settings()
+            session.results.shelf.left = settings.inputs, (settings, session.extras, session.tuned_for, session.live)
+        session.let_go("Stopped.")
+        session.results.close()
+        self._keys.release()
+        for emitter in self._layer_events():  # or a closed dock would go on rescaling the images that are opened
+            emitter.disconnect(self._layers_changed)
+
+    def _take_settings(self) -> None:
+        """Set the controls to those of the result in hand, from which the next Run goes on."""
+        session, display = self.session, self.session.display
+        if (result := display.result) is None:
+            return
+        session.let_go("Stopped.")
+        if display.inputs is not None:
+            with QSignalBlocker(self.form):
+                self.form.choosers.choose(display.inputs)
+                self.form.parameters.fill(result.parameters)
+                self.form.all_planes.setChecked(has_planes(result))
+            self.form.parameters.touched, session.tuned_for = False, display.inputs.image.unique_id
+        self._tick(session.extras | display.extras)
+        corrected = ", with your corrections" * display.edited
+        session.say(" ".join([f"This is the result of “{result.source.name}”{corrected}.", *result.notes]))
+
+    def _tick(self, extras: frozenset[str]) -> None:
+        decided = self._regions_decided
+        with QSignalBlocker(self.form):
+            for role, box in self.form.extras.items():
+                box.setChecked(role in extras)
+        self._regions_decided = decided
+        self._set_extras()
+
     def _layers_changed(self, event: Any) -> None:
-        # An image that has just been opened is most likely the next to analyse, unless another is being tuned.
-        opened = event.value if event.type == "inserted" and not self.session.following else None
-        self.form.choosers.refresh(opened)
-        self.session.layers_changed()
+        choosers, session = self.form.choosers, self.session
+        opened = event.value if event.type == "inserted" else None
+        # An image that has just been opened is most likely the next to analyse, but must not end a run.
+        choosers.refresh(opened if session.settled else None)
+        if opened is not None and opened in choosers.image.choices and opened is not choosers.image.value:
+            session.say(f"Auto and Run still act on “{choosers.image.value.name}”, not on “{opened.name}”.")
+        session.layers_changed()
+        if event.type == "removed" and not any(role_of(layer) not in (None, ROLE) for layer in self._viewer.layers):
+            self.marks.clear()
         self._update_buttons()
 
     def _image_changed(self) -> None:
+        was_settled, image = self.session.settled, self.form.choosers.image.value
         self.session.let_go("Stopped, because the image was removed or another was chosen.")
+        if was_settled and image is not None:
+            self.session.say(" ".join([f"Auto and Run act on “{image.name}”.", *self.form.choosers.news]))
+
+    def _result_changed(self) -> None:
+        display = self.session.display
+        if display.outputs.vertices.points is not None:
+            self.panel.inspect(display.outputs.vertices.points)
+        self.panel.set_tracked(display.tracked)
+        if display.result is not None and display.result.parameters is not self._shown:
+            self._shown = display.result.parameters
+            if self.session.settled:  # after an undo, or with another result in hand
+                self.form.parameters.fill(display.result.parameters, REGION_SETTINGS)
+        self._update_buttons()
+
+    def _suggested(self, parameters: Parameters) -> None:
+        self.form.parameters.fill(parameters)
+        self.form.parameters.touched = False
+        if parameters.guide and not self._regions_decided:
+            self._tick(self.session.extras | {"regions"})
 
     def _update_buttons(self) -> None:
-        busy = self.session.busy
-        ready = not busy and any(map(role_of, self._viewer.layers))
-        self.run_button.setEnabled(not busy)
-        self.stop_button.setEnabled(busy)
-        self.keep_button.setEnabled(ready and bool(self.session.display.outputs.layers))
+        session = self.session
+        ready = session.settled and any(role_of(layer) not in (None, ROLE) for layer in self._viewer.layers)
+        self.run_button.setEnabled(session.activity not in (Activity.SOLVING, Activity.STOPPING))
+        self.stop_button.setEnabled(session.busy)
+        self.keep_button.setEnabled(ready and session.results.can_keep)
+        self.previous_button.setEnabled(session.results.previous is not None)
         self.export_button.setEnabled(ready)
         self.save_button.setEnabled(ready)
 
@@ -121,24 +265,56 @@ class FieldOfJunctions(QWidget):
     def _set_extras(self) -> None:
         self.session.set_extras(self.form.chosen_extras())
 
+    def _regions_toggled(self) -> None:
+        self._regions_decided = True
+
+    def _need_regions(self) -> None:
+        if "regions" not in self.session.display.extras or self.session.display.regions is None:
+            self._tick(self.session.extras | {"regions"})
+
+    def _serve_tab(self) -> None:
+        if self.tabs.currentWidget() in (self.regions, self.measure):
+            self._need_regions()
+
+    def _steer(self) -> None:
+        self.session.steer(self.form.parameters.region_settings())
+
+    def _resized(self) -> None:
+        self.session.ignore_moves()
+        self.marks.clear()
+        for display in self.session.results.displays:
+            display.follow()
+
+    def _refuse(self, text: str) -> None:
+        self.status.say(text, True)
+
+    def _flip(self) -> None:
+        self.session.results.flip()
+
     def _restore_defaults(self) -> None:
         self.form.parameters.set_value(Parameters())
 
     def _ask_for_parameters(self) -> None:
-        path, _ = QFileDialog.getOpenFileName(self, "Load parameters", "", "Parameters (*.json);;All files (*)")
+        path, _ = QFileDialog.getOpenFileName(self, "Load parameters", "", "Parameters (*.json *.foj);;All files (*)")
         if path:
             self.load_parameters(path)
 
     def _keep(self) -> None:
-        self.session.display.keep()
-        self.status.say("Kept. The next run makes new layers.")
+        self.session.results.keep()
+        self.session.say("Kept. The next run makes new layers.")
         self._update_buttons()
 
+    def _previous(self) -> None:
+        if (display := self.session.results.previous) is not None:
+            self.session.let_go("Stopped.")
+            self.session.results.bring_back(display)
+            self._take_settings()
+
     def _export(self) -> None:
-        ExportDialog.offer(self, self._viewer, self.panel.points)
+        ExportDialog.offer(self, self._viewer, self.panel.points, self.session.results.shelf.displays)
 
     def _save(self) -> None:
-        SaveDialog.offer(self, self._viewer, self.panel.points)
+        SaveDialog.offer(self, self._viewer, self.panel.points, self.session.results.shelf.displays)
 
 
 def _close(session: Session, *_: object) -> None:

@@ -57,8 +57,9 @@ def test_export_writes_the_edited_points_to_a_folder_that_the_name_cannot_steer(
 
 def test_edits_that_a_rerun_set_aside_can_be_exported_without_geometry(qtbot, parent, viewer, owner, tmp_path):
     owner.points.remove([0, 1])
-    owner.show(RESULT, "scan", {})
-    dialog = ExportDialog.offer(parent, viewer, owner.points)
+    owner.points.name += " (edited)"
+    (rerun := VertexLayers(viewer)).show(RESULT, "scan", {})
+    dialog = ExportDialog.offer(parent, viewer, rerun.points)
     assert dialog.chooser.currentText() == "scan vertices"
     assert "Your edits" in dialog.summary.text()
     dialog.chooser.setCurrentText("scan vertices (edited)")
@@ -117,8 +118,7 @@ def test_a_result_without_its_vertices_layer_is_saved_and_said_to_be_unfinished(
 
 
 def test_the_proposed_name_follows_the_chosen_result_until_another_is_typed(parent, viewer, owner, tmp_path):
-    owner.release()
-    owner.show(result_of_kinds(source=Source(name="other")), "other", {})
+    VertexLayers(viewer).show(result_of_kinds(source=Source(name="other")), "other", {})
     dialog = SaveDialog.offer(parent, viewer, viewer.layers["scan vertices"])
     assert dialog.path.text().endswith("scan.foj")
     dialog.chooser.setCurrentText("other vertices")

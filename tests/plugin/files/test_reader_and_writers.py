@@ -13,9 +13,9 @@ from plugin_vertices import KINDS, POSITIONS, result_of_kinds
 from napari_foj import analyze
 from napari_foj.io.foj import load, save
 from napari_foj.model.source import Source
-from napari_foj.plugin.files.inspector import Inspector
 from napari_foj.plugin.inspect.view import view_of
 from napari_foj.plugin.layers.layer_data import graph_layer, regions_layer
+from napari_foj.plugin.widget import FieldOfJunctions
 
 # napari discovers plugins when its first window opens.
 pytestmark = pytest.mark.usefixtures("viewer")
@@ -42,7 +42,7 @@ def model(tmp_path):
     return model
 
 
-def test_a_file_reopens_with_its_layers_and_one_working_panel(viewer, qtbot, tmp_path):
+def test_a_file_reopens_with_its_layers_and_one_working_widget(viewer, qtbot, tmp_path):
     save(RESULT, tmp_path / "scan.foj")
     image, smoothed, boundaries, rays, points = viewer.open(tmp_path / "scan.foj", plugin=None)
     for layer, array in (image, RESULT.image), (smoothed, RESULT.smoothed), (boundaries, RESULT.boundaries):
@@ -50,20 +50,20 @@ def test_a_file_reopens_with_its_layers_and_one_working_panel(viewer, qtbot, tmp
     assert {tuple(layer.data_to_world((1, 2))) for layer in viewer.layers} == {(12, 21)}
     assert points.features["kind"].tolist() == KINDS
 
-    def inspectors():
-        return [widget for widget in viewer.window.dock_widgets.values() if isinstance(widget, Inspector)]
+    def widgets():
+        return [widget for widget in viewer.window.dock_widgets.values() if isinstance(widget, FieldOfJunctions)]
 
-    qtbot.waitUntil(lambda: len(inspectors()) == 1, timeout=60_000)
-    (inspector,) = inspectors()
-    inspector.panel.threshold.setValue(0.8)
-    inspector.panel.table.selectRow(0)
-    assert (inspector.panel.table.model().rowCount(), len(rays.data)) == (2, 6)
-    assert inspector.panel.patch_view.patch is not None
+    qtbot.waitUntil(lambda: len(widgets()) == 1, timeout=60_000)
+    (widget,) = widgets()
+    widget.panel.threshold.set_value(0.8)
+    widget.panel.table.selectRow(0)
+    assert (widget.panel.table.model().rowCount(), len(rays.data)) == (2, 6)
+    assert widget.panel.patch_view.patch is not None
     save(analyze(np.full((24, 24, 3), 100, np.uint8), channel_axis=-1), tmp_path / "grey.foj")
     image, smoothed, *_ = viewer.open(tmp_path / "grey.foj", plugin=None)
     qtbot.waitUntil(lambda: image.thumbnail[16, 16, 0] == smoothed.thumbnail[16, 16, 0] == 100, timeout=60_000)
-    assert inspectors() == [inspector]
-    viewer.window.remove_dock_widget(inspector)
+    assert widgets() == [widget]
+    viewer.window.remove_dock_widget(widget)
 
 
 @pytest.mark.parametrize(("channel_axis", "channels", "images"), [(0, 2, 5), (3, 3, 3)])

@@ -13,9 +13,10 @@ from napari_foj.model.source import Source
 from napari_foj.plugin.inspect.histogram import BIN_WIDTH
 from napari_foj.plugin.inspect.panel import VertexPanel
 from napari_foj.plugin.inspect.patch_view import pictures
-from napari_foj.plugin.inspect.table import VertexTable
+from napari_foj.plugin.inspect.table import Table
 from napari_foj.plugin.inspect.vertex_layers import VertexLayers
 from napari_foj.plugin.inspect.vertex_set import VertexSet
+from napari_foj.plugin.layers.marks import Marks
 from napari_foj.plugin.layers.placement import placement
 from napari_foj.readout.patch import Patch, patch_at
 
@@ -27,7 +28,7 @@ def owner(viewer):
 
 @pytest.fixture
 def panel(viewer, owner, qtbot):
-    panel = VertexPanel(viewer, owner)
+    panel = VertexPanel(viewer, Marks(viewer, None))
     qtbot.addWidget(panel)
     owner.show(result_of_kinds(), "scan", {})
     return panel
@@ -55,11 +56,11 @@ def test_the_threshold_filters_points_rays_table_and_histogram_and_keeps_the_sel
     rays, points = owner.layers
     assert column(panel.table, "kind") == KINDS
     points.selected_data = {1, 3}
-    panel.threshold.setValue(0.8)
+    panel.threshold.set_value(0.8)
     assert (len(points.data), len(rays.data), column(panel.table, "kind")) == (2, 6, ["T", "Y"])
     assert angles(panel) == [90, 90, 120, 120, 120, 180]
     assert (set(points.selected_data), selected_rows(panel.table)) == ({1}, [1])
-    panel.threshold.setValue(0)
+    panel.threshold.set_value(0)
     assert len(points.data) == 5
     owner.show(result_of_kinds(), "scan", {})
     assert len(points.data) == 5
@@ -147,13 +148,12 @@ def test_a_click_on_the_canvas_picks_a_vertex_and_a_drag_does_not(viewer, panel,
 
 def test_the_panel_follows_layers_that_are_kept_duplicated_renamed_and_deleted(viewer, owner, panel):
     kept = owner.points
-    owner.release()
-    owner.show(result_of_kinds(1), "new", {})
+    VertexLayers(viewer).show(result_of_kinds(1), "new", {})
     assert column(panel.table, "kind") == ["T"]
     copy = viewer.add_layer(Layer.create(*kept.as_layer_data_tuple()))
     copy.name = "<b>copy"
     assert panel.chooser.currentText() == "<b>copy"
-    panel.threshold.setValue(0.8)
+    panel.threshold.set_value(0.8)
     viewer.layers.selection.active = kept
     assert (len(copy.data), column(panel.table, "kind"), len(viewer.layers["scan rays"].data)) == (2, KINDS, 11)
     viewer.layers.clear()
@@ -167,7 +167,7 @@ def test_the_panel_fits_a_laptop_and_paints_with_channels(owner, panel):
     panel.resize(300, 440)
     image = panel.grab().toImage()
     assert (panel.width(), panel.height()) == (300, 440)
-    area = panel.histogram.geometry()
+    area = panel.histogram.parent().geometry()
     assert "#00e08a" in {image.pixelColor(x, area.center().y()).name() for x in range(area.left(), area.right())}
     assert panel.channel.count() == 4
 
@@ -182,7 +182,7 @@ def test_columns_stay_narrow_after_the_table_has_been_empty(viewer, owner, panel
 
 def test_old_results_and_a_closed_panel_are_let_go(viewer, owner):
     callbacks = list(viewer.mouse_drag_callbacks)
-    panel, result = VertexPanel(viewer, owner), result_of_kinds()
+    panel, result = VertexPanel(viewer, Marks(viewer, None)), result_of_kinds()
     references = weakref.ref(result), weakref.ref(panel)
     owner.show(result, "scan", {})
     owner.show(result_of_kinds(), "scan", {})
@@ -194,7 +194,7 @@ def test_old_results_and_a_closed_panel_are_let_go(viewer, owner):
 
 def test_fifty_thousand_rows_are_sorted_and_selected_without_reading_them_through_qt(qtbot, monkeypatch):
     frame = VertexSet.of(result_of_many(50_000)).table()
-    table, picked, calls = VertexTable(), [], []
+    table, picked, calls = Table(), [], []
     qtbot.addWidget(table)
     model_type, read = type(table.model()), type(table.model()).data
     monkeypatch.setattr(model_type, "data", lambda *arguments: calls.append(1) or read(*arguments))

@@ -51,7 +51,7 @@ def test_frames_with_fewer_no_and_more_points_reuse_the_layers_and_their_style(v
         assert list(viewer.layers) == layers
         assert len(points.data) == len(points.features) == count
         assert len(rays.data) == sum(map(len, RAYS[:count]))
-    assert not owner.edited
+    assert not view_of(points).vertex_set.edited
     assert (points.name, rays.name, points.opacity, points.visible) == ("mine", "other rays", 0.4, visible)
     assert (set(points.size), set(map(str, points.symbol)), rays.edge_width) == ({9}, {"square"}, 3)
     assert (points.border_color == (1, 0, 0, 1)).all()
@@ -142,9 +142,8 @@ def assign(points):
         (assign, KINDS[1:], ["none"] * 3),
     ],
 )
-def test_edits_carry_the_rays_and_outlast_the_threshold_and_a_rerun(viewer, owner, notified, edit, kinds, edits):
+def test_edits_carry_the_rays_and_outlast_the_threshold(owner, edit, kinds, edits):
     rays, points = owner.layers
-    points.size = 9
     edit(points)
     edited = points.data.copy()
     for _ in range(2):
@@ -154,14 +153,6 @@ def test_edits_carry_the_rays_and_outlast_the_threshold_and_a_rerun(viewer, owne
         for threshold in (1, 0, 0.5):
             view_of(points).set_threshold(threshold)
 
-    owner.show(result_of_kinds(), "scan", {})
-    assert "not overwritten" in notified()
-    np.testing.assert_array_equal(viewer.layers["scan vertices (edited)"].data, edited)
-    np.testing.assert_array_equal(viewer.layers["scan vertices"].data, POSITIONS[:4])
-    assert owner.points.visible
-    assert owner.points.size[0] == 9
-    assert not owner.edited
-
 
 def test_a_column_of_the_users_own_outlasts_the_threshold(owner):
     points = owner.points
@@ -169,17 +160,7 @@ def test_a_column_of_the_users_own_outlasts_the_threshold(owner):
     for threshold in (0.9, 0.5):
         view_of(points).set_threshold(threshold)
     assert points.features["note"].tolist() == list("abcd")
-    assert owner.edited
-
-
-def test_released_layers_stay_as_they_were_and_the_threshold_goes_on(viewer, owner):
-    kept = owner.points
-    view_of(kept).set_threshold(0.7)
-    owner.release()
-    owner.show(result_of_kinds(), "scan", {})
-    assert len(owner.points.data) == 3
-    owner.show(result_of_kinds(1), "scan", {})
-    assert (len(kept.data), len(owner.points.data), len(viewer.layers)) == (3, 1, 4)
+    assert view_of(points).vertex_set.edited
 
 
 @pytest.mark.parametrize("name", ["scan rays", "scan vertices"])
@@ -199,10 +180,10 @@ def test_a_stack_replaces_a_plane_and_lies_on_its_source_also_in_3d(viewer, owne
     np.testing.assert_array_equal(owner.layers[0].data[:, 1, 0], 0)
 
 
-def test_a_huge_frame_draws_its_strongest_vertices_until_the_run_ends_or_is_kept(owner):
+def test_a_huge_frame_draws_its_strongest_vertices_until_the_run_ends(owner):
     points = owner.points
     owner.show(replace(result_of_many(1200), progress=0.5), "scan", {})
     assert len(points.data) == 1000
     assert len(view_of(points).vertex_set.complete().table()) == 1200
-    owner.release()
+    owner.settle()
     assert len(points.data) == 1200

@@ -2,8 +2,9 @@ import threading
 
 import pytest
 from qtpy.QtCore import QEvent, QThreadPool
-from widget_driver import Driver
+from widget_driver import PATIENCE, Driver
 
+import napari_foj as foj
 from napari_foj import pipeline
 from napari_foj.plugin.inspect import vertex_layers
 
@@ -17,7 +18,11 @@ def open_widget(viewer, qtbot, qapp):
 
     widgets = []
 
-    def open_widget():
+    def open_widget(*, by_reader=False):
+        if by_reader:
+            qtbot.waitUntil(lambda: len(viewer.window.dock_widgets) == 1, timeout=PATIENCE)
+            widgets.extend(viewer.window.dock_widgets.values())
+            return Driver(viewer, widgets[-1], qtbot)
         widgets.append(widget := FieldOfJunctions(PublicOnlyProxy(viewer)))
         viewer.window.add_dock_widget(widget, name=f"Field of Junctions {len(widgets)}")
         return Driver(viewer, widget, qtbot)
@@ -34,7 +39,9 @@ def open_widget(viewer, qtbot, qapp):
 
 @pytest.fixture
 def user(open_widget):
-    return open_widget()
+    """One who has asked for the defaults, so that Run does not begin with Auto."""
+    (user := open_widget()).press("Defaults")
+    return user
 
 
 class Gate:
@@ -47,15 +54,15 @@ class Gate:
         self.running = self.most_running = 0
 
     def wrap(self, solve_plane):
-        def gated(pixels, parameters, calibration, execution):
+        def gated(pixels, parameters, calibration, execution, *rest):
             if execution.cache is None:  # a warm-up, or the test's own call of `analyze`
-                yield from solve_plane(pixels, parameters, calibration, execution)
+                yield from solve_plane(pixels, parameters, calibration, execution, *rest)
                 return
             self.calls.append((pixels, parameters))
             self.running += 1
             self.most_running = max(self.most_running, self.running)
             try:
-                for step in solve_plane(pixels, parameters, calibration, execution):
+                for step in solve_plane(pixels, parameters, calibration, execution, *rest):
                     yield step
                     while len(self.calls) > self.free and not self.opened.wait(0.005):
                         self.holding.set()
@@ -74,3 +81,18 @@ def gate(monkeypatch):
     monkeypatch.setattr(vertex_layers, "_PAUSE_MS", 1 << 30)  # a held run must look the same however long it is held
     yield gate
     gate.opened.set()
+
+
+@pytest.fixture
+def reopen(viewer, user, tmp_path):
+    """Opens a result from a file, with all of it in view, and waits for its table."""
+
+    def reopen(result, name="cells"):
+        foj.save(result, tmp_path / f"{name}.foj")
+        before = user.result
+        viewer.open(tmp_path / f"{name}.foj", plugin="napari-foj")
+        user.until(lambda: user.result is not before)
+        viewer.reset_view()
+        return user.wait()
+
+    return reopen

@@ -4,18 +4,23 @@ import json
 from dataclasses import fields
 
 import numpy as np
+import pytest
 from plugin_vertices import result_of_kinds
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QFileDialog, QSlider
+from qtpy.QtCore import QLocale, QPoint, QPointF, Qt
+from qtpy.QtGui import QWheelEvent
+from qtpy.QtWidgets import QAbstractSpinBox, QComboBox, QFileDialog, QSlider
 from widget_driver import corner
 
 import napari_foj as foj
 from napari_foj.io.settings import write_parameters
 from napari_foj.model.parameters import LIMITS
+from napari_foj.plugin.controls.basic import Slider
 from napari_foj.plugin.files import dialogs
 
 UNUSUAL = [
     foj.Parameters(90, 0.123456789, 17.0, 4, "linear", "best", 64, False),
+    foj.Parameters(guide=True, cell_size=41.5, region_detail=0.33, min_area=70, objects=True),
+    foj.Parameters(planes="depth", plane_spacing=2.718281828),
     foj.Parameters(patch_size=7, structure="dark_lines", line_width=2.25, boundary_weight=0),
 ]
 
@@ -103,3 +108,35 @@ def test_export_offers_what_is_in_the_viewer_and_never_a_deleted_result(viewer, 
     dialog = user.widget.findChild(dialogs.ExportDialog)
     assert (dialog.chooser.count(), dialog.chooser.currentText()) == (1, "opened vertices")
     dialog.reject()
+
+
+@pytest.mark.parametrize("locale", ["en_US", "de_DE", "fr_FR"])
+def test_a_point_and_a_comma_both_mark_decimals_and_nonsense_changes_nothing(qtbot, locale):
+    slider = Slider((0.0, 100.0), "", step=None)
+    qtbot.addWidget(slider)
+    slider.setLocale(QLocale(locale))
+    for text, value in (
+        ("0.05", 0.05),
+        ("0,5", 0.5),
+        ("1e-3", 0.001),
+        ("1.000,5", 0.001),
+        ("250", 0.001),
+        (",25", 0.25),
+    ):
+        slider.box.selectAll()
+        qtbot.keyClicks(slider.box, text)
+        qtbot.keyClick(slider.box, Qt.Key.Key_Return)
+        assert slider.value() == value, text
+
+
+def test_the_wheel_turns_no_control_and_a_long_status_moves_none(viewer, user, qapp):
+    viewer.add_image(np.zeros((2, 30, 30)))
+    viewer.add_image(np.zeros((2, 30, 30)))
+    before, size, middle = user.form.settings(), user.widget.status.sizeHint(), QPointF(5, 5)
+    for control in (each for kind in (QSlider, QComboBox, QAbstractSpinBox) for each in user.form.findChildren(kind)):
+        for notch in (120, -120):
+            plain = Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier, Qt.ScrollPhase.NoScrollPhase, False
+            qapp.sendEvent(control, QWheelEvent(middle, middle, QPoint(), QPoint(0, notch), *plain))
+            assert user.form.settings() == before
+    user.widget.status.say("a long sentence " * 50)
+    assert user.widget.status.sizeHint() == size

@@ -9,13 +9,13 @@ from widget_driver import corner
 
 from napari_foj.plugin.inspect.view import view_of
 from napari_foj.plugin.layers import outputs
-from napari_foj.result import Result
+from napari_foj.plugin.run import readouts
 
 
 def test_extras_are_made_off_the_gui_thread_without_solving_again(viewer, user, monkeypatch):
     source = viewer.add_image(corner(), scale=(2, 3))
-    result, threads, regions = user.run(), [], Result.regions
-    monkeypatch.setattr(Result, "regions", lambda self: threads.append(threading.current_thread()) or regions(self))
+    result, threads, regions = user.run(), [], readouts.regions
+    monkeypatch.setattr(readouts, "regions", lambda self: threads.append(threading.current_thread()) or regions(self))
     user.press("Regions", "Graph", "Vertex votes", "Sketch")
     assert user.wait() is result
     assert threads
@@ -65,7 +65,7 @@ def test_regions_that_the_user_has_painted_are_not_overwritten(viewer, user):
     painted = user.layer("regions")
     painted.paint((5, 5), 77)
     user.run()
-    assert (painted.name, painted.data[5, 5]) == ("scan regions (edited)", 77)
+    assert (painted.name, painted.data[5, 5]) == ("#1 scan regions (edited)", 77)
     assert viewer.layers["scan regions"].data.max() < 77
 
 
@@ -76,13 +76,16 @@ def test_a_new_pixel_size_keeps_every_edit_in_place_and_measures_again(viewer, u
     layers, points, regions = list(viewer.layers), user.layer("vertices"), user.layer("regions")
     points.add((1, 2))
     regions.paint((5, 5), 77)
-    contrast, length = points.features["contrast"][0], user.layer("graph").features["length"].sum()
+    user.wait()
+    contrast, length = points.features["contrast"].to_numpy(), user.layer("graph").features["length"].sum()
     user.after(lambda: setattr(source, "scale", (3, 3)))
     assert list(viewer.layers) == layers
     assert {tuple(layer.scale) for layer in layers} == {(3, 3)}
-    assert (regions.data[5, 5], points.features["contrast"][0]) == (77, contrast)
+    assert regions.data[5, 5] == 77
+    assert np.isfinite(contrast).any()
+    np.testing.assert_array_equal(points.features["contrast"], contrast)
     assert user.layer("graph").features["length"].sum() == pytest.approx(3 * length)
-    assert view_of(points).vertex_set.table()[["y", "x", "edit"]].iloc[-1].tolist() == [3, 6, "added"]
+    assert view_of(points).vertex_set.table().query("edit == 'added'")[["y", "x"]].to_numpy().tolist() == [[3, 6]]
 
     user.after(lambda: setattr(source, "shear", [1]))
-    assert points.features.loc[0, ["angle_1", "angle_2"]].min() == pytest.approx(45, abs=10)
+    assert points.features.query("edit == 'none'").iloc[0][["angle_1", "angle_2"]].min() == pytest.approx(45, abs=10)

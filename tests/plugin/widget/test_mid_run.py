@@ -62,6 +62,7 @@ def test_deleted_outputs_come_back_in_their_places(viewer, user, gate, source):
 def test_choosing_another_image_stops_the_run_and_later_makes_new_layers(viewer, user, gate, source):
     other = viewer.add_image(corner(shape=(30, 40)), name="other")
     assert user.choosers.image.value is source
+    assert user.status == "Auto and Run still act on “scan”, not on “other”."
     user.choosers.image.value = other
     frame = user.wait()
     gate.opened.set()
@@ -127,7 +128,7 @@ def test_quitting_waits_neither_for_a_run_nor_for_the_compiler():
         from napari_foj import pipeline
 
         solving, compiling = threading.Event(), threading.Event()
-        def solve_plane(pixels, parameters, calibration, execution):
+        def solve_plane(pixels, parameters, calibration, execution, *rest):
             while True:
                 solving.set()
                 execution.check()
@@ -141,6 +142,7 @@ def test_quitting_waits_neither_for_a_run_nor_for_the_compiler():
         viewer.add_image(np.eye(32))
         _, first = viewer.window.add_plugin_dock_widget("napari-foj", "Field of Junctions")
         first.form.engine.set_value("torch")  # which needs no kernels
+        first.form.defaults.click()
         first.run()
         others = []
         def advance():

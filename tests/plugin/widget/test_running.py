@@ -11,6 +11,7 @@ import napari_foj as foj
 from napari_foj import pipeline
 from napari_foj.model.execution import Cancelled
 from napari_foj.plugin.run import tasks
+from napari_foj.plugin.run.session import Activity
 
 
 def assert_same(result, expected):
@@ -103,7 +104,7 @@ def test_a_run_that_is_cancelled_while_it_renders_lets_go_of_its_solver(viewer, 
         raise kept[-1]
 
     viewer.add_image(corner())
-    user.until(lambda: user.status == "Ready.")
+    user.until(lambda: user.widget.session.activity is Activity.IDLE)
     monkeypatch.setattr(pipeline, "_read", cancel)
     user.run()
     assert (len(kept), len(gate.calls), gate.running) == (1, 1, 0)
@@ -136,7 +137,7 @@ def test_reruns_keep_the_users_styling_and_keep_freezes_the_layers(viewer, user)
 
     user.press("Keep")
     assert not user.button("Keep").isEnabled()
-    assert user.layer("vertices").name == "scan vertices (R=11 λB=2 λC=0.25 M=4)"
+    assert user.layer("vertices").name == "#1 scan vertices (R=11 λB=2 λC=0.25 M=4)"
     user.press("Defaults")
     assert user.wait().parameters == foj.Parameters()
     assert boundaries.data is kept.boundaries
@@ -159,13 +160,13 @@ def test_frames_that_would_not_be_shown_are_not_rendered(viewer, user, monkeypat
     assert rendered[0] < rendered[1] == 1
 
 
-def test_auto_sets_the_sliders_and_says_what_noise_it_found(viewer, user):
+def test_auto_sets_the_sliders_and_says_what_it_saw(viewer, user):
     viewer.add_image(image := corner(noise=0.5))
     user.parameters.patch_size.slider.setValue(5)
     user.press("Auto")
     assert user.wait() is None
     assert user.parameters.value() == foj.suggest_parameters(image)
-    assert float(user.status.partition("σ = ")[2].split(". ")[0]) == pytest.approx(0.5, rel=0.15)
+    assert "Auto saw edges" in user.status
     user.run()
     user.parameters.patch_size.slider.setValue(5)
     user.press("Auto")
@@ -236,3 +237,24 @@ def test_the_engine_and_the_device_reach_the_solver(viewer, user):
     user.form.device.set_value("cuda:99")
     user.wait()
     assert "cuda:99" in user.status
+
+
+def test_run_waits_for_auto_which_keeps_what_the_user_chose(viewer, user):
+    viewer.add_image(corner())
+    user.parameters.structure.set_value("dark_lines")
+    user.type(user.parameters.line_width.box, "4,5")
+    user.press("Auto", "Run")
+    chosen = user.wait().parameters
+    assert (chosen.structure, chosen.line_width) == ("dark_lines", 4.5)
+    assert chosen == user.parameters.value()
+    assert "Auto saw" in user.status
+
+
+def test_a_second_image_is_the_next_to_be_solved_and_other_axes_are_said_not_to_be(viewer, user):
+    viewer.add_image(corner(), name="first")
+    user.run()
+    viewer.add_image(np.stack([corner()] * 24, axis=-1), name="second")
+    assert user.status == "Auto and Run act on “second”."
+    viewer.dims.order = (2, 0, 1)
+    assert user.run().source.name == "second"
+    assert "last two axes (56 × 24), not the two on show" in user.status

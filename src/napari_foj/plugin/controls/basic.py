@@ -1,67 +1,131 @@
-"""Small controls that suit a narrow dock."""
+"""Small controls that suit a narrow dock. None of them turns with the wheel, which is for scrolling past them."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from qtpy.QtCore import QSignalBlocker, Qt, Signal
-from qtpy.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QHBoxLayout, QPushButton, QSlider, QWidget
+from qtpy.QtGui import QValidator
+from qtpy.QtWidgets import (
+    QCheckBox,
+    QComboBox,
+    QDoubleSpinBox,
+    QFormLayout,
+    QHBoxLayout,
+    QLabel,
+    QPushButton,
+    QSlider,
+    QWidget,
+)
 
 # A weight's stops are close together from 0.01 to 1, where most tuning is done, and far apart beyond.
 _FINE, _COARSE = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8), (1, 2, 5)
 _MANTISSAS = {-3: _COARSE, -2: _FINE, -1: _FINE, 0: (1, 1.5, 2, 3, 5), 1: _COARSE}
 
 
-class Slider(QWidget):
-    """A slider with a box for typing. It keeps the exact value that it is given, even between its stops."""
+def parse_number(text: str) -> float:
+    """A point and a comma both mark the decimals, whatever the locale. NaN if it is no number."""
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        return np.nan
+
+
+class Number(QDoubleSpinBox):
+    """A box for typing. It keeps the exact value that it is given, and is whole if its limits are."""
 
     changed = Signal()
 
-    def __init__(self, limits: tuple[float, float], tip: str, *, logarithmic: bool = False) -> None:
+    def __init__(self, limits: tuple[float, float], tip: str) -> None:
         super().__init__()
-        low, high = limits
-        self._whole, self._value = isinstance(low, int), low
-        self._stops = _ladder(low, high) if logarithmic else np.arange(low, high + 0.5, 1 if self._whole else 0.5)
-        self.slider, self.box = QSlider(Qt.Orientation.Horizontal), _NumberBox()
-        first = int(low) if self._whole else 0  # where it can, a slider's position is its value
-        self.slider.setRange(first, first + len(self._stops) - 1)
-        self.slider.setPageStep(4)
-        self.box.setDecimals(0 if self._whole else 4)
-        self.box.setRange(low, high)
-        self.box.setKeyboardTracking(False)
-        self.box.setButtonSymbols(QDoubleSpinBox.ButtonSymbols.NoButtons)
-        self.box.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        if logarithmic:
-            self.box.setStepType(QDoubleSpinBox.StepType.AdaptiveDecimalStepType)
-        self.box.setStyleSheet("min-width: 48px; max-width: 48px; padding: 1px 2px;")
-        for widget in (self, self.slider, self.box):
-            widget.setToolTip(tip)
-        self.setLayout(row(self.slider, self.box))
-        self.slider.valueChanged.connect(self._slid)
-        self.box.valueChanged.connect(self._typed)
+        self._whole, self._exact = isinstance(limits[0], int), limits[0]
+        self.setDecimals(0 if self._whole else 4)
+        self.setRange(*limits)
+        self.setKeyboardTracking(False)
+        self.setButtonSymbols(QDoubleSpinBox.ButtonSymbols.NoButtons)
+        self.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.setStyleSheet("min-width: 48px; max-width: 48px; padding: 1px 2px;")
+        self.setToolTip(tip)
+        self.valueChanged.connect(self._typed)
 
     def value(self) -> float:
-        return int(self._value) if self._whole else float(self._value)
+        return int(self._exact) if self._whole else float(self._exact)
 
     def set_value(self, value: float) -> None:
-        before, self._value = self._value, value
-        with QSignalBlocker(self.slider), QSignalBlocker(self.box):
-            self.slider.setValue(self.slider.minimum() + int(np.abs(self._stops - value).argmin()))
-            self.box.setValue(value)
+        before, self._exact = self._exact, value
+        with QSignalBlocker(self):
+            self.setValue(value)
         if value != before:
             self.changed.emit()
 
+    def validate(self, text: str | None, position: int) -> Any:
+        # Qt drops a key that would make the text invalid, so that a refused separator turns 0,05 into 5.
+        text = text or ""
+        if not re.fullmatch(r"[\d.,eE+\- ]*", text):
+            return QValidator.State.Invalid, text, position
+        fits = self.minimum() <= parse_number(text) <= self.maximum()
+        return QValidator.State.Acceptable if fits else QValidator.State.Intermediate, text, position
+
+    def fixup(self, text: str | None) -> str:
+        return text or ""  # Qt would take the separators out
+
+    def valueFromText(self, text: str | None) -> float:
+        return round(parse_number(text or ""), self.decimals())
+
+    def textFromValue(self, value: float) -> str:
+        return f"{value:.10g}".replace(".", self.locale().decimalPoint())
+
+    def wheelEvent(self, event: Any) -> None:
+        event.ignore()
+
     def _typed(self, value: float) -> None:
         # Enter repeats the rounded value that is on show.
-        if value != round(self._value, self.box.decimals()):
+        if value != round(self._exact, self.decimals()):
             self.set_value(value)
+
+
+class _Groove(QSlider):
+    def wheelEvent(self, event: Any) -> None:
+        event.ignore()
+
+
+class Slider(QWidget):
+    """A slider with a box for typing, which may hold a value between its stops. With no `step` it is logarithmic."""
+
+    changed = Signal()
+
+    def __init__(self, limits: tuple[float, float], tip: str, *, step: float | None) -> None:
+        super().__init__()
+        low, high = limits
+        self._stops = _ladder(low, high) if step is None else np.arange(low, high + step / 2, step).round(6)
+        self.slider, self.box = _Groove(Qt.Orientation.Horizontal), Number(limits, tip)
+        first = low if isinstance(low, int) else 0  # where it can, a slider's position is its value
+        self.slider.setRange(first, first + len(self._stops) - 1)
+        self.slider.setPageStep(4)
+        if step is None:
+            self.box.setStepType(QDoubleSpinBox.StepType.AdaptiveDecimalStepType)
+        else:
+            self.box.setSingleStep(step)
+        for widget in (self, self.slider):
+            widget.setToolTip(tip)
+        self.setLayout(row(self.slider, self.box))
+        self.slider.valueChanged.connect(self._slid)
+        self.box.changed.connect(self._follow_box)
+
+    def value(self) -> float:
+        return self.box.value()
+
+    def set_value(self, value: float) -> None:
+        self.box.set_value(value)
+
+    def _follow_box(self) -> None:
+        with QSignalBlocker(self.slider):
+            self.slider.setValue(self.slider.minimum() + int(np.abs(self._stops - self.value()).argmin()))
+        self.changed.emit()
 
     def _slid(self, position: int) -> None:
         self.set_value(float(self._stops[position - self.slider.minimum()]))
-
-
-class _NumberBox(QDoubleSpinBox):
-    def textFromValue(self, value: float) -> str:
-        return f"{value:g}".replace(".", self.locale().decimalPoint())
 
 
 def _ladder(low: float, high: float) -> np.ndarray:
@@ -71,12 +135,13 @@ def _ladder(low: float, high: float) -> np.ndarray:
 
 
 class Choice(QComboBox):
-    """One of a few values, shown with spaces for underscores."""
+    """One of a few values, shown under its name in `words`, or else with spaces for underscores."""
 
     changed = Signal()
 
-    def __init__(self, values: Sequence[object], tip: str) -> None:
+    def __init__(self, values: Sequence[object], tip: str, words: Mapping[Any, str] | None = None) -> None:
         super().__init__()
+        self._words = words or {}
         narrow(self)
         self.setToolTip(tip)
         self.offer(values)
@@ -86,13 +151,42 @@ class Choice(QComboBox):
         """Add those that are not there yet."""
         for value in values:
             if self.findData(value) < 0:
-                self.addItem(str(value).replace("_", " "), value)
+                self.addItem(self._words.get(value, str(value).replace("_", " ")), value)
 
-    def value(self) -> str:
+    def relist(self, entries: Sequence[tuple[str, object]]) -> None:
+        """Offer only these texts and values, in silence. The choice stays if it is among them."""
+        if list(entries) != [(self.itemText(index), self.itemData(index)) for index in range(self.count())]:
+            before = self.value()
+            with QSignalBlocker(self):
+                self.clear()
+                for entry in entries:
+                    self.addItem(*entry)
+                self.setCurrentIndex(max(self.findData(before), 0))
+
+    def value(self) -> Any:
         return self.currentData()
 
     def set_value(self, value: object) -> None:
         self.setCurrentIndex(self.findData(value))
+
+    def wheelEvent(self, event: Any) -> None:
+        event.ignore()
+
+
+class Switch(QCheckBox):
+    changed = Signal()
+
+    def __init__(self, text: str, tip: str, *, checked: bool = False) -> None:
+        super().__init__(text)
+        self.setToolTip(tip)
+        self.setChecked(checked)
+        self.toggled.connect(self.changed)
+
+    def value(self) -> bool:
+        return self.isChecked()
+
+    def set_value(self, value: bool) -> None:
+        self.setChecked(value)
 
 
 def narrow(box: QComboBox) -> None:
@@ -107,17 +201,26 @@ def button(text: str, tip: str) -> QPushButton:
     return widget
 
 
-def check_box(text: str, tip: str, *, checked: bool = False) -> QCheckBox:
-    widget = QCheckBox(text)
-    widget.setToolTip(tip)
-    widget.setChecked(checked)
-    return widget
+def plain_label(text: str = "") -> QLabel:
+    """It wraps, and never reads a layer's or a file's name as markup."""
+    label = QLabel(text)
+    label.setTextFormat(Qt.TextFormat.PlainText)
+    label.setWordWrap(True)
+    return label
 
 
-def row(*widgets: QWidget) -> QHBoxLayout:
+def row(*widgets: QWidget, stretch: QWidget | None = None) -> QHBoxLayout:
     layout = QHBoxLayout()
     layout.setContentsMargins(0, 0, 0, 0)
     layout.setSpacing(4)
     for widget in widgets:
-        layout.addWidget(widget)
+        layout.addWidget(widget, int(widget is stretch))
+    return layout
+
+
+def form_layout() -> QFormLayout:
+    layout = QFormLayout()
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setVerticalSpacing(2)
+    layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
     return layout

@@ -5,13 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 from magicgui.widgets import ComboBox
 from napari.layers import Image, Labels, Layer, Shapes
-from qtpy.QtCore import QObject, Signal
+from qtpy.QtCore import QEvent, QObject, Signal
 from qtpy.QtWidgets import QMenu
 
 from ...model.parameters import MAX_CHANNELS
 from ..layers.layer_data import role_of
 from ..run.inputs import Inputs
-from .basic import button, check_box, narrow
+from ..run.opened import own_channel_axis, right_the_values
+from ..run.sizes import lay_on_image, take_steps_from_file
+from .basic import Switch, button, narrow
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -39,6 +41,7 @@ class Choosers(QObject):
     def __init__(self, viewer: "Viewer", parent: Any) -> None:
         super().__init__(parent)
         self._viewer = viewer
+        self.news: list[str] = []  # what was taken from the image's file when it was chosen
         self._companions: list[Image] = []
         self._axis: int | None = None
         self._chosen: tuple[Any, Any] = (None, None)  # the image and the mask, as last announced
@@ -47,7 +50,7 @@ class Choosers(QObject):
             choices=partial(_mask_choices, viewer),
             tooltip="A Labels or Shapes layer that covers the pixels to use. The rest count as missing, as NaN does.",
         )
-        self.invert_mask = check_box("Invert", "Ignore the painted pixels, and fill them in from their surroundings.")
+        self.invert_mask = Switch("Invert", "Ignore the painted pixels, and fill them in from their surroundings.")
         self.channels = button(
             "this layer alone", "Analyse further channels with this image, so that they share their boundaries."
         )
@@ -55,6 +58,7 @@ class Choosers(QObject):
         self.channels.setMenu(self.channel_menu)
         for box in (self.image, self.mask):
             narrow(box.native)
+            box.native.installEventFilter(self)
             box.native.currentIndexChanged.connect(self._announce)
         self.invert_mask.toggled.connect(self.changed)
         self.channel_menu.aboutToShow.connect(self._list_channels)
@@ -69,6 +73,21 @@ class Choosers(QObject):
         inverted = mask is not None and self.invert_mask.isChecked()
         channels = tuple(layer for layer in self._viewer.layers if layer in (self.image.value, *self._companions))
         return Inputs(self.image.value, channels, self._axis, mask, inverted)
+
+    def choose(self, inputs: Inputs) -> None:
+        """Choose these layers, as far as they are still there."""
+        self._chosen = (self._chosen[0], inputs.mask)
+        self.refresh(inputs.image)
+        if self.image.value is inputs.image:
+            others = [layer for layer in inputs.channels if layer is not inputs.image and layer in self._viewer.layers]
+            self.invert_mask.setChecked(inputs.invert_mask)
+            self._pick(others, inputs.chosen_axis)
+
+    def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
+        """A notch of the wheel must not choose another layer."""
+        if is_wheel := event is not None and event.type() == QEvent.Type.Wheel:
+            event.ignore()  # type: ignore[union-attr]
+        return is_wheel
 
     def refresh(self, prefer: Layer | None = None) -> None:
         """Follow the layer list, and choose `prefer` if it is an image."""
@@ -91,10 +110,26 @@ class Choosers(QObject):
         self.invert_mask.setEnabled(self.mask.value is not None)
         if self.image.value is not image:
             self._set_channels([], None)
+            self._read_file()
             self.image_changed.emit()
         elif self.mask.value is not mask or companions != self._companions:
-            self._set_channels(companions, self._axis)
-            self.changed.emit()
+            self._pick(companions, self._axis)
+
+    def _read_file(self) -> None:
+        """Take from the image's file what napari's reader has dropped."""
+        self.news = []
+        if (image := self.image.value) is None:
+            return
+        if (axis := own_channel_axis(image)) in (0, image.ndim - 1) and image.data.shape[axis] <= MAX_CHANNELS:
+            self._set_channels([], -1 if axis else 0)
+        if take_steps_from_file(self._viewer, Inputs(image, (image,))):
+            self.news.append("The pixel size is that of its file.")
+        self.news += filter(None, [right_the_values(image)])
+        self._align()
+
+    def _align(self) -> None:
+        for layer in filter(None, (self.mask.value, *self._companions)):
+            lay_on_image(self.image.value, layer)
 
     def _set_channels(self, companions: list[Image], axis: int | None) -> None:
         self._companions, self._axis = companions, axis
@@ -130,4 +165,6 @@ class Choosers(QObject):
 
     def _pick(self, companions: list[Image], axis: int | None, *_: object) -> None:
         self._set_channels(companions, axis)
+        if self.image.value is not None:
+            self._align()
         self.changed.emit()

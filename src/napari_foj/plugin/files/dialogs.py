@@ -1,6 +1,6 @@
 """The Export and Save dialogs. Both write off the GUI thread, and replace nothing without asking."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
@@ -18,7 +18,6 @@ from qtpy.QtWidgets import (
     QFileDialog,
     QFormLayout,
     QHBoxLayout,
-    QLabel,
     QLineEdit,
     QMessageBox,
     QProgressBar,
@@ -26,12 +25,16 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
+from ...geometry.corrections import regions_edited
 from ...io.foj import save
 from ...io.provenance import status
 from ...io.text import file_name
 from ...io.write.export import existing_files, export
+from ...result import Result
+from ..controls.basic import plain_label
 from ..inspect.vertex_set import VertexSet
 from ..inspect.view import is_vertices, view_of
+from ..layers.display import Display
 from ..layers.layer_data import KEY, role_of
 
 if TYPE_CHECKING:
@@ -46,10 +49,16 @@ def _choices(viewer: "Viewer", first: Points | None) -> list[tuple[str, VertexSe
         (view := view_of(layer)).sync()
         choices.append((layer.name, view.vertex_set.complete()))
     for layer in layers:
-        result = layer.metadata[KEY]["result"]
-        if role_of(layer) in ("boundaries", "smoothed") and not any(result is each.result for _, each in choices):
-            choices.append((layer.name, VertexSet.of(result)))
+        if role_of(layer) in ("boundaries", "smoothed", "regions"):
+            result = layer.metadata[KEY]["result"]
+            if not any(result.field is each.result.field for _, each in choices):
+                choices.append((layer.name, VertexSet.of(result)))
     return choices
+
+
+def _edits(result: Result) -> str:
+    parts = ["regions"] * regions_edited(result) + ["vertices"] * result.source.vertices_edited
+    return " and ".join(parts)
 
 
 class _WriteDialog(QDialog):
@@ -59,18 +68,19 @@ class _WriteDialog(QDialog):
     place: str
     suffix: str
 
-    def __init__(self, parent: QWidget, choices: list[tuple[str, VertexSet]]) -> None:
+    def __init__(self, parent: QWidget, choices: list[tuple[str, VertexSet]], displays: Sequence[Display]) -> None:
         super().__init__(parent)
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.setWindowTitle(self.verb)
         self.setMinimumWidth(520)
         self._choices = [vertex_set for _, vertex_set in choices]
+        self._intensities = {each.result.field: each.intensities for each in displays if each.result is not None}
         self.chooser = QComboBox()
         self.chooser.addItems([name for name, _ in choices])
         self.path, self._proposed = QLineEdit(), ""
         browse = QPushButton("Browse…")
         browse.setAutoDefault(False)
-        self.summary, self.message = _plain_label(), _plain_label()
+        self.summary, self.message = plain_label(), plain_label()
         self._busy = QProgressBar()
         self._busy.setRange(0, 0)
         self._busy.hide()
@@ -95,10 +105,14 @@ class _WriteDialog(QDialog):
         self.open()
 
     @classmethod
-    def offer(cls, parent: QWidget, viewer: "Viewer", first: Points | None) -> Self | None:
+    def offer(
+        cls, parent: QWidget, viewer: "Viewer", first: Points | None, displays: Sequence[Display] = ()
+    ) -> Self | None:
         """Offer to write any result in the viewer, starting with that of this vertices layer. Returns at once."""
+        for display in displays:
+            display.sync()
         if choices := _choices(viewer, first):
-            return cls(parent, choices)
+            return cls(parent, choices, displays)
         show_info("There is no result in the viewer. Run an analysis, or open a .foj file.")
         return None
 
@@ -151,12 +165,12 @@ class _WriteDialog(QDialog):
         if self.path.text() == self._proposed:
             self._proposed = str(Path(get_save_history()[0]) / (file_name(chosen.result.source.name) + self.suffix))
             self.path.setText(self._proposed)
-        count, edited = len(chosen.drawn), chosen.edited or chosen.result.source.vertices_edited
+        count, edited = len(chosen.drawn), _edits(chosen.result)
         text = f"{count:,} {'vertex' if count == 1 else 'vertices'} at threshold {chosen.threshold:g}"
-        text += ", with your edits." if edited else "."
+        text += f", with your edits to the {edited}." if edited else "."
         if (state := status(chosen.result)) != "complete":
             text += f" The result is {state}, and will be marked so."
-        if not edited and any(other.edited for other in self._choices):
+        if not edited and any(_edits(other.result) for other in self._choices):
             text += " Your edits belong to another result in the list above."
         self.summary.setText(text)
 
@@ -177,7 +191,7 @@ class ExportDialog(_WriteDialog):
     verb, place, suffix = "Export", "Folder", " foj"
 
     def _options(self) -> list[QWidget]:
-        self.with_geometry = QCheckBox("Also regions and graph (labels, edge table, SVG, GeoJSON)")
+        self.with_geometry = QCheckBox("Also regions and walls (labels, tables, summary, SVG, GeoJSON)")
         self.with_geometry.setToolTip("These take longer to work out than the images and the vertex table.")
         self.with_geometry.setChecked(True)
         return [self.with_geometry]
@@ -192,7 +206,8 @@ class ExportDialog(_WriteDialog):
     def _job(self, vertex_set: VertexSet, path: Path, *, overwrite: bool) -> Callable[[], None]:
         table = vertex_set.table() if vertex_set.edited else None
         result, threshold, geometry = vertex_set.result, vertex_set.threshold, self.with_geometry.isChecked()
-        return partial(export, result, path, overwrite=overwrite, threshold=threshold, table=table, geometry=geometry)
+        write = partial(export, result, path, intensities=self._intensities.get(result.field))
+        return partial(write, overwrite=overwrite, threshold=threshold, table=table, geometry=geometry)
 
 
 class SaveDialog(_WriteDialog):
@@ -232,10 +247,3 @@ def _announce(path: Path, failure: str) -> None:
     else:
         update_save_history(str(path))
         show_info(f"The result was written.\n{path}")
-
-
-def _plain_label() -> QLabel:
-    label = QLabel()
-    label.setTextFormat(Qt.TextFormat.PlainText)
-    label.setWordWrap(True)
-    return label

@@ -1,15 +1,14 @@
-"""Opens a .foj file in napari, with its layers and the vertex panel, and without solving."""
+"""Opens a .foj file in napari, with its layers and the widget, and without solving."""
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 from ...io.foj import load
 from ...io.provenance import status
 from ..inspect.vertex_set import VertexSet
 from ..inspect.view import points_data, rays_data
-from ..layers.layer_data import LayerData, picture_layers, result_layers
+from ..layers.layer_data import KEY, LayerData, picture_layers, regions_layer, result_layers
 from ..layers.placement import placement
 
 
@@ -28,25 +27,37 @@ def _read(path: Path) -> list[LayerData]:
     name, state = result.source.name, status(result)
     inputs = picture_layers(result, name, "input", result.image)
     for _, arguments, _ in inputs:  # ordinary images, which can be analysed again
-        arguments.update(name=arguments["name"].removesuffix(" input"), metadata={})
+        arguments.update(name=arguments["name"].removesuffix(" input"), metadata={KEY: {"input_of": result}})
     name += f" [{state}]" * (state != "complete")
     vertex_set, where = VertexSet.of(result), placement(result.source, result.boundaries.ndim)
-    _offer_panel(vertex_set)
+    _offer_widget()
     return [
         *inputs,
         *result_layers(result, name),
+        *([] if result.labels is None else [regions_layer(result, name, result.labels)]),
         rays_data(vertex_set, name, where),
         points_data(vertex_set, name, where),
     ]
 
 
-def _offer_panel(vertex_set: VertexSet) -> None:
+def _offer_widget() -> None:
     """A reader is given no viewer, and its layers do not exist yet: look for them once napari has added them."""
     try:
         from qtpy.QtCore import QCoreApplication, QTimer
     except ImportError:  # a viewer model can read files without Qt
         return
     if QCoreApplication.instance() is not None:
-        from .inspector import dock_inspector
+        QTimer.singleShot(0, _dock_widget)
 
-        QTimer.singleShot(0, partial(dock_inspector, vertex_set.result))
+
+def _dock_widget() -> None:
+    """Unless one is open already, which takes the result in hand by itself."""
+    import napari
+
+    from ..widget import FieldOfJunctions
+
+    viewer = napari.current_viewer()
+    if viewer is None or not any("input_of" in layer.metadata.get(KEY, ()) for layer in viewer.layers):
+        return
+    if not any(isinstance(widget, FieldOfJunctions) for widget in viewer.window.dock_widgets.values()):
+        viewer.window.add_plugin_dock_widget("napari-foj", "Field of Junctions")

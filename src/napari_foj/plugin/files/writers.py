@@ -23,6 +23,7 @@ from ...model.source import Source
 from ...result import Result
 from ..inspect.vertex_set import VertexSet
 from ..layers.layer_data import KEY, LayerData
+from ..layers.painted import with_painting
 from ..layers.placement import source_of
 
 # OME-TIFF has none of these types.
@@ -30,7 +31,7 @@ _STORED_AS = {"float16": np.float32, "bool": np.uint8, "int64": np.int32, "uint6
 
 
 def write_foj(path: str, layers: list[LayerData]) -> list[str]:
-    """Save the whole result behind any of our layers, with the vertices as they are edited."""
+    """Save the whole result behind any of our layers, with the regions and the vertices as they are edited."""
     results: list[Result] = [vertex_set.edited_result() for layer in layers[::-1] if (vertex_set := _vertex_set(layer))]
     for layer in layers[::-1]:
         vertex_set = _ours(layer).get("vertex_set")  # the rays carry the edits too
@@ -39,6 +40,7 @@ def write_foj(path: str, layers: list[LayerData]) -> list[str]:
             results.append(result)
     if not results:
         raise ValueError("A .foj file holds a Field of Junctions result; select one of its layers, or another format.")
+    results = [_painted(result, layers) for result in results]
     inputs = {name for result in results for name in (result.source.name, *result.source.channel_names)}
     if left := [layer[1]["name"] for layer in layers if not _ours(layer) and layer[1]["name"] not in inputs]:
         show_warning(
@@ -72,6 +74,15 @@ def write_folder(path: str, layers: list[LayerData]) -> list[str]:
             else:
                 (_write_table if name.endswith(".csv") else _write_image)(item, staging / name)
     return [str(Path(path) / name) for name in files]
+
+
+def _painted(result: Result, layers: list[LayerData]) -> Result:
+    """With what was painted in its regions layer that no widget has taken in."""
+    for layer in layers:
+        ours = _ours(layer)
+        if ours.get("role") == "regions" and ours["result"].field is result.field:
+            return with_painting(result, layer[0], layer[1]["features"], ours)
+    return result
 
 
 def _write_each(path: str, suffixes: tuple[str, ...], items: list, write: Callable[..., None]) -> list[str]:

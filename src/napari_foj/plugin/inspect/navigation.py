@@ -1,20 +1,26 @@
-"""Between the canvas and a vertices layer: going to a vertex, and finding the one that was clicked."""
+"""Between the canvas and a result: going to a place, and hearing of clicks."""
 
-from typing import TYPE_CHECKING
+import weakref
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from napari.layers import Points
+from napari.layers import Layer, Points
+from qtpy.QtCore import QObject
 
 if TYPE_CHECKING:
     from napari import Viewer
 
-_REACH = 10  # screen pixels between a click and the vertex that it picks
+REACH = 10  # screen pixels between a click and what it picks
+_STILL = 3  # screen pixels that the mouse may move in a click
 
 
-def centre_on(viewer: "Viewer", points: Points, row: int) -> None:
-    """Bring a point's plane into view with the point in the middle, at the present zoom."""
+def centre_on(viewer: "Viewer", layer: Layer, position: np.ndarray) -> None:
+    """Bring a layer's position into the middle of the view, in its plane and at the present zoom."""
     world = np.array(viewer.dims.point, float)
-    world[-points.ndim :] = points.data_to_world(points.data[row])
+    world[-layer.ndim :] = layer.data_to_world(position)
     for axis in viewer.dims.not_displayed:
         viewer.dims.set_point(axis, world[axis])
     viewer.scene.camera.center = tuple(world[list(viewer.dims.displayed)])
@@ -29,4 +35,39 @@ def point_near(viewer: "Viewer", points: Points, position: tuple[float, ...]) ->
     origin = np.asarray(points.data_to_world(pixel))
     steps = np.array([points.data_to_world(pixel + step) - origin for step in np.eye(points.ndim)[-2:]])
     distances = np.linalg.norm((points.data[rows, -2:] - pixel[-2:]) @ steps, axis=1) * viewer.scene.camera.zoom
-    return int(rows[distances.argmin()]) if distances.min() <= _REACH else None
+    return int(rows[distances.argmin()]) if distances.min() <= REACH else None
+
+
+def label_at(labels: np.ndarray, position: np.ndarray) -> int:
+    """0 outside the labels."""
+    index = np.rint(position).astype(int)
+    return int(labels[*index]) if ((index >= 0) & (index < labels.shape)).all() else 0
+
+
+def on_press(viewer: "Viewer", owner: QObject, method: Callable[[Any], Iterator[None]]) -> None:
+    """Give a method of `owner` the left button's presses on a 2D canvas, unless a layer has a tool in hand."""
+    # napari holds event callbacks weakly but mouse callbacks strongly, and tells no widget that its dock closed.
+    callback = partial(_pressed, weakref.WeakMethod(method))
+    viewer.mouse_drag_callbacks.append(callback)
+    owner.destroyed.connect(partial(_discard, viewer.mouse_drag_callbacks, callback))
+
+
+def released(event: Any) -> Any:
+    """Yield from this in a mouse callback to wait for the release. It gives whether that made a click."""
+    start = np.array(event.pos)
+    yield
+    while event.type == "mouse_move":
+        yield
+    return np.abs(event.pos - start).max() < _STILL
+
+
+def _pressed(reference: "weakref.WeakMethod[Any]", viewer: "Viewer", event: Any) -> Iterator[None]:
+    method, active = reference(), viewer.layers.selection.active
+    is_free = viewer.dims.ndisplay == 2 and (active is None or active.mode == "pan_zoom")
+    if method is not None and event.button == 1 and is_free:
+        yield from method(event)
+
+
+def _discard(callbacks: list, callback: Any, *_: Any) -> None:
+    with suppress(ValueError):
+        callbacks.remove(callback)

@@ -1,27 +1,27 @@
 """The threshold, table, patch inspector and angle histogram, for whichever vertices layer is chosen."""
 
-import weakref
 from collections.abc import Iterator
-from contextlib import suppress
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from napari.layers import Points
-from qtpy.QtCore import QSignalBlocker, Qt, QTimer, Signal
-from qtpy.QtWidgets import QCheckBox, QComboBox, QHBoxLayout, QLabel, QVBoxLayout, QWidget
-from superqt import QLabeledDoubleSlider
+from qtpy.QtCore import QSignalBlocker, QTimer, Signal
+from qtpy.QtWidgets import QLabel, QStackedWidget, QVBoxLayout, QWidget
 
+from ...geometry.measurements import column_unit
 from ...model.vertices import DEFAULT_THRESHOLD
 from ...readout.patch import patch_at
+from ..controls.basic import Choice, Slider, Switch, row
 from ..layers.layer_data import KEY
+from ..layers.marks import Marks
+from ..layers.tracks import Tracked
+from ..measure.plots import TimePlot
 from .histogram import AngleHistogram
-from .navigation import centre_on, point_near
+from .navigation import centre_on, on_press, point_near, released
 from .patch_view import PatchView
 from .style import KIND_COLORS
-from .table import VertexTable, reading_order
-from .vertex_layers import VertexLayers
+from .table import Table, reading_order
 from .view import VertexView, is_vertices, view_of
 
 if TYPE_CHECKING:
@@ -38,23 +38,24 @@ _ANGLE_GROUPS = {
 
 
 class VertexPanel(QWidget):
-    """Follows a widget's own vertices, or any vertices layer that the user selects or opens."""
+    """Follows the result in hand, or any vertices layer that the user selects or opens."""
 
     centred = Signal()  # the view has just been moved to a vertex
 
-    def __init__(self, viewer: "Viewer", vertex_layers: VertexLayers | None = None) -> None:
+    def __init__(self, viewer: "Viewer", marks: Marks) -> None:
         super().__init__()
-        self._viewer = viewer
-        self._vertex_layers = vertex_layers
+        self._viewer, self._marks = viewer, marks
         self.points: Points | None = None
         self._view: VertexView | None = None
+        self.clicks_pick = True  # unless a tool needs them
+        self._tracked: Tracked | None = None
         self._picking = False
         self._rest = QTimer(self)
         self._rest.setSingleShot(True)
         self._build()
 
         self._rest.timeout.connect(self._apply_threshold)
-        self.threshold.valueChanged.connect(self._threshold_moved)
+        self.threshold.changed.connect(self._threshold_moved)
         self.chooser.activated.connect(self._chosen)
         self.table.picked.connect(self._picked)
         self.table.delete_requested.connect(self._delete_selected)
@@ -66,48 +67,40 @@ class VertexPanel(QWidget):
         viewer.layers.events.renamed.connect(self._layers_changed)
         viewer.layers.selection.events.active.connect(self._follow_active)
         viewer.cursor.events.position.connect(self._cursor_moved)
-        if vertex_layers is not None:
-            vertex_layers.shown.connect(self._follow_run)
-        # napari holds event callbacks weakly but mouse callbacks strongly, and tells no widget that its dock closed.
-        on_press = partial(_pick_on_click, weakref.ref(self))
-        viewer.mouse_drag_callbacks.append(on_press)
-        self.destroyed.connect(partial(_discard, viewer.mouse_drag_callbacks, on_press))
+        on_press(viewer, self, self._pressed)
         self._layers_changed()
         self._refresh()
 
     def _build(self) -> None:
-        self.chooser, self.channel, self.angle_group = QComboBox(), QComboBox(), QComboBox()
-        for box in (self.chooser, self.channel, self.angle_group):
-            box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-        self.chooser.setToolTip("The vertices layer to inspect.")
-        self.channel.setToolTip("The channel that the patch shows.")
-        self.angle_group.addItems(_ANGLE_GROUPS)
-        self.threshold = QLabeledDoubleSlider(Qt.Orientation.Horizontal)
-        self.threshold.setRange(0, 1)
-        self.threshold.setSingleStep(0.01)  # type: ignore[arg-type]
-        self.threshold.setPageStep(0.1)  # type: ignore[arg-type]
-        self.threshold.setValue(DEFAULT_THRESHOLD)
-        self.threshold.setToolTip(
+        self.chooser = Choice([], "The vertices layer to inspect.")
+        self.channel = Choice([], "The channel that the patch shows.")
+        self.angle_group = Choice(list(_ANGLE_GROUPS), "The vertices whose angles are counted.")
+        self.threshold = Slider(
+            (0.0, 1.0),
             f"The lowest score that is shown and exported; {DEFAULT_THRESHOLD:g} suits most images.\n"
-            "Raise it to drop doubtful vertices, lower it to find faint ones. Nothing is solved again."
+            "Raise it to drop doubtful vertices, lower it to find faint ones. Nothing is solved again.",
+            step=0.01,
         )
+        self.threshold.set_value(DEFAULT_THRESHOLD)
         self.legend = QLabel()
         self.legend.setWordWrap(True)
-        self.follow_cursor = QCheckBox("Patch under cursor")
-        self.follow_cursor.setToolTip("Show the patch under the cursor even while a vertex is selected.")
-        self.table, self.patch_view, self.histogram = VertexTable(), PatchView(), AngleHistogram()
+        self.follow_cursor = Switch("Patch under cursor", "Even while a vertex is selected.")
+        self.table, self.patch_view, self.histogram = Table(), PatchView(), AngleHistogram()
+        self.time_plot, self._plots = TimePlot(), QStackedWidget()
+        self._plots.addWidget(self.histogram)
+        self._plots.addWidget(self.time_plot)
 
         layout = QVBoxLayout(self)
         layout.setContentsMargins(4, 4, 4, 0)
         layout.setSpacing(3)
         layout.addWidget(self.chooser)
-        layout.addLayout(_row(QLabel("Threshold"), self.threshold))
+        layout.addLayout(row(QLabel("Threshold"), self.threshold, stretch=self.threshold))
         layout.addWidget(self.legend)
         layout.addWidget(self.table, 1)
-        layout.addLayout(_row(self.follow_cursor, self.channel))
+        layout.addLayout(row(self.follow_cursor, self.channel, stretch=self.channel))
         layout.addWidget(self.patch_view)
-        layout.addLayout(_row(QLabel("Wedge angles of"), self.angle_group))
-        layout.addWidget(self.histogram)
+        layout.addLayout(row(QLabel("Wedge angles of"), self.angle_group, stretch=self.angle_group))
+        layout.addWidget(self._plots)
 
     def inspect(self, points: Points | None) -> None:
         """Link the panel to this vertices layer."""
@@ -125,13 +118,18 @@ class VertexPanel(QWidget):
         self._layers_changed()
         self._refresh()
 
+    def set_tracked(self, tracked: Tracked | None) -> None:
+        """With a movie's tracks, the selected vertex's angles are plotted against time."""
+        self._tracked = tracked
+        self._plot_track()
+
     def select_near(self, position: tuple[float, ...]) -> None:
         """Select the vertex at a world position, or none if there is none."""
         if self.points is not None and self.points.visible and self._viewer.dims.ndisplay == 2:
-            row = point_near(self._viewer, self.points, position)
-            if row is not None:
+            nearest = point_near(self._viewer, self.points, position)
+            if nearest is not None:
                 self._viewer.layers.selection.active = self.points  # napari rings points only in the active layer
-            self.points.selected_data = set() if row is None else {row}
+            self.points.selected_data = set() if nearest is None else {nearest}
 
     def _candidates(self) -> list[Points]:
         return [layer for layer in self._viewer.layers if is_vertices(layer)]
@@ -154,10 +152,6 @@ class VertexPanel(QWidget):
         if (active := self._viewer.layers.selection.active) in self._candidates():
             self.inspect(active)
 
-    def _follow_run(self) -> None:
-        if self._vertex_layers is not None:
-            self.inspect(self._vertex_layers.points)
-
     def _threshold_moved(self) -> None:
         if self._view is not None and len(self._view.vertex_set.vertices) > _INSTANT_VERTICES:
             self._rest.start(_REST_MS)
@@ -166,12 +160,17 @@ class VertexPanel(QWidget):
 
     def _apply_threshold(self) -> None:
         if self._view is not None:
-            self._view.set_threshold(round(self.threshold.value(), 2))
+            self._view.set_threshold(self.threshold.value())
 
     def showEvent(self, event: Any) -> None:
         super().showEvent(event)
         if self._view is not None and self._view.streaming:
             self._refresh()
+        self._mark()
+
+    def hideEvent(self, event: Any) -> None:
+        super().hideEvent(event)
+        self._marks.clear(self)
 
     def _refresh(self) -> None:
         if self._view is not None and self._view.streaming and not self.isVisible():
@@ -185,22 +184,20 @@ class VertexPanel(QWidget):
             vertex_set = self._view.vertex_set
             if not self._rest.isActive():
                 with QSignalBlocker(self.threshold):
-                    self.threshold.setValue(vertex_set.threshold)
+                    self.threshold.set_value(vertex_set.threshold)
             self.legend.setText(_legend(vertex_set.measurements["kind"], vertex_set.edited))
             self.table.set_frame(reading_order(vertex_set), self.points.selected_data)
             self._list_channels(self._view)
         self._show_angles()
         self._show_patch()
+        self._mark()
 
     def _list_channels(self, view: VertexView) -> None:
         result = view.vertex_set.result
         count = 1 if result.channel_axis is None else result.image.shape[result.channel_axis]
         names = result.source.channel_names or [f"channel {index}" for index in range(count)]
         entries = [("colour", None)] * (count == 3) + [(name, index) for index, name in enumerate(names)]
-        if [name for name, _ in entries] != [self.channel.itemText(index) for index in range(self.channel.count())]:
-            self.channel.clear()
-            for entry in entries:
-                self.channel.addItem(*entry)
+        self.channel.relist(entries)
         self.channel.setVisible(count > 1)
 
     def _show_angles(self) -> None:
@@ -233,6 +230,27 @@ class VertexPanel(QWidget):
         if self.points is not None and not self._picking:
             self.table.select(self.points.selected_data)
         self._show_patch()
+        self._mark()
+
+    def _plot_track(self) -> None:
+        self._plots.setCurrentWidget(self.histogram)
+        if self._view is None or self.points is None or self._tracked is None or len(self.points.selected_data) != 1:
+            return
+        if (vertex_set := self._view.vertex_set).result is self._tracked.result:
+            series = self._tracked.angles(vertex_set.drawn[min(self.points.selected_data)])
+            self.time_plot.set_series(*series, "angles (°)", column_unit(vertex_set.result, "t"))
+            self._plots.setCurrentWidget(self.time_plot)
+
+    def _mark(self) -> None:
+        self._plot_track()
+        if self._view is None or self.points is None or len(self.points.selected_data) != 1 or not self.isVisible():
+            self._marks.clear(self)
+        else:
+            self._marks.ring(self, self._view.vertex_set.result, self.points.data[min(self.points.selected_data)])
+
+    def _pressed(self, event: Any) -> Iterator[None]:
+        if (yield from released(event)) and self.isVisible() and self.clicks_pick:
+            self.select_near(event.position)
 
     def _picked(self, rows: np.ndarray, current: int) -> None:
         if self.points is None:
@@ -241,7 +259,7 @@ class VertexPanel(QWidget):
         try:
             if current >= 0:
                 self._viewer.layers.selection.active = self.points
-                centre_on(self._viewer, self.points, current)
+                centre_on(self._viewer, self.points, self.points.data[current])
                 self.centred.emit()
             self.points.selected_data = set(rows.tolist())
         finally:
@@ -250,30 +268,6 @@ class VertexPanel(QWidget):
     def _delete_selected(self) -> None:
         if self.points is not None:
             self.points.remove_selected()
-
-
-def _pick_on_click(reference: "weakref.ref[VertexPanel]", viewer: "Viewer", event: Any) -> Iterator[None]:
-    """A plain click picks a vertex, unless the active layer has a tool of its own in hand."""
-    start = np.array(event.pos)
-    yield
-    while event.type == "mouse_move":
-        yield
-    panel, active = reference(), viewer.layers.selection.active
-    is_click = event.button == 1 and np.abs(event.pos - start).max() < 3
-    if panel is not None and panel.isVisible() and is_click and (active is None or active.mode == "pan_zoom"):
-        panel.select_near(event.position)
-
-
-def _discard(callbacks: list, callback: Any, *_: Any) -> None:
-    with suppress(ValueError):
-        callbacks.remove(callback)
-
-
-def _row(label: QWidget, control: QWidget) -> QHBoxLayout:
-    row = QHBoxLayout()
-    row.addWidget(label)
-    row.addWidget(control, 1)
-    return row
 
 
 def _legend(kinds: pd.Series, edited: bool) -> str:

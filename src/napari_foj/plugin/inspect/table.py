@@ -1,4 +1,4 @@
-"""A sortable table of vertices that formats only the cells in view."""
+"""A sortable table of vertices or regions that formats only the cells in view."""
 
 from collections.abc import Collection
 from typing import Any
@@ -6,14 +6,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from qtpy.QtCore import QAbstractTableModel, QItemSelection, QItemSelectionModel, QModelIndex, Qt, Signal
-from qtpy.QtGui import QColor, QKeyEvent
+from qtpy.QtGui import QColor, QGuiApplication, QKeyEvent, QKeySequence
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableView
 
-from ...model.axes import unit_symbols
+from ...geometry.measurements import column_unit
+from ...io.text import cell_text
+from ...result import Result
+from ..layers.tracks import EVENT_COLORS
 from .style import KIND_COLORS, OTHER_COLOR
 from .vertex_set import VertexSet
 
 _ROOT = QModelIndex()
+
+
+def heading(column: str, result: Result) -> str:
+    """A column's name with its unit, unless that is plain from the name."""
+    unit = column_unit(result, column).replace("pixel", "px") if isinstance(column, str) else ""
+    return f"{column} ({unit})" if unit and not (unit == "px" and len(column) == 1) else str(column)
 
 
 def reading_order(vertex_set: VertexSet) -> pd.DataFrame:
@@ -21,8 +30,7 @@ def reading_order(vertex_set: VertexSet) -> pd.DataFrame:
     table, ndim = vertex_set.table(), vertex_set.result.boundaries.ndim
     pixels, world = list(table.columns[:ndim]), list(table.columns[ndim : 2 * ndim])
     first = ["kind", "score", *world, *table.filter(regex=r"^angle_\d$"), "contrast"]
-    units = zip(world, unit_symbols(vertex_set.result.source, ndim), strict=True)
-    headings = {name: f"{name} ({unit})" for name, unit in units if unit != "pixel"}
+    headings = {name: heading(name, vertex_set.result) for name in world}
     return table[[*first, *(name for name in table if name not in first + pixels), *pixels]].rename(columns=headings)
 
 
@@ -32,12 +40,12 @@ class _Model(QAbstractTableModel):
     def __init__(self, parent: QTableView) -> None:
         super().__init__(parent)
         self.order = np.empty(0, np.intp)  # the point shown in each row
-        self._frame = pd.DataFrame()
+        self.frame = pd.DataFrame()
         self._sorting: tuple[str, bool] | None = None
 
     def set_frame(self, frame: pd.DataFrame) -> None:
         self.beginResetModel()
-        self._frame = frame
+        self.frame = frame
         self.order = np.arange(len(frame))
         if self._sorting is not None and self._sorting[0] in frame:
             column = frame[self._sorting[0]]
@@ -46,45 +54,45 @@ class _Model(QAbstractTableModel):
         self.endResetModel()
 
     def sort(self, column: int, order: Qt.SortOrder = Qt.SortOrder.AscendingOrder) -> None:
-        if 0 <= column < self._frame.shape[1]:
-            self._sorting = (self._frame.columns[column], order == Qt.SortOrder.AscendingOrder)
-            self.set_frame(self._frame)
+        if 0 <= column < self.frame.shape[1]:
+            self._sorting = (self.frame.columns[column], order == Qt.SortOrder.AscendingOrder)
+            self.set_frame(self.frame)
 
     def rowCount(self, parent: QModelIndex = _ROOT) -> int:
         return 0 if parent.isValid() else len(self.order)
 
     def columnCount(self, parent: QModelIndex = _ROOT) -> int:
-        return 0 if parent.isValid() else self._frame.shape[1]
+        return 0 if parent.isValid() else self.frame.shape[1]
 
     def headerData(self, section: int, orientation: Qt.Orientation, role: int = Qt.ItemDataRole.DisplayRole) -> Any:
         if orientation == Qt.Orientation.Horizontal and role == Qt.ItemDataRole.DisplayRole:
-            return str(self._frame.columns[section]).replace("_", " ")
+            return str(self.frame.columns[section]).replace("_", " ")
         return None
 
     def data(self, index: QModelIndex, role: int = Qt.ItemDataRole.DisplayRole) -> Any:
         if role == Qt.ItemDataRole.DisplayRole:
-            value = self._frame.iat[self.order[index.row()], index.column()]
-            return f"{value:.2f}" if self._frame.columns[index.column()] == "score" else _text(value)
-        if role == Qt.ItemDataRole.DecorationRole and self._frame.columns[index.column()] == "kind":
-            return QColor(KIND_COLORS.get(self.data(index), OTHER_COLOR))
-        if role == Qt.ItemDataRole.TextAlignmentRole and self._frame.columns[index.column()] != "kind":
+            value = self.frame.iat[self.order[index.row()], index.column()]
+            return f"{value:.2f}" if self.frame.columns[index.column()] == "score" else _text(value)
+        if role == Qt.ItemDataRole.DecorationRole and self.frame.columns[index.column()] == "kind":
+            return QColor((KIND_COLORS | EVENT_COLORS).get(self.data(index), OTHER_COLOR))
+        if role == Qt.ItemDataRole.TextAlignmentRole and self.frame.columns[index.column()] != "kind":
             return Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
         return None
 
 
 def _text(value: Any) -> str:
     if not isinstance(value, float | np.floating):
-        return str(value)
+        return "" if value is None or value is pd.NA else str(value)
     number = float(value)
     if np.isnan(number):
         return ""
     return f"{number:.1f}" if 100 <= abs(number) < 1e7 else f"{number:#.4g}"
 
 
-class VertexTable(QTableView):
-    """Speaks of points by their row in the layer, however the table is sorted."""
+class Table(QTableView):
+    """Speaks of rows by their place in the frame that it was given, however it is sorted."""
 
-    picked = Signal(object, int)  # the selected points, and the one among them that has the focus or −1
+    picked = Signal(object, int)  # the selected rows, and the one among them that has the focus or −1
     delete_requested = Signal()
 
     def __init__(self) -> None:
@@ -116,7 +124,9 @@ class VertexTable(QTableView):
             self._columns = list(frame)
             # Qt's own widths leave room for so much padding that a dock would show two columns.
             for index, name in enumerate(frame):
-                widest = {"kind": "corner", "score": "0.00"}.get(name, "0000.0")
+                widest = {"score": "0.00", "label": "0000", "reason": "a wall is short or fleeting"}.get(name, "0000.0")
+                if name == "kind":
+                    widest = max(frame[name].cat.categories, key=len)
                 width = max(map(self.fontMetrics().horizontalAdvance, (str(name), widest)))
                 self.setColumnWidth(index, width + (34 if name == "kind" else 20))
 
@@ -139,10 +149,27 @@ class VertexTable(QTableView):
 
     def keyPressEvent(self, event: QKeyEvent | None) -> None:
         # Left to travel on, these keys would reach napari's window, which may delete a layer.
-        if event is not None and event.key() in (Qt.Key.Key_Delete, Qt.Key.Key_Backspace):
+        if event is None:
+            return
+        if event.key() in (Qt.Key.Key_Delete, Qt.Key.Key_Backspace):
             self.delete_requested.emit()
+        elif event.matches(QKeySequence.StandardKey.Copy):
+            self._copy()
+        elif Qt.Key.Key_A <= event.key() <= Qt.Key.Key_Z and not event.matches(QKeySequence.StandardKey.SelectAll):
+            event.ignore()  # Qt would search the table for it, and it may be one of the widget's keys
         else:
             super().keyPressEvent(event)
+
+    def _copy(self) -> None:
+        """The selected rows and their headings, as a spreadsheet in the user's locale reads them."""
+        rows = self._model.frame.iloc[self._model.order[np.isin(self._model.order, self._selected)]]
+        safe = rows.rename(columns=lambda name: cell_text(str(name).replace("_", " ")))
+        for name in safe.select_dtypes(exclude=["number", "bool"]):
+            safe[name] = safe[name].astype(object).map(lambda cell: cell_text(cell) if isinstance(cell, str) else cell)
+        if len(rows) and (clipboard := QGuiApplication.clipboard()) is not None:
+            clipboard.setText(
+                safe.to_csv(sep="\t", index=False, decimal=self.locale().decimalPoint(), lineterminator="\n")
+            )
 
     def _restore_selection(self) -> None:
         chosen = np.isin(self._model.order, self._selected)

@@ -1,4 +1,4 @@
-"""The vertices and rays layers of a widget's runs."""
+"""The vertices and rays layers of a result."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 from napari.layers import Layer, Points, Vectors
 from napari.utils.events import EventEmitter
-from napari.utils.notifications import show_warning
 from qtpy.QtCore import QTimer
 
 from ...model.vertices import DEFAULT_THRESHOLD
@@ -25,16 +24,16 @@ _PAUSE_MS = 3000
 
 
 class VertexLayers:
-    """Owns one result's Points and Vectors layers, and reuses them for the next result unless they were edited."""
+    """Owns one result's Points and Vectors layers, and reuses them for the next result."""
 
-    def __init__(self, viewer: "Viewer") -> None:
-        self.shown = EventEmitter(type_name="shown")  # after each `show`
+    def __init__(self, viewer: "Viewer", threshold: float = DEFAULT_THRESHOLD) -> None:
+        self.edited = EventEmitter(type_name="edited")  # by the user
         self._viewer = viewer
         self._points: Points | None = None
         self._rays: Vectors | None = None
         self._names: dict[str, tuple[str, str]] = {}  # for each type: what we asked for, and what napari made of it
         self._placement: dict[str, Any] = {}
-        self._threshold = DEFAULT_THRESHOLD
+        self._first_threshold = threshold
         self._pause = QTimer()
         self._pause.setSingleShot(True)
         self._pause.timeout.connect(self._draw_all)
@@ -49,12 +48,19 @@ class VertexLayers:
         return self._points if self._points in self.layers else None
 
     @property
-    def edited(self) -> bool:
-        if self.points is None:
-            return False
-        view = view_of(self.points)
-        view.sync()
-        return view.vertex_set.edited
+    def threshold(self) -> float:
+        return self._first_threshold if self._points is None else view_of(self._points).vertex_set.threshold
+
+    def adopt(self, layers: list[Layer], placement: dict[str, Any]) -> None:
+        """Take over those of a reader's layers that are the vertices and the rays."""
+        self._placement = dict(placement)
+        self._points = next((layer for layer in layers if isinstance(layer, Points)), None)
+        self._rays = next((layer for layer in layers if isinstance(layer, Vectors)), None)
+        for kind, layer in (("points", self._points), ("vectors", self._rays)):
+            if layer is not None:
+                self._names[kind] = (layer.name, layer.name)
+        if self._points is not None:
+            view_of(self._points, layers).edited.connect(self._announce)
 
     def show(self, result: Result, name: str, placement: dict[str, Any]) -> None:
         """Show a result in layers called "`name` vertices" and "`name` rays", unless the user has renamed them."""
@@ -64,14 +70,7 @@ class VertexLayers:
     def showing(self, result: Result, name: str, placement: dict[str, Any]) -> Iterator[None]:
         """Like `show`, with a pause between adding one layer and the other."""
         old_points, old_rays = self._points, self._rays
-        edited = self.layers if self.edited else []
-        if edited:
-            self.release()
-        for layer in edited:
-            layer.name += " (edited)"
-        if self._points is not None:
-            self._threshold = view_of(self._points).vertex_set.threshold
-        vertex_set = VertexSet.of(result, self._threshold)
+        vertex_set = VertexSet.of(result, self.threshold)
         self._pause.stop()
         if streaming := result.progress < 1:
             vertex_set = replace(vertex_set, drawn=vertex_set.drawn[:_STREAMED_VERTICES])
@@ -88,8 +87,6 @@ class VertexLayers:
             new_rays = rays_data(vertex_set, name, placement, old_rays)
         if points is None:
             new_points = points_data(vertex_set, name, placement, old_points)
-        if edited:
-            _set_aside(edited)  # only now, or the new layers would be hidden like them
         if new_rays:
             self._rays = self._add(new_rays)
         if points is None:
@@ -97,33 +94,30 @@ class VertexLayers:
             if self._points is not None:
                 view_of(self._points).attach(None)
             self._points = points = self._add(new_points)
+            view_of(points).edited.connect(self._announce)
         view = view_of(points)
         view.draw(vertex_set, streaming=streaming)
         view.attach(self._rays)
         if streaming:
             self._pause.start(_PAUSE_MS)
-        self.shown()
 
-    def move(self, result: Result, placement: dict[str, Any]) -> None:
-        """Measure the same vertices, edits and all, for a result that differs only in its place in the world."""
+    def move(self, placement: dict[str, Any]) -> None:
         for layer in self.layers:
             place(layer, placement, self._placement)
         self._placement = dict(placement)
-        if self._points is not None:
-            (view := view_of(self._points)).sync()
-            view.draw(replace(view.vertex_set, result=result))
+
+    def revise(self, result: Result) -> None:
+        """Show another revision of the same run, unless it is the one that the user's edit has just made."""
+        if self._points is not None and (view := view_of(self._points)).vertex_set.result is not result:
+            view.draw(VertexSet.of(result, self.threshold))
 
     def settle(self) -> None:
         """No more frames are coming: draw whatever the last one left out."""
         if self._pause.isActive():
             self._draw_all()
 
-    def release(self) -> None:
-        """Leave the layers as they are, and start new ones with the next result."""
-        self.settle()
-        if self._points is not None:
-            self._threshold = view_of(self._points).vertex_set.threshold
-        self._points = self._rays = None
+    def _announce(self) -> None:
+        self.edited()
 
     def _draw_all(self) -> None:
         self._pause.stop()
@@ -144,12 +138,3 @@ class VertexLayers:
             layer.name = wanted
             self._names[kind] = (wanted, layer.name)
         place(layer, placement, self._placement)
-
-
-def _set_aside(layers: list[Layer]) -> None:
-    for layer in layers:
-        layer.visible = False
-    show_warning(
-        "Your edits are kept in a hidden layer.\n"
-        "It is marked (edited), and Export… offers it. The new result has layers of its own, so it was not overwritten."
-    )

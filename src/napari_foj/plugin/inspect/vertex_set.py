@@ -6,27 +6,21 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from ...geometry.corrections import corrections_of, vertex_columns, vertex_edits, with_vertices
 from ...geometry.measurements import vertex_table
+from ...model.axes import named_source
 from ...model.vertices import DEFAULT_THRESHOLD, Vertices
 from ...result import Result
-
-_FOUND, _MOVED, _ADDED, _DELETED = range(4)
-_STATUS = ("none", "moved", "added")
 
 
 @dataclass(frozen=True, eq=False)
 class VertexSet:
-    """The model behind a vertices layer. It is immutable, so a duplicated layer or a writing thread may share it.
+    """The model behind a vertices layer. It is immutable, so a duplicated layer or a writing thread may share it."""
 
-    Every vertex keeps one index for good: the result's come first, then those that the user added.
-    """
-
-    result: Result
+    result: Result  # with the user's edits
     threshold: float
-    vertices: Vertices
-    status: np.ndarray  # (n,) int8
     drawn: np.ndarray  # the index of the vertex behind each point of the layer
-    notes: pd.DataFrame  # columns that the user added to the layer's features, by vertex index
+    began_edited: bool  # a file of version 1 says that it was edited, and not how
 
     @classmethod
     def of(cls, result: Result, threshold: float | None = None) -> "VertexSet":
@@ -34,89 +28,89 @@ class VertexSet:
         if threshold is None:
             saved = result.source.vertex_threshold
             threshold = DEFAULT_THRESHOLD if saved is None else saved
-        status = np.full(len(result.vertices), _FOUND, np.int8)
-        return cls(result, threshold, result.vertices, status, np.empty(0, np.intp), pd.DataFrame()).at(threshold)
+        # No threshold hides a vertex that the user placed.
+        counted = (result.vertices.scores >= threshold) | (vertex_edits(result) != "none")
+        return cls(result, threshold, np.flatnonzero(counted), result.source.vertices_edited)
 
-    def at(self, threshold: float) -> "VertexSet":
-        """The same vertices under another threshold."""
-        changed = replace(self, threshold=threshold)
-        return replace(changed, drawn=changed.kept())
+    @property
+    def vertices(self) -> Vertices:
+        return self.result.vertices
 
     @property
     def edited(self) -> bool:
-        found = len(self.result.vertices)
-        return bool(self.status[:found].any() or (self.status[found:] == _ADDED).any() or self.notes.shape[1])
+        return self.result.source.vertices_edited
 
-    def kept(self) -> np.ndarray:
-        """The indices of the vertices that count. No threshold hides one that the user placed."""
-        passing = (self.status == _FOUND) & (self.vertices.scores >= self.threshold)
-        return np.flatnonzero(passing | (self.status == _MOVED) | (self.status == _ADDED))
+    def at(self, threshold: float) -> "VertexSet":
+        """The same vertices under another threshold."""
+        return replace(self.of(self.result, threshold), began_edited=self.began_edited)
 
     @cached_property
     def measurements(self) -> pd.DataFrame:
         """One row for each point of the layer."""
-        vertices = self.vertices[self.drawn]
-        table = vertex_table(vertices, self.result.source)
-        # A saved result does not say who placed a vertex, but the solver gives none without rays.
-        status = np.where(np.isnan(vertices.directions).all(axis=1), _ADDED, self.status[self.drawn])
-        table["edit"] = pd.Categorical.from_codes(status, _STATUS)
-        return table
+        table = vertex_table(self.vertices[self.drawn], named_source(self.result))
+        return table.assign(edit=vertex_edits(self.result)[self.drawn])
+
+    @cached_property
+    def _own_columns(self) -> pd.DataFrame:
+        return vertex_columns(self.result).iloc[self.drawn].reset_index(drop=True)
 
     def table(self) -> pd.DataFrame:
         """The measurements, and the user's own columns."""
-        if not self.notes.shape[1]:
-            return self.measurements
-        return self.measurements.join(self.notes.reindex(self.drawn).reset_index(drop=True))
+        return self.measurements.join(self._own_columns) if self._own_columns.shape[1] else self.measurements
 
     def edited_result(self) -> Result:
-        """The result as it is to be saved: edited, and with the threshold but also the vertices below it."""
-        edited = self.edited or self.result.source.vertices_edited
-        source = replace(self.result.source, vertex_threshold=self.threshold, vertices_edited=edited)
-        remaining = self.vertices[self.status != _DELETED]
-        return replace(self.result, vertices=remaining[np.argsort(-remaining.scores, kind="stable")], source=source)
+        """The result as it is to be saved: with the threshold, but also with the vertices below it."""
+        source = replace(self.result.source, vertex_threshold=self.threshold)
+        strongest_first = np.argsort(-self.vertices.scores, kind="stable")
+        return replace(self.result, vertices=self.vertices[strongest_first], source=source)
 
     def absorb(self, positions: np.ndarray, features: pd.DataFrame) -> "VertexSet":
         """The set as the layer now has it: this very one if the user has changed nothing."""
-        placed = self._with_points(np.asarray(positions, float))
-        own = features.drop(columns=self.measurements.columns, errors="ignore").set_axis(placed.drawn)
-        if not own.shape[1]:
-            return replace(placed, notes=pd.DataFrame()) if placed.notes.shape[1] else placed
-        if own.equals(placed.notes.reindex(placed.drawn)):
-            return placed
-        unseen = placed.notes.drop(index=placed.drawn, errors="ignore").reindex(columns=own.columns)
-        return replace(placed, notes=pd.concat([own, unseen]) if len(unseen) else own)
+        positions, before = np.asarray(positions, float), self.vertices.positions[self.drawn]
+        own = features.drop(columns=self.measurements.columns, errors="ignore").reset_index(drop=True)
+        same_columns = own.equals(self._own_columns) or not (own.shape[1] or self._own_columns.shape[1])
+        if np.array_equal(before, positions) and same_columns:
+            return self
+        rows = _origins(before, positions)
+        unseen = np.delete(np.arange(len(self.vertices)), self.drawn)
+        sources = np.concatenate([np.append(self.drawn, -1)[rows], unseen])
+        vertices = _with_blank(self.vertices)[sources]
+        vertices.positions[: len(positions)] = positions
+        if len(unseen):
+            own = pd.concat([own, vertex_columns(self.result).iloc[unseen].filter(own.columns)], ignore_index=True)
+        source = replace(self.result.source, vertices_edited=self.began_edited)
+        result = with_vertices(replace(self.result, source=source), vertices, sources, own)
+        edited = result.source.vertices_edited or len(corrections_of(result).deleted) > 0
+        result = replace(result, source=replace(source, vertices_edited=edited))
+        return replace(self, result=result, drawn=_match(result.vertices.positions, positions))
 
     def complete(self) -> "VertexSet":
         """With every vertex that counts, even where the layer of a run in progress draws only the strongest."""
-        return self if len(self.drawn) == len(self.kept()) else self.at(self.threshold)
+        whole = self.at(self.threshold)
+        return self if len(self.drawn) == len(whole.drawn) else whole
 
-    def _with_points(self, positions: np.ndarray) -> "VertexSet":
-        # Points are recognised by position, because napari's events do not say what a paste or an assignment to
-        # `data` changed, and a new point inherits the features of the one selected before it.
-        before = self.vertices.positions[self.drawn]
-        if np.array_equal(before, positions):
-            return self
-        rows = _match(before, positions)
-        vanished = np.ones(len(before), bool)
-        vanished[rows[rows >= 0]] = False
-        status = self.status.copy()
-        if len(before) == len(positions):
-            moved = np.flatnonzero((rows < 0) & vanished)
-            rows[moved], vanished[moved] = moved, False
-            status[self.drawn[moved]] = np.maximum(status[self.drawn[moved]], _MOVED)
-        status[self.drawn[vanished]] = _DELETED
-        added = int((rows < 0).sum())
-        drawn = np.empty(len(positions), np.intp)
-        drawn[rows >= 0] = self.drawn[rows[rows >= 0]]
-        drawn[rows < 0] = len(status) + np.arange(added)
-        vertices = Vertices(
-            np.pad(self.vertices.positions, ((0, added), (0, 0))),
-            np.pad(self.vertices.scores, (0, added), constant_values=1),
-            np.pad(self.vertices.directions, ((0, added), (0, 0)), constant_values=np.nan),
-            np.pad(self.vertices.contrasts, (0, added), constant_values=np.nan),
-        )
-        vertices.positions[drawn] = positions
-        return replace(self, vertices=vertices, status=np.pad(status, (0, added), constant_values=_ADDED), drawn=drawn)
+
+def _with_blank(vertices: Vertices) -> Vertices:
+    """The vertices, and at index -1 what a point is that the user adds."""
+    return Vertices(
+        np.pad(vertices.positions, ((0, 1), (0, 0))),
+        np.pad(vertices.scores, (0, 1), constant_values=1),
+        np.pad(vertices.directions, ((0, 1), (0, 0)), constant_values=np.nan),
+        np.pad(vertices.contrasts, (0, 1), constant_values=np.nan),
+    )
+
+
+def _origins(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """For each point of `after`, the row of `before` that it was, moved or not; or -1 for a new one.
+
+    Points are recognised by position, because napari's events do not say what a paste or an assignment to `data`
+    changed, and a new point inherits the features of the one selected before it.
+    """
+    rows = _match(before, after)
+    if len(before) == len(after):
+        moved = np.flatnonzero((rows < 0) & ~np.isin(np.arange(len(before)), rows))
+        rows[moved] = moved
+    return rows
 
 
 def _match(before: np.ndarray, after: np.ndarray) -> np.ndarray:

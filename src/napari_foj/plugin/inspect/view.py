@@ -15,6 +15,7 @@ from ..layers.redraw import undrawn
 from .style import keeping_style, points_style, rays_of, rays_style
 from .vertex_set import VertexSet
 
+_APART = 1e-6  # pixels
 _views: "weakref.WeakKeyDictionary[Points, VertexView]" = weakref.WeakKeyDictionary()
 
 
@@ -56,6 +57,7 @@ class VertexView:
 
     def __init__(self, points: Points) -> None:
         self.changed = EventEmitter(type_name="changed")
+        self.edited = EventEmitter(type_name="edited")  # the change was the user's
         self.selected = EventEmitter(type_name="selected")  # only once the set agrees with the layer's rows
         self._points: Points = weakref.proxy(points)
         self._rays: weakref.ref[Vectors] | None = None
@@ -111,7 +113,10 @@ class VertexView:
     def sync(self) -> None:
         """Take in whatever the user has done to the points."""
         points, before = self._points, self.vertex_set
-        if self._drawing or (after := before.absorb(points.data, points.features)) is before:
+        if self._drawing:
+            return
+        _set_apart(points.data, len(before.drawn))
+        if (after := before.absorb(points.data, points.features)) is before:
             return
         points.metadata.update(_tag("vertices", after))
         self._drawing, self.streaming = True, False
@@ -123,6 +128,7 @@ class VertexView:
             self._drawing = False
         self._draw_rays()
         self.changed()
+        self.edited()
 
     def _selection_changed(self) -> None:
         count = len(self._points.data)
@@ -156,6 +162,13 @@ class VertexView:
         layer.events.data(value=data, action=ActionType.CHANGED, data_indices=range(len(data)), vertex_indices=((),))
         layer.events.properties()
         layer.events.features()
+
+
+def _set_apart(positions: np.ndarray, known: int) -> None:
+    """Corrections know a vertex by its position, and napari pastes a point exactly on its original."""
+    if len(positions) > known:
+        repeats = pd.DataFrame(positions).groupby(list(range(positions.shape[1])), dropna=False).cumcount()
+        positions[known:, -1] += _APART * repeats.to_numpy()[known:]
 
 
 def _tag(role: str, vertex_set: VertexSet) -> dict[str, Any]:

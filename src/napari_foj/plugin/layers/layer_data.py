@@ -1,8 +1,10 @@
 """A result as napari's layer data. Nothing here needs a viewer or the GUI thread."""
 
+from colorsys import hsv_to_rgb
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from napari.utils.colormaps import CyclicLabelColormap
 
 from ...model.calibration import Calibration
 from ...result import Result
@@ -17,7 +19,10 @@ Look = dict[str, Any]  # how one image layer is drawn: rgb, colormap, contrast_l
 KEY = "napari_foj"  # of our entry in a layer's metadata
 # Planes of more pixels are shown as pyramids, so that a frame sends only what is in view to the graphics card.
 PYRAMID_PIXELS = 1 << 23
+TRACK_ROLES = ("cell_tracks", "vertex_tracks", "events")
 _COARSEST_SIDE = 1024
+_OUTLINE_COLORS = 49
+_MOST_NARROW_LABELS = 60_000
 _CHANNEL_COLORS = ("magenta", "green", "cyan", "red", "blue", "yellow")
 _MAP_COLORS = {"boundaries": (1.0, 0.95, 0.25), "vertex_votes": (1.0, 0.15, 0.15)}
 
@@ -26,6 +31,17 @@ def role_of(layer: Any) -> str | None:
     """What a layer shows, if it is one of ours."""
     ours = layer.metadata.get(KEY)
     return ours.get("role") if isinstance(ours, dict) else None
+
+
+def slot_of(layer: Any) -> tuple[str, int]:
+    """The role and the channel of one of our layers."""
+    ours = layer.metadata[KEY]
+    return ours["role"], ours.get("channel", 0)
+
+
+def has_planes(result: Result) -> bool:
+    """Whether it covers more than one."""
+    return max(result.boundaries.shape[:-2], default=1) > 1
 
 
 def result_layers(result: Result, name: str, looks: list[Look] | None = None) -> list[LayerData]:
@@ -47,7 +63,7 @@ def picture_layers(
     names = result.source.channel_names or [f"{name} channel {channel}" for channel in range(len(planes))]
     layers = []
     for channel, (plane, look) in enumerate(zip(planes, looks, strict=True)):
-        common = _common(result, names[channel] if len(planes) > 1 else name, role)
+        common = common_arguments(result, names[channel] if len(planes) > 1 else name, role)
         if len(planes) > 1:
             common["metadata"][KEY]["channel"] = channel
         # The first channel hides the noisy layers beneath it, and the rest are mixed with it.
@@ -58,7 +74,7 @@ def picture_layers(
 
 
 def map_layer(result: Result, name: str, role: str) -> LayerData:
-    return _pixels(getattr(result, role), result, _common(result, name, role) | map_style(role), "image")
+    return _pixels(getattr(result, role), result, common_arguments(result, name, role) | map_style(role), "image")
 
 
 def map_style(role: str) -> Look:
@@ -75,18 +91,28 @@ def map_style(role: str) -> Look:
 
 def regions_layer(result: Result, name: str, labels: np.ndarray) -> LayerData:
     # napari draws 16-bit labels directly, and compiles a kernel on the GUI thread for wider ones.
-    labels = labels.astype(np.uint16) if labels.max() < 1 << 16 else labels
-    style = {"opacity": 0.45, "blending": "translucent_no_depth"}
-    return _pixels(labels, result, _common(result, name, "regions") | style, "labels")
+    # The layer gets a copy to paint in, with room for more labels.
+    copy = labels.astype(np.uint16 if labels.max() < _MOST_NARROW_LABELS else np.int32)
+    common = common_arguments(result, name, "regions")
+    common["metadata"][KEY]["labels"] = labels
+    style = {"opacity": 0.7, "blending": "translucent_no_depth", "colormap": outline_colors()}
+    return _pixels(copy, result, common | style, "labels")
+
+
+def outline_colors() -> CyclicLabelColormap:
+    """Light ones, which show on any micrograph as many of napari's do not, and no red, which is for pointing."""
+    hues = 0.09 + 0.78 * (np.arange(_OUTLINE_COLORS) * 0.618034 % 1)  # the golden ratio keeps successive ones apart
+    colors = [(*hsv_to_rgb(hue, 0.55 if 0.58 < hue < 0.8 else 0.9, 1.0), 1.0) for hue in hues]
+    return CyclicLabelColormap(colors=np.array([(0, 0, 0, 0), *colors]))
 
 
 def graph_layer(result: Result, name: str, graph: "Graph") -> LayerData:
     style = {"shape_type": "path", "edge_color": "cyan", "edge_width": 1, "opacity": 1.0}
     arguments = {"features": graph.edges, "ndim": result.boundaries.ndim, "blending": "translucent_no_depth"}
-    return list(graph.paths), _common(result, name, "graph") | style | arguments, "shapes"
+    return list(graph.paths), common_arguments(result, name, "graph") | style | arguments, "shapes"
 
 
-def _common(result: Result, name: str, role: str) -> dict[str, Any]:
+def common_arguments(result: Result, name: str, role: str) -> dict[str, Any]:
     return {
         "name": f"{name} {role.replace('_', ' ')}",
         "metadata": {KEY: {"role": role, "result": result}},

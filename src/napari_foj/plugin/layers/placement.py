@@ -50,7 +50,7 @@ def placement(source: Source, ndim: int) -> dict[str, Any]:
         "scale": tuple(scale.tolist()),
         "translate": tuple((plain[:-1, -1] + scale * source.origin(ndim)).tolist()),
         "affine": source.matrix(ndim) @ np.linalg.inv(plain) if source.affine else np.eye(ndim + 1),
-        "units": _known_units(source.units or ("pixel",) * ndim),
+        "units": known_units(source.units or ("pixel",) * ndim),
         "axis_labels": source.axis_labels or tuple(map(str, range(-ndim, 0))),
     }
 
@@ -62,7 +62,7 @@ def place(layer: "Layer", wanted: dict[str, Any], before: dict[str, Any]) -> Non
             setattr(layer, name, wanted[name])
 
 
-def _known_units(units: tuple[str, ...]) -> tuple[str, ...]:
+def known_units(units: tuple[str, ...]) -> tuple[str, ...]:
     """napari refuses a unit that Pint does not know, and files may name any."""
 
     def known(unit: str) -> bool:

@@ -12,19 +12,24 @@ T = TypeVar("T")
 _POLL_SECONDS = 0.02
 # Importing and compiling hold the interpreter, and a repaint asks for it hundreds of times. At Python's usual
 # 5 ms a turn, the window would seem frozen.
-_SWITCH_SECONDS = 0.0002
-_one_at_a_time = threading.Lock()
+_SWITCH_SECONDS, _USUAL_SWITCH_SECONDS = 0.0002, sys.getswitchinterval()
+_loading, _working = threading.Lock(), threading.Lock()  # one of each kind at a time
 
 
-def wait_for(work: Callable[[], T], cancel: threading.Event) -> T:
-    """Call `work` on a daemon thread. On `cancel`, raise `Cancelled` and leave it to end by itself."""
+def wait_for(work: Callable[[], T], cancel: threading.Event, *, loading: bool = False) -> T:
+    """Call `work` on a daemon thread. On `cancel`, raise `Cancelled` and leave it to end by itself.
+
+    `loading` is for importing and compiling, which the other work need not wait for.
+    """
     answers: list[T] = []
     failures: list[Exception] = []
+    lock = _loading if loading else _working
     # Taking the lock here, not on the new thread, means that abandoned waits leave no threads behind.
-    while not _one_at_a_time.acquire(timeout=_POLL_SECONDS):
+    while not lock.acquire(timeout=_POLL_SECONDS):
         if cancel.is_set():
             raise Cancelled
-    thread = threading.Thread(target=_fulfil, args=(work, answers, failures), name="napari-foj background", daemon=True)
+    arguments = (work, answers, failures, lock)
+    thread = threading.Thread(target=_fulfil, args=arguments, name="napari-foj background", daemon=True)
     thread.start()
     while True:
         thread.join(_POLL_SECONDS)
@@ -35,13 +40,13 @@ def wait_for(work: Callable[[], T], cancel: threading.Event) -> T:
             raise Cancelled
 
 
-def _fulfil(work: Callable[[], T], answers: list[T], failures: list[Exception]) -> None:
-    usual = sys.getswitchinterval()
+def _fulfil(work: Callable[[], T], answers: list[T], failures: list[Exception], lock: threading.Lock) -> None:
     sys.setswitchinterval(_SWITCH_SECONDS)
     try:
         answers.append(work())
     except Exception as error:
         failures.append(error)
     finally:
-        sys.setswitchinterval(usual)
-        _one_at_a_time.release()
+        lock.release()
+        if not (_loading.locked() or _working.locked()):
+            sys.setswitchinterval(_USUAL_SWITCH_SECONDS)

@@ -1,16 +1,22 @@
 """The layers chosen for analysis, read as one image."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from napari.layers import Image, Labels, Layer, Shapes
 
+from ...io.read.alpha import is_opacity
 from ...jobs.stack import Stack
 from ...model.parameters import LIMITS
 from ...model.source import Source
 from ..layers.layer_data import Look, channel_color
 from ..layers.placement import layer_matrix, source_of
-from .masks import LayerMask
+from .masks import LayerMask, WithoutRows
+from .opened import description_of
+
+_ALPHA_SIDE = 256  # about this many rows and columns are looked at, to tell opacity from a channel
 
 
 @dataclass(frozen=True)
@@ -43,17 +49,42 @@ class Inputs:
         lengths = self.image.data.shape[: self.image.ndim]
         return tuple(int(length) for axis, length in enumerate(lengths) if axis != self.channel_axis)
 
+    @cached_property
+    def alpha(self) -> bool:
+        """Whether the last of four colours is opacity. napari takes it so, but it may be a fourth stain."""
+        if not self.image.rgb or self.image.data.shape[-1] != 4:
+            return False
+        if (found := description_of(self.image)) is not None:
+            return found.alpha
+        data = self.image.data[-1] if self.image.multiscale else self.image.data
+        rows, columns = (slice(None, None, max(1, side // _ALPHA_SIDE)) for side in data.shape[-3:-1])
+        values = np.asarray(data[*[0] * (len(data.shape) - 3), rows, columns, -1])
+        return is_opacity(values, values.dtype)
+
+    @property
+    def data_bar(self) -> range:
+        """The rows that hold the instrument's lettering, as far as the image's file says."""
+        found = description_of(self.image)
+        return range(0) if found is None else found.data_bar
+
+    def notes(self) -> list[str]:
+        """What the user should know about how the image is read."""
+        return [f"Left out the instrument’s data bar, the last {len(self.data_bar)} rows."] * bool(self.data_bar)
+
     def source(self) -> Source:
         names = tuple(layer.name for layer in self.channels) if len(self.channels) > 1 else ()
         return replace(source_of(self.image, self.channel_axis), channel_names=names)
 
     def stack(self) -> Stack:
         """Reads no pixels."""
-        image, mask = self.image, None
+        image = self.image
+        mask: Any = None
         if self.mask is not None:
             mask = LayerMask(self.mask, self.shape, self.source().matrix(len(self.shape)), invert=self.invert_mask)
+        if self.data_bar:
+            mask = WithoutRows(mask, self.shape, self.data_bar)
         if image.rgb:
-            return Stack(image.data, -1, mask, alpha=image.data.shape[-1] == 4)
+            return Stack(image.data, -1, mask, alpha=self.alpha)
         for layer in self.channels:
             if layer.ndim == image.ndim and not np.allclose(layer_matrix(layer), layer_matrix(image), atol=0):
                 raise ValueError(
@@ -67,7 +98,10 @@ class Inputs:
     def looks(self) -> list[Look]:
         """How to draw each smoothed layer so that it can be compared with its source."""
         if self.image.rgb:
-            return [{"rgb": True, "contrast_limits": _limits(self.image), "gamma": self.image.gamma}]
+            look = {"contrast_limits": _limits(self.image), "gamma": self.image.gamma}
+            if self.image.data.shape[-1] == 3 or self.alpha:
+                return [look | {"rgb": True}]
+            return [look | {"colormap": color} for color in ("red", "green", "blue", "gray")]
         looks: list[Look] = [
             {
                 "colormap": layer.colormap,

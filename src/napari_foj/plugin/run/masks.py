@@ -36,6 +36,19 @@ class LayerMask:
         return self._painted(index[:-2], rows, columns) != self._invert
 
 
+class WithoutRows:
+    """Another mask, or else the whole image, less some rows."""
+
+    dtype = np.dtype(bool)
+
+    def __init__(self, mask: LayerMask | None, shape: tuple[int, ...], rows: range) -> None:
+        self.shape, self._mask = shape, mask
+        self._used = np.broadcast_to(~np.isin(np.arange(shape[-2]), rows)[:, None], shape[-2:])
+
+    def __getitem__(self, index: tuple[Any, ...]) -> np.ndarray:
+        return self._used[index[-2:]] & (True if self._mask is None else self._mask[index])
+
+
 def _labels_painter(layer: Labels, to_layer: np.ndarray) -> Painter:
     labels, ndim = layer.data[0] if layer.multiscale else layer.data, len(to_layer) - 1
 

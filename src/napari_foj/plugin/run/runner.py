@@ -29,6 +29,13 @@ class Ticket:
         return self.received == self.sent
 
 
+@dataclass(frozen=True)
+class Waiting:
+    """Any task may yield this, to say what it is about to do."""
+
+    text: str
+
+
 Task = Callable[[Ticket], Iterator[Any]]
 _ENDED = object()  # follows a task's last item
 _TURN_MS = 5  # with none, a repaint and the user's input need not get their turn

@@ -6,49 +6,66 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
-from functools import partial
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 from weakref import WeakSet
 
 import numpy as np
-from napari.layers import Shapes
 
+from ...io.read.description import named_planes, section_spacing
 from ...jobs.stack import Region, Stack
+from ...model.axes import METRES, SECONDS, unit_symbols
 from ...model.execution import Cancelled, Execution
-from ...model.parameters import Parameters
+from ...model.parameters import REGION_SETTINGS, Parameters
+from ...model.source import Source
 from ...result import Result
-from ..layers.layer_data import LayerData, Look, graph_layer, picture_layers, regions_layer
+from ...solver.loading import load_torch
 from .background import wait_for
-from .runner import Ticket
-from .viewport import Window
+from .inputs import Inputs
+from .runner import Ticket, Waiting
+from .viewport import Window, middle_of, plane_in_view, shows_planes, window_in_view
+
+if TYPE_CHECKING:
+    from napari import Viewer
 
 # The least time between frames; a solver's step adds to it. Each frame holds the solver up while napari takes it in,
 # so they come fastest when the user is tuning, and wants to see more than to finish.
 _TUNING_SECONDS, _RUNNING_SECONDS = 0.1, 0.75
 _RENDER_SHARE = 0.35  # the most of a run's time that goes on frames, where they are slow to render
+_STEPS = SECONDS | METRES
 _devices: list[str] = []
 _warm = threading.Event()
 _surveyed: WeakSet[Stack] = WeakSet()
 
 
 @dataclass(frozen=True)
+class Settings:
+    """Everything in the controls that bears on a run."""
+
+    inputs: Inputs
+    parameters: Parameters
+    engine: str
+    device: str
+    visible_only: bool
+    all_planes: bool
+    chosen: frozenset[str]  # the parameters that Auto must keep
+    touched: bool  # whether the user has tuned any
+
+
+@dataclass(frozen=True)
 class Request:
-    """One run. Two that are equal give the same result."""
+    """One run. Two that are equal give the same field."""
 
     stack: Stack
-    parameters: Parameters
+    solving: Parameters
     engine: str
     device: str
     plane: tuple[int, ...] | None
     window: Window | None
+    parameters: Parameters = field(compare=False)
+    source: Source = field(compare=False)
     focus: Region | None = field(compare=False)
     tuning: bool = field(compare=False)  # whether a change started it, rather than Run
-
-
-@dataclass(frozen=True)
-class Waiting:
-    text: str
 
 
 class Started:
@@ -69,43 +86,49 @@ class Frame:
 
 
 @dataclass(frozen=True)
-class Readout:
-    role: str
-    layers: list[LayerData]
-    built: Shapes | None = None  # the graph's layer, which is slow to make
-
-
-@dataclass(frozen=True)
 class Suggestion:
     parameters: Parameters
-    noise: str
+    description: str
+
+
+def solving(parameters: Parameters) -> Parameters:
+    """Without what can be changed after a run."""
+    return replace(parameters, **{name: getattr(Parameters(), name) for name in REGION_SETTINGS})
+
+
+def request_for(viewer: "Viewer", settings: Settings, stack: Stack, last: Request | None, tuning: bool) -> Request:
+    """What the controls and the view ask for. Call it on the GUI thread."""
+    source, parameters = settings.inputs.source(), settings.parameters
+    plane = plane_in_view(viewer, source, stack.shape)
+    view, window = window_in_view(viewer, source, stack.shape), None
+    if settings.visible_only:
+        kept = last.window if last and not shows_planes(viewer) else None
+        window = kept or middle_of(view)
+        if any(cut.start >= cut.stop for cut in window):
+            raise ValueError("The image is out of view. Pan back to it, or turn off “Visible region only”.")
+    only = None if settings.all_planes or not plane else plane
+    where = settings.engine, settings.device, only, window
+    return Request(stack, solving(parameters), *where, parameters, source, (plane, *view), tuning)
 
 
 def prepare(ticket: Ticket, *, kernels: bool = True) -> Iterator[Waiting | Devices]:
     """Import Torch and compile the kernels, unless that has been done."""
     if not _devices:
         yield Waiting("Loading PyTorch…")
-        _devices[:] = wait_for(_load, ticket.cancel)
+        _devices[:] = wait_for(_load, ticket.cancel, loading=True)
     yield Devices(list(_devices))
     if kernels and not _warm.is_set():
         from ...pipeline import warm_up
 
         yield Waiting("Preparing the solver’s kernels, which takes longest the first time…")
-        wait_for(warm_up, ticket.cancel)
+        wait_for(warm_up, ticket.cancel, loading=True)
         _warm.set()
 
 
 def _load() -> list[str]:
     # Python's last garbage collections would walk all of Torch and Numba, and add two seconds to quitting.
     atexit.register(gc.freeze)
-    try:
-        import torch  # noqa: F401
-    except (ImportError, OSError) as error:
-        remedy = "Reinstall it as pytorch.org describes."
-        if "c10.dll" in str(error):
-            remedy = 'On Windows it may have to load before Qt: start napari with python -c "import torch, napari; '
-            remedy += 'napari.Viewer(); napari.run()".'
-        raise ValueError(f"PyTorch could not be loaded. {remedy} The cause: {error}") from error
+    load_torch()
     from ...auto import choose as auto  # noqa: F401
     from ...jobs import job  # noqa: F401
     from ...solver.engines import available_devices
@@ -126,9 +149,8 @@ def solve(request: Request, cache: dict[Any, Any], sketch: bool, ticket: Ticket)
     execution = Execution(request.engine, request.device, cancel=ticket.cancel, cache=cache)
     if request.stack not in _surveyed:
         yield Waiting("Reading the image…")
-    steps = job.run(
-        request.stack, request.parameters, execution, plane=request.plane, window=request.window, focus=request.focus
-    )
+    scope: dict[str, Any] = {"plane": request.plane, "window": request.window, "focus": request.focus}
+    steps = job.run(request.stack, request.parameters, execution, axis_labels=request.source.axis_labels, **scope)
     _surveyed.add(request.stack)
     yield Started()
     step, due, interval = None, 0.0, _TUNING_SECONDS if request.tuning else _RUNNING_SECONDS
@@ -149,28 +171,23 @@ def solve(request: Request, cache: dict[Any, Any], sketch: bool, ticket: Ticket)
         steps.close()  # the next run must find this one's memory free, whoever still holds the exception
 
 
-def read_out(result: Result, looks: list[Look], roles: list[str], ticket: Ticket) -> Iterator[Waiting | Readout]:
-    """The sketch, the regions or the graph of a result."""
-    for role in roles:
-        yield Waiting(f"Making the {role}…")
-        yield wait_for(partial(_readout, result, looks, role), ticket.cancel)
-
-
-def _readout(result: Result, looks: list[Look], role: str) -> Readout:
-    name = result.source.name
-    if role == "sketch":
-        return Readout(role, picture_layers(result, name, role, result.sketch(), looks))
-    if role == "regions":
-        return Readout(role, [regions_layer(result, name, result.regions())])
-    paths, arguments, _ = layer = graph_layer(result, name, result.graph())
-    # napari compiles its own kernels for the first path that it is given, which takes seconds.
-    return Readout(role, [layer], Shapes(paths, **arguments))
-
-
-def suggest(stack: Stack, base: Parameters, ticket: Ticket) -> Iterator[object]:
+def suggest(stack: Stack, settings: Settings, source: Source, ticket: Ticket) -> Iterator[object]:
     yield from prepare(ticket)
-    from ...auto.choose import suggest_for
+    from ...auto.choose import choose
 
-    yield Waiting("Measuring the noise and the detail…")
-    noise = stack.calibration(Execution(cancel=ticket.cancel).check).describe()
-    yield Suggestion(wait_for(lambda: suggest_for(stack, base), ticket.cancel), noise)
+    yield Waiting("Looking at the image…")
+    check = Execution(cancel=ticket.cancel).check
+    current = _with_planes(settings, source, stack.shape)
+    choice = wait_for(lambda: choose(stack, current, settings.chosen, check), ticket.cancel)
+    yield Suggestion(choice.parameters, choice.description)
+
+
+def _with_planes(settings: Settings, source: Source, shape: tuple[int, ...]) -> Parameters:
+    """The parameters with what the layer's axes say about its planes, where the user has not said."""
+    units = zip(unit_symbols(source, len(shape))[:-2], shape, strict=False)
+    by_unit = ("time" if unit in SECONDS else "depth" for unit, length in units if length > 1 and unit in _STEPS)
+    found = {
+        "planes": named_planes(source, shape) or next(by_unit, "apart"),
+        "plane_spacing": section_spacing(source, len(shape)) or 1.0,
+    }
+    return replace(settings.parameters, **{name: found[name] for name in found.keys() - settings.chosen})  # type: ignore[arg-type]

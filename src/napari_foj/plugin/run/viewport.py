@@ -28,6 +28,10 @@ def shows_planes(viewer: "Viewer") -> bool:
     return sorted(viewer.dims.displayed) == [viewer.dims.ndim - 2, viewer.dims.ndim - 1]
 
 
+def shows_other_axes(viewer: "Viewer") -> bool:
+    return viewer.dims.ndisplay == 2 and not shows_planes(viewer)
+
+
 def window_in_view(viewer: "Viewer", source: Source, shape: tuple[int, ...]) -> Window:
     """The rows and columns that the canvas covers, which may be none; or all, if it does not show planes."""
     if not shows_planes(viewer):

@@ -41,13 +41,15 @@ class Watcher(QObject):
             self._connections.append((layer.events.data, self._data_changed))
             if isinstance(layer, Labels):
                 self._connections.append((layer.events.paint, self._painted))
-            moved = self._painted if layer is inputs.mask else self._transformed
-            self._connections += [(getattr(layer.events, name), moved) for name in (*PLACEMENT, "rotate", "shear")]
+            moves = (getattr(layer.events, name) for name in (*PLACEMENT, "rotate", "shear"))
+            self._connections += [(event, self._transformed) for event in moves]
         for event, callback in self._connections:
             event.connect(callback)
 
-    def ignore_view_move(self) -> None:
+    def ignore_moves(self) -> None:
+        """Forget the moves of the view and of the layers that have not been told yet."""
         self._view.stop()
+        self._layer.stop()
 
     def close(self) -> None:
         for event, callback in self._connections:

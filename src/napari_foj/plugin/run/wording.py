@@ -1,6 +1,9 @@
 """The status line's words."""
 
+from ...geometry.corrections import regions_edited
 from ...model.parameters import Parameters
+from ...result import Result
+from .inputs import Inputs
 from .tasks import Frame, Request
 from .viewport import VIEW_SIDE
 
@@ -16,25 +19,40 @@ _IN_THE_WIDGET = {
 }
 
 
-def under_way(frame: Frame | None, request: Request) -> str:
-    return f"Solving{_scope(request)}… {_share(frame) if frame else '0%'}"
+def under_way(frame: Frame | None, request: Request, seen: str) -> str:
+    return f"Solving {_scope(request)}… {_share(frame) if frame else '0%'} {seen}".strip()
 
 
-def outcome(frame: Frame, request: Request, seconds: float) -> str:
-    """What to say if this frame is the last."""
-    if frame.result.progress < 1:
+def outcome(frame: Frame, request: Request, seconds: float, seen: str, remarks: list[str]) -> str:
+    """What to say if this frame is the last. `seen` is what Auto saw, if it chose the parameters just now."""
+    result = frame.result
+    if result.progress < 1:
         return f"Stopped at {_share(frame)}."
-    blank = " No boundaries were found." * (frame.total == 1 and not frame.result.boundaries.any())
-    return f"Solved{_scope(request)} in {seconds:.1f} s; {frame.result.calibration.describe()}.{blank}"
+    ending = f". {seen}" if seen else f"; {result.calibration.describe()}."
+    blank = "No boundaries were found." * (frame.total == 1 and not result.boundaries.any())
+    sentences = [f"Solved {_scope(request)} in {seconds:.1f} s{ending}", *remarks, *result.notes, blank]
+    return " ".join(filter(None, sentences))
 
 
-def suggestion(parameters: Parameters, noise: str) -> str:
-    lines = f"{parameters.structure.replace('_', ' ')}, " * (parameters.structure != "edges")
-    shading = "linear colour, " * (parameters.color_model == "linear")
+def other_axes(inputs: Inputs) -> str:
+    rows, columns = inputs.shape[-2:]
     return (
-        f"Found {noise}. Chose {lines}{shading}R = {parameters.patch_size}, "
-        f"λB = {parameters.boundary_weight:g} and λC = {parameters.color_weight:g}."
+        f"These are its last two axes ({rows} × {columns}), not the two on show. "
+        "To solve those, transpose the layer’s data so that they come last."
     )
+
+
+def suggestion(name: str, parameters: Parameters, description: str) -> str:
+    planes = {"time": " The planes are a movie.", "depth": " The planes are a volume."}.get(parameters.planes, "")
+    return (
+        f"In “{_short(name)}” Auto saw {description}. It chose R = {parameters.patch_size}, "
+        f"λB = {parameters.boundary_weight:g} and λC = {parameters.color_weight:g}.{planes}"
+    )
+
+
+def steered(before: Result) -> str:
+    lost = " They replace those that you corrected, which Undo brings back." * regions_edited(before)
+    return "Found the regions again." + lost
 
 
 def failure(error: Exception) -> str:
@@ -62,4 +80,8 @@ def _scope(request: Request) -> str:
         parts.append(f"the {'middle' if max(sides) == VIEW_SIDE else 'visible'} {sides[0]} × {sides[1]} pixels")
     if request.plane is not None and max(request.stack.shape[:-2]) > 1:
         parts.append(f"plane {', '.join(map(str, request.plane))}")
-    return " " * bool(parts) + " of ".join(parts)
+    return " of ".join([*parts, f"“{_short(request.source.name)}”"])
+
+
+def _short(name: str) -> str:
+    return name if len(name) <= 24 else f"{name[:14]}…{name[-9:]}"

@@ -1,0 +1,1 @@
+"""Correcting a result: the tools, the walk through doubtful walls, their keys, and undo."""

@@ -1,0 +1,31 @@
+"""What the user has done to a regions layer with napari's own tools."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...geometry.corrections import region_columns, with_region_columns
+from ...geometry.edits import accept_painted
+from ...result import Result
+
+
+def with_painting(result: Result, data: Any, features: pd.DataFrame, ours: dict[str, Any]) -> Result:
+    """The result with the layer's paint and the user's own columns: this very one if there is nothing new.
+
+    `ours` is our entry in the layer's metadata, which holds the labels and the features that it was last given.
+    """
+    if isinstance(data, np.ndarray) and not np.array_equal(data, ours["labels"]):
+        if data.shape != result.boundaries.shape:
+            raise ValueError(f"The regions layer has shape {data.shape}, and its result has {result.boundaries.shape}.")
+        painted = accept_painted(result, data)
+    else:
+        painted = result
+    given = ours.get("features")
+    if given is None or "index" not in features:
+        return painted
+    own = [name for name in features if name not in given or name in region_columns(result)]
+    before = [name for name in given if name in region_columns(result)]
+    if own == before and (not own or features[own].equals(given[own])):
+        return painted
+    return with_region_columns(painted, features[own].set_axis(features["index"].to_numpy()))

@@ -1,0 +1,85 @@
+"""A movie's tracks and events as layer data. Nothing here needs a viewer or the GUI thread."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...geometry.linking.events import event_table
+from ...geometry.linking.tracks import vertex_tracks
+from ...geometry.measurements import vertex_table
+from ...model.axes import named_source
+from ...model.planes import linked_axis
+from ...result import Result
+from .layer_data import LayerData, common_arguments
+
+EVENT_COLORS = {"division": "#00e08a", "vanishing": "#ff9d00", "appearance": "#35b6ff", "exchange": "#ff5ce1"}
+
+
+@dataclass(frozen=True)
+class Tracked:
+    result: Result
+    events: pd.DataFrame
+    vertices: pd.DataFrame  # a row for each of the result's
+
+    @classmethod
+    def of(cls, result: Result) -> "Tracked":
+        return cls(result, event_table(result), vertex_tracks(result))
+
+    def angles(self, vertex: int) -> tuple[np.ndarray, np.ndarray]:
+        """The times of a vertex's track, and its wedge angles, with each wedge in one column throughout."""
+        track = self.vertices[self.vertices["track"] == self.vertices["track"].iloc[vertex]].sort_values("t")
+        table = vertex_table(self.result.vertices[track.index.to_numpy()], named_source(self.result))
+        angles, rays = (table.filter(regex=f"^{name}_").to_numpy(float, copy=True) for name in ("angle", "direction"))
+        first = rays[0, 0]
+        for row, degree in enumerate(table["degree"]):
+            if degree:  # the table starts each vertex's wedges at +x, which a ray may cross
+                nearest = int(np.cos(np.radians(rays[row, :degree] - first)).argmax())
+                angles[row, :degree], first = np.roll(angles[row, :degree], -nearest), rays[row, nearest]
+        return track["t"].to_numpy(float), angles
+
+
+def own_pixels(table: pd.DataFrame, result: Result) -> np.ndarray:
+    """The positions of a table's rows in the result's own pixels. The table has those of the full image."""
+    ndim = result.boundaries.ndim
+    return table[[f"axis-{axis}" for axis in range(ndim)]].to_numpy(float) - result.source.origin(ndim)
+
+
+def track_layers(tracked: Tracked, cells: pd.DataFrame) -> list[LayerData]:
+    """`cells` is the table of regions. A Tracks layer can take only the first axis for time."""
+    result, events, name = tracked.result, tracked.events, tracked.result.source.name
+    layers: list[LayerData] = []
+    for role, table, column in (("cell_tracks", cells, "label"), ("vertex_tracks", tracked.vertices, "track")):
+        if len(table) and linked_axis(result) == 0:
+            table = table.sort_values([column, "axis-0"], kind="stable").reset_index(drop=True)
+            data = np.column_stack([table[column], own_pixels(table, result)])
+            of_cells = role == "cell_tracks"
+            arguments = {
+                "features": table.filter(regex="^(area|speed|velocity_.)$").fillna(0),
+                "graph": _parents(events, set(table[column])) if of_cells else {},
+                "visible": of_cells,
+                "blending": "translucent_no_depth",
+                "tail_length": 10,
+            }
+            layers.append((data, common_arguments(result, name, role) | arguments, "tracks"))
+    arguments = {
+        "features": events.drop(columns=events.filter(regex="^axis-").columns).astype({"reason": object}),
+        "ndim": result.boundaries.ndim,
+        "symbol": "star",
+        "size": 11,
+        "canvas_size_limits": (10, 28),
+        "border_color": "black",
+        "face_color": "kind",
+        "face_color_cycle": {"colormap": EVENT_COLORS, "fallback_color": ["white"]},
+    }
+    return [*layers, (own_pixels(events, result), common_arguments(result, name, "events") | arguments, "points")]
+
+
+def _parents(events: pd.DataFrame, labels: set[int]) -> dict[int, list[int]]:
+    divisions = events.loc[events["kind"] == "division", ["label_1", "label_2", "label_3"]].to_numpy().tolist()
+    return {
+        daughter: [mother]
+        for mother, *daughters in divisions
+        for daughter in daughters
+        if daughter != mother and {mother, daughter} <= labels
+    }

@@ -1,0 +1,1 @@
+"""The "Measure" tab: the table of regions, its summary and its plots."""
