@@ -36,7 +36,7 @@ def pictured(shape, structure, sigma=0.0, height=1.0):
     return ideal_result(noisy(height * clean[structure], sigma), distances, **parts).with_regions(inside)
 
 
-@pytest.mark.parametrize(("cell", "bend", "degrees"), [(28, 0.001, 4.0), (28, 0.02, 7.0), (45, 0.01, 4.0)])
+@pytest.mark.parametrize(("cell", "bend", "degrees"), [(28, 0.001, 3.0), (28, 0.02, 7.0), (45, 0.01, 4.0)])
 def test_the_pixels_alone_place_junctions_and_tangents_in_noise(cell, bend, degrees):
     cells = tissue(5, 8 * cell, cell, bend)
     result = tissue_result(cells, 0.3)
@@ -125,6 +125,23 @@ def test_the_graph_does_not_depend_on_what_was_traced_before():
     afresh = replace(renamed, field=replace(renamed.field)).graph()
     assert renamed.graph().edges.equals(afresh.edges)
     assert (afresh.edges["left"] > afresh.edges["right"]).all()
+
+
+@pytest.mark.parametrize("structure", ["edges", "bright_lines"])
+def test_a_large_plane_is_fitted_in_batches_that_leave_no_trace_and_hear_a_stop(structure, monkeypatch):
+    result, calls = tissue_result(tissue(1), 0.1, structure), []
+    monkeypatch.setattr("napari_foj.geometry.curves._BATCH", 50)
+    monkeypatch.setattr("napari_foj.geometry.profiles._STRIP", 1)
+
+    def afresh(check):
+        unkept = replace(result, field=replace(result.field), vertices=result.field_vertices, field_vertices=None)
+        return with_labels(replace(unkept, labels=None), result.labels, check=check)
+
+    batched = afresh(lambda: calls.append(None))
+    np.testing.assert_allclose(batched.vertices.positions, result.vertices.positions, atol=1e-4)
+    np.testing.assert_allclose(batched.graph().edges, result.graph().edges, atol=1e-4)
+    with pytest.raises(IndexError):
+        afresh(calls[: len(calls) // 2].pop)
 
 
 def test_what_a_result_hands_out_is_the_callers_to_change():

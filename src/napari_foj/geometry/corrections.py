@@ -1,6 +1,7 @@
 """Reading and recording the user's own changes to vertices, and their own columns for vertices and regions."""
 
 from dataclasses import replace
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,12 +14,14 @@ from ..model.vertices import Vertices
 
 AnySolution = TypeVar("AnySolution", bound=Solution)
 EDITS = ("none", "moved", "added")
+_EDIT = pd.CategoricalDtype(EDITS)
 # Planes count as this many pixels apart, so that no point is ever near one in another plane.
 _PLANE_GAP = 1e7
+_no_corrections = cache(Corrections.none)
 
 
 def corrections_of(result: Solution) -> Corrections:
-    return result.corrections or Corrections.none(result.boundaries.ndim)
+    return result.corrections or _no_corrections(result.boundaries.ndim)
 
 
 def corrected(result: AnySolution, **changes: Any) -> AnySolution:
@@ -35,7 +38,7 @@ def vertex_edits(result: Solution) -> pd.Categorical:
     is_moved, is_added = (rows_of(vertices.positions, own) >= 0 for own in (corrections.moved_to, corrections.added))
     # A file of version 1 does not say who placed a vertex, but the solver gives none without rays.
     is_added |= np.isnan(vertices.directions).all(axis=1)
-    return pd.Categorical.from_codes(np.where(is_added, 2, is_moved), EDITS)
+    return pd.Categorical.from_codes(np.where(is_added, 2, is_moved), dtype=_EDIT)
 
 
 def found_positions(result: Solution) -> np.ndarray:

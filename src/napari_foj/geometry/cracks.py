@@ -6,6 +6,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
+from .curves import Check, carry_on
+
 
 @dataclass(frozen=True, eq=False)
 class Chains:
@@ -31,45 +33,57 @@ class Chains:
         return before, after
 
 
-def trace(labels: np.ndarray) -> Chains:
+def trace(labels: np.ndarray, check: Check = carry_on) -> Chains:
     """The chains of a 2-D label image that is not all 0."""
-    tails, heads, left, right = _cracks(labels)
-    corners, ids = np.unique(np.concatenate([tails, heads]), return_inverse=True)
-    tail_ids, head_ids = ids.reshape(2, -1)
-    is_meeting = np.bincount(ids) > 2
-    leaving = np.empty(len(corners), int)
-    leaving[tail_ids] = np.arange(len(tails))
-    following = np.where(is_meeting[head_ids], -1, leaving[head_ids])
-    order, bounds = _walk(following, is_meeting[tail_ids])
-    first = order[bounds[:-1]]
-    tails, heads = (np.stack(np.divmod(ends[order], labels.shape[1] + 1), axis=1) - 0.5 for ends in (tails, heads))
-    return Chains(tails, heads, bounds, left[first], right[first], closed=~is_meeting[tail_ids[first]])
+    tails, heads, left, right, degrees = _cracks(labels, check)
+    is_start = degrees[tails] > 2
+    check()
+    leaving = np.empty(len(degrees), np.int32)
+    leaving[tails] = np.arange(len(tails))
+    following = np.where(degrees[heads] > 2, -1, leaving[heads])
+    order, bounds = _walk(following, is_start, check)
+    first, places = order[bounds[:-1]], []
+    for corners in tails, heads:
+        check()
+        places.append(np.stack(np.divmod(corners[order], labels.shape[1] + 2), axis=1) - 0.5)
+    return Chains(places[0], places[1], bounds, left[first], right[first], closed=~is_start[first])
 
 
-def _cracks(labels: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Each crack's two ends, as flat indices of pixel corners, and the labels on its left and right."""
-    padded, width = np.pad(labels, 1), labels.shape[1] + 1
-    eastward = padded[:-1, 1:-1], padded[1:, 1:-1], 1
-    southward = padded[1:-1, 1:], padded[1:-1, :-1], width
-    parts = []
-    for left, right, step in (eastward, southward):
-        rows, columns = np.nonzero(left != right)
-        start = rows * width + columns
-        cracks = np.stack([start, start + step, left[rows, columns], right[rows, columns]])
-        parts.append(np.where(cracks[2] > cracks[3], cracks, cracks[[1, 0, 3, 2]]))
-    return tuple(np.concatenate(parts, axis=1))
+def _cracks(labels: np.ndarray, check: Check) -> tuple[np.ndarray, ...]:
+    """Each crack's two ends and the labels on its left and right; and how many cracks meet at each pixel corner.
+
+    A corner has the flat index, in the labels with a border of 0, of the pixel above it and to its left.
+    """
+    padded, width = np.pad(labels, 1).ravel(), labels.shape[1] + 2
+    degrees, parts = np.zeros(len(padded), np.uint8), []
+    for apart, along in (width, 1), (1, width):
+        check()
+        pixels = np.flatnonzero(padded[:-apart] != padded[apart:])
+        first, second, start, stop = padded[pixels], padded[pixels + apart], pixels - along, pixels
+        check()
+        degrees[start] += 1
+        degrees[stop] += 1
+        forwards = first > second if along == 1 else second > first
+        ends = np.where(forwards, start, stop), np.where(forwards, stop, start)
+        parts.append((*ends, np.maximum(first, second), np.minimum(first, second)))
+    return *map(np.concatenate, zip(*parts, strict=True)), degrees
 
 
-def _walk(following: np.ndarray, is_start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _walk(following: np.ndarray, is_start: np.ndarray, check: Check) -> tuple[np.ndarray, np.ndarray]:
     """The cracks in order along the links from each start, and then round each loop that is left; and their bounds."""
-    _, chain_of = connected_components(_links(following), connection="weak")
-    by_rank = np.argsort(~is_start, kind="stable")
-    firsts = by_rank[np.sort(np.unique(chain_of[by_rank], return_index=True)[1])]
+    check()
+    count, chain_of = connected_components(_links(following), connection="weak")
+    check()
+    ranks = np.full(count, 2 * len(following))
+    np.minimum.at(ranks, chain_of, np.arange(len(following)) + len(following) * ~is_start)
+    firsts = np.sort(ranks) % len(following)
     # With each chain's last crack linked to the next chain's first, one search passes through them all.
-    onward = np.empty(len(firsts), int)
-    onward[chain_of[firsts]] = np.append(firsts[1:], -1)
-    is_last = (following < 0) | np.isin(following, firsts)
-    order = breadth_first_order(_links(np.where(is_last, onward[chain_of], following)), firsts[0])[0]
+    onward, is_first = np.empty(count, int), np.zeros(len(following), bool)
+    onward[chain_of[firsts]], is_first[firsts] = np.append(firsts[1:], -1), True
+    is_last = (following < 0) | is_first[following]
+    links = _links(np.where(is_last, onward[chain_of], following))
+    check()
+    order = breadth_first_order(links, firsts[0])[0]
     return order, np.append(0, np.flatnonzero(is_last[order]) + 1)
 
 

@@ -4,11 +4,23 @@ A point is the complex number column + i × row. Its angle then runs from +colum
 i × a tangent is the normal that points to the curve's right on screen.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+
+# Called between the steps of long work. It may raise, to stop.
+Check = Callable[[], object]
+# Curves are worked on about this many points at a time, which fit in the processor's cache.
+_BATCH = 30_000
+# The cached properties of curves that moving their points does not change.
+_INDICES = ("counts", "tips", "ranks", "shares")
+
+
+def carry_on() -> None:
+    """The check that never stops anything."""
 
 
 def to_complex(positions: np.ndarray) -> np.ndarray:
@@ -86,7 +98,16 @@ class Curves:
         return np.add.reduceat(values, self.bounds[:-1], axis=-1)
 
     def moved(self, points: np.ndarray) -> "Curves":
-        return Curves(points, self.bounds)
+        moved = Curves(points, self.bounds)
+        vars(moved).update({name: value for name, value in vars(self).items() if name in _INDICES})
+        return moved
+
+    def run(self, curves: slice) -> "Curves":
+        """Consecutive curves, without a copy."""
+        bounds = self.bounds[curves.start : curves.stop + 1]
+        return (
+            self if len(bounds) == len(self.bounds) else Curves(self.points[bounds[0] : bounds[-1]], bounds - bounds[0])
+        )
 
     def take(self, curves: np.ndarray) -> "Curves":
         counts = self.counts[curves]
@@ -140,15 +161,27 @@ class Mesh:
     curves: Curves
     ends: np.ndarray  # (curves, 2) the nodes at which each starts and ends
     nodes: np.ndarray  # (nodes,) complex
+    whole: "Mesh | None" = None  # of which these curves are a batch
 
     @cached_property
     def degrees(self) -> np.ndarray:
-        return np.bincount(self.ends.ravel(), minlength=len(self.nodes))
+        return self.whole.degrees if self.whole else np.bincount(self.ends.ravel(), minlength=len(self.nodes))
 
     @cached_property
     def loops(self) -> np.ndarray:
         """Which curves close on themselves and meet no other."""
         return (self.ends[:, 0] == self.ends[:, 1]) & (self.degrees[self.ends[:, 0]] == 2)
+
+    def in_batches(self, work: Callable[["Mesh", slice], tuple[np.ndarray, ...]], check: Check) -> list[np.ndarray]:
+        """What `work` gives for each run of curves, joined along the first axis. It is told which curves they are."""
+        bounds, parts = self.curves.bounds, []
+        stops = np.searchsorted(bounds, np.arange(_BATCH, bounds[-1], _BATCH))
+        for first, stop in pairwise(sorted({0, *stops.tolist(), len(self.curves)})):
+            check()
+            chosen = slice(first, stop)
+            batch = Mesh(self.curves.run(chosen), self.ends[chosen], self.nodes, self)
+            parts.append(work(batch, chosen))
+        return [np.concatenate(each) for each in zip(*parts, strict=True)]
 
     def at(self, nodes: np.ndarray) -> "Mesh":
         """With the ends of the curves moved to these nodes."""

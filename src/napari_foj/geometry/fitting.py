@@ -6,32 +6,29 @@ inner points leaves a small system for the nodes, so every wall at a node has it
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import solveh_banded
-from scipy.sparse import coo_array, diags_array
-from scipy.sparse.linalg import cg
+from scipy.sparse import csr_array
+from scipy.sparse.linalg import LinearOperator, cg
 
-from .curves import Mesh
+from .curves import Check, Mesh
 from .profiles import Profiles
+from .readings import bends, kinks, read_walls
 
 # Lengths are in pixels, times the walls' scale. A wall's usual curvature, and the length over which that changes.
 _CURVATURE, _PERSISTENCE = 0.025, 15.0
-# A wall that is seen to bend is expected to: this share of its squared curvature adds to the usual one.
+# A plane's own is read from stretches of this length, among which the usual one counts as a few more.
+_STRETCH, _FEW_STRETCHES = 25.0, 3.0
+# A wall that is seen to bend is expected to: this share of its squared curvature adds to the plane's.
 _ADAPTATION = 0.2
 # The precision of the labels' border, for one pixel of it. It grows where a wall strays further than the tether.
 _LABEL_PRECISION, _TETHER = 0.3, 1.5
 # How far a node may well lie from where the labels meet, and a short wall's length from theirs, as a share of it.
 _NODE_SPREAD, _LENGTH_SPREAD = 2.0, 0.35
-# Other walls blur into the profile near a node: it is distrusted within the first of these many blurs, up to the last.
-_NODE_BLURS = (0.7, 2.7)
-# How many blurs they draw a step aside at the node itself, and over how many that fades.
-_CROSSTALK, _CROSSTALK_BLURS = 1.4, 2.5
-# A corner turns this much more, in radians, than the stretches this many points to either side; and beyond their noise.
-_LEAST_KINK, _ARM, _KINK_SIGMAS = 0.15, 2, 2.0
 _SMALL_AREA = 120.0
 _PINNED = 1e12
-_STEPS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,121 +45,107 @@ class Sketch:
         pinned = np.pad(self.pinned, ((0, len(mesh.nodes) - len(self.pinned)), (0, 0)))
         return Sketch(mesh, pinned, self.areas[parents], self.scale)
 
-    @property
+    @cached_property
     def firmness(self) -> np.ndarray:
         """(walls,) above 1 round small regions, which smoothing would otherwise crush."""
         return np.maximum(_SMALL_AREA * self.scale**2 / self.areas, 1) ** 2
 
 
-def fit(sketch: Sketch, profiles: Profiles) -> Mesh:
-    drawn = sketch.mesh
-    mesh = _step(Mesh(drawn.curves.smoothed(2), drawn.ends, drawn.nodes), sketch, profiles)
+def fit(sketch: Sketch, profiles: Profiles, check: Check) -> Mesh:
+    """A first look shows how much the walls bend, and where they have corners. Two Gauss-Newton steps follow."""
+    drawn, scale = sketch.mesh, sketch.scale
+    mesh = Mesh(drawn.curves.smoothed(2), drawn.ends, drawn.nodes)
+
+    def shapes(batch: Mesh, _: slice) -> tuple[np.ndarray, ...]:
+        pulled, reading = read_walls(batch, profiles)
+        return kinks(batch, reading), *bends(batch, pulled, profiles.blur, _STRETCH * scale)
+
+    is_corner, *stretches = mesh.in_batches(shapes, check)
+    curvature = _usual_curvature(*stretches, usual=_CURVATURE / scale)
     # A smooth curve would round a corner off, so for the rest of the fit each corner is a node.
-    corners = _kinks(mesh, profiles)
+    corners = np.flatnonzero(is_corner)
     mesh, _, parents = mesh.cut(corners, drawn.loops)
+    check()
     sketch = sketch.cut(drawn.cut(corners, drawn.loops)[0], parents)
-    for _ in range(_STEPS - 1):
-        mesh = _step(mesh, sketch, profiles)
+    for _ in range(2):
+        mesh = _step(mesh, sketch, profiles, curvature, check)
+    check()
     whole = mesh.rejoined(parents)
     return Mesh(whole.curves, whole.ends, whole.nodes[: len(drawn.nodes)])
 
 
-def trust(mesh: Mesh, blur: float) -> np.ndarray:
-    """For each point, from near 0 at a node to 1 where the wall's profile is its own."""
-    near, far = _NODE_BLURS
-    return ((_clearances(mesh) / blur - near) / (far - near)).clip(0.02, 1)
+def _usual_curvature(curvatures: np.ndarray, variances: np.ndarray, *, usual: float) -> float:
+    """The root mean square of the stretches' curvatures, beyond what noise explains, but at most the `usual`.
+
+    More than that is the beads and the correlated noise of a real wall, and following it only scatters the angles.
+    """
+    weights = 1 / (1 + variances / usual**2) ** 2
+    # A stretch shows only its mean curvature, which has about half the variance of that at a point.
+    excess = 2 * weights @ (curvatures**2 - variances) / usual**2
+    ratio = np.clip((excess + _FEW_STRETCHES) / (weights.sum() + _FEW_STRETCHES), 0.1, 1)
+    # In steps, so that an edit in one place hardly ever changes the fit in another.
+    return float(usual * 2 ** (np.round(2 * np.log2(ratio)) / 4))
 
 
-def _clearances(mesh: Mesh) -> np.ndarray:
-    """How far along its wall each point is from a node at which walls meet or turn."""
-    curves = mesh.curves
-    return (0.5 - np.abs(curves.shares - 0.5)) * curves.spread(curves.lengths) + curves.spread(mesh.loops * 1e3)
-
-
-def _measured(mesh: Mesh, profiles: Profiles) -> tuple[np.ndarray, np.ndarray]:
-    """How far to the right of each point the pixels and the field put the wall, and their precision for one pixel."""
-    trusted = trust(mesh, profiles.blur)
-    (by_pixels, first), (by_field, second) = profiles.pull(mesh.curves, trusted), profiles.crest(mesh.curves, trusted)
-    # However clean the image, other steps draw a step aside near a node. The field knows of junctions.
-    aside = _CROSSTALK * profiles.blur * np.exp(-((_clearances(mesh) / (_CROSSTALK_BLURS * profiles.blur)) ** 2))
-    first = first / (1 + first * (aside * profiles.is_step) ** 2)
-    precisions = (first + second).clip(1e-9)
-    # Points on a bend would enclose less than the bend does, unless they stand a little outside it.
-    outside = mesh.curves.turns * np.abs(mesh.curves.steps) / 12
-    return (first * by_pixels + second * by_field) / precisions - outside, precisions
-
-
-def _kinks(mesh: Mesh, profiles: Profiles) -> np.ndarray:
-    """The points at which a wall plainly turns a corner, between two stretches that are much straighter."""
-    curves, (shifts, precisions) = mesh.curves, _measured(mesh, profiles)
-    points, lasts = curves.points + 1j * curves.tangents * shifts, curves.spread(curves.counts - 1)
-    is_loop, firsts = curves.spread(mesh.loops), curves.spread(curves.bounds[:-1])
-
-    def onward(count: int) -> np.ndarray:
-        return firsts + np.where(is_loop, (curves.ranks + count) % lasts, (curves.ranks + count).clip(0, lasts))
-
-    before, after = onward(-_ARM), onward(_ARM)
-    turns = np.abs(np.angle((points[after] - points) * (points - points[before]).conj()))
-    spacing = curves.spread(curves.lengths) / lasts
-    noise = np.sqrt(6 / (precisions * spacing).clip(1e-9)) / (_ARM * spacing).clip(1e-9)
-    flanks = np.minimum(turns[[before, after]], turns[[onward(-_ARM - 1), onward(_ARM + 1)]]).max(axis=0)
-    is_kink = turns - flanks > _LEAST_KINK + _KINK_SIGMAS * noise
-    for count in range(1, 3):
-        is_kink &= (turns > turns[onward(-count)]) & (turns >= turns[onward(count)])
-    # Every piece must be left with four points.
-    has_room = np.where(is_loop, curves.ranks < lasts, (curves.ranks >= 3) & (curves.ranks <= lasts - 3))
-    return np.flatnonzero(is_kink & has_room)
-
-
-def _step(mesh: Mesh, sketch: Sketch, profiles: Profiles) -> Mesh:
+def _step(mesh: Mesh, sketch: Sketch, profiles: Profiles, curvature: float, check: Check) -> Mesh:
     """One Gauss-Newton step from `mesh`, which has as many points as the sketch."""
-    drawn, scale = sketch.mesh, sketch.scale
-    curves, tips = mesh.curves, mesh.curves.tips
-    normals, spacing = 1j * curves.tangents, (curves.lengths / (curves.counts - 1)).clip(0.2)
-    strays = ((drawn.curves.points - curves.points) * normals.conj()).real
-    tethers = curves.spread(_LABEL_PRECISION / scale**3 * sketch.firmness) * (1 + (strays / (_TETHER * scale)) ** 6)
-    bands, forces = _stiffness(mesh, spacing, scale)
-    for shifts, precisions in _measured(mesh, profiles), (strays, tethers):
-        bands[0] += precisions * curves.spread(spacing)
-        forces += precisions * shifts * curves.spread(spacing)
+    scale, firmness = sketch.scale, sketch.firmness
 
-    # The walls as they would lie if their ends were free, and how they answer a push at either end.
-    loads = np.zeros((len(forces), 3), order="F")
-    loads[:, 0], loads[tips[:, 0], 1], loads[tips[:, 1], 2] = forces, 1, 1
-    solved = solveh_banded(bands, loads, overwrite_ab=True, overwrite_b=True, lower=True, check_finite=False)
-    free, answers = solved[:, 0], solved[:, 1:]
-    stiffness = np.linalg.inv(answers[tips])
+    def loose(batch: Mesh, chosen: slice) -> tuple[np.ndarray, ...]:
+        """The walls as they would lie if their ends were free, and how they answer a push at either end."""
+        curves, (_, reading) = batch.curves, read_walls(batch, profiles)
+        spacing = curves.spread((curves.lengths / (curves.counts - 1)).clip(0.2))
+        strays = ((sketch.mesh.curves.run(chosen).points - curves.points) * curves.tangents.conj()).imag
+        tethers = curves.spread(_LABEL_PRECISION / scale**3 * firmness[chosen]) * _taut(strays / (_TETHER * scale))
+        bands, forces = _stiffness(batch, spacing, curvature, _PERSISTENCE * scale)
+        bands[0] += (reading.precisions + tethers) * spacing
+        loads = np.zeros((len(forces), 3), order="F")
+        loads[:, 0] = forces + (reading.precisions * reading.shifts + tethers * strays) * spacing
+        loads[curves.tips[:, 0], 1] = loads[curves.tips[:, 1], 2] = 1
+        solved = solveh_banded(bands, loads, overwrite_ab=True, overwrite_b=True, lower=True, check_finite=False)
+        return solved, curves.tangents, np.linalg.inv(solved[curves.tips, 1:])
 
-    moves = _node_moves(mesh, sketch, stiffness, free[tips])
-    local = moves[mesh.ends] * curves.tangents[tips].conj()  # along each wall's end, and across it
-    pushes = np.einsum("wab,wb->aw", stiffness, local.imag - free[tips])
-    across = free + (answers.T * curves.spread(pushes)).sum(axis=0)
-    first, last = curves.spread(local.real.T)
-    along = first + (last - first) * curves.shares
-    points = curves.points + (along + 1j * across) * curves.tangents
-    return Mesh(curves.moved(points), mesh.ends, mesh.nodes).at(mesh.nodes + moves)
+    solved, tangents, stiffness = mesh.in_batches(loose, check)
+    tips = mesh.curves.tips
+    moves = _node_moves(mesh, sketch, tangents[tips], stiffness, solved[tips, 0], check)
+    local = moves[mesh.ends] * tangents[tips].conj()  # along each wall's end, and across it
+    pushes = np.einsum("wab,wb->aw", stiffness, local.imag - solved[tips, 0])
+
+    def held(batch: Mesh, chosen: slice) -> tuple[np.ndarray, ...]:
+        curves, points = batch.curves, slice(*mesh.curves.bounds[[chosen.start, chosen.stop]])
+        across = solved[points, 0] + (solved[points, 1:].T * curves.spread(pushes[:, chosen])).sum(axis=0)
+        first, last = curves.spread(local[chosen].real.T)
+        along = first + (last - first) * curves.shares
+        return (curves.points + (along + 1j * across) * tangents[points],)
+
+    return Mesh(mesh.curves.moved(*mesh.in_batches(held, check)), mesh.ends, mesh.nodes).at(mesh.nodes + moves)
 
 
-def _stiffness(mesh: Mesh, spacing: np.ndarray, scale: float) -> tuple[np.ndarray, np.ndarray]:
+def _taut(strays: np.ndarray) -> np.ndarray:
+    """How many times stiffer a tether is at this share of its length: 1 + its sixth power."""
+    squares = strays * strays
+    return 1 + squares * squares * squares
+
+
+def _stiffness(mesh: Mesh, step: np.ndarray, curvature: float, persistence: float) -> tuple[np.ndarray, np.ndarray]:
     """The lower bands and the forces of the prior: curvature is an Ornstein-Uhlenbeck process along each wall."""
     curves = mesh.curves
-    step, left = curves.spread(spacing), curves.spread(curves.counts - 1) - curves.ranks
+    left = curves.spread(curves.counts - 1) - curves.ranks
     is_inner = (curves.ranks > 0) & (left > 0)
     curvatures = curves.turns / step
     around = curves.spread(mesh.loops * curves.sums(curvatures) / (curves.counts - 2))  # a loop must turn
     curvatures = (curvatures - around) * is_inner
     seen = curves.sums(curvatures**2) / (curves.counts - 2)
-    precision = 1 / curves.spread((_CURVATURE / scale) ** 2 + _ADAPTATION * seen)
-    persistence = _PERSISTENCE * scale
+    precision = 1 / curves.spread(curvature**2 + _ADAPTATION * seen)
     at_ends = (curves.ranks == 1) | (left == 1)
     bending = precision * is_inner * (step / (2 * persistence) + at_ends / 2)
     changing = precision * (is_inner & (left > 1)) * persistence / (2 * step)
 
-    bands, forces = np.zeros((4, len(step))), np.zeros(len(step))
+    bands, forces, per_square = np.zeros((4, len(step))), np.zeros(len(step)), 1 / step**2
     terms = ((1, -2, 1), bending, curvatures), ((-1, 3, -3, 1), changing, np.diff(curvatures, append=0))
     for stencil, weights, values in terms:
         rows = slice(1, len(step) + 2 - len(stencil))  # the term of point i reaches from point i − 1
-        squares, loads = (weights / step**4)[rows], (weights * values / step**2)[rows]
+        squares, loads = (weights * per_square**2)[rows], (weights * values * per_square)[rows]
         for first, factor in enumerate(stencil):
             forces[first : first + len(loads)] -= factor * loads
             for band, other in enumerate(stencil[first:]):
@@ -170,12 +153,16 @@ def _stiffness(mesh: Mesh, spacing: np.ndarray, scale: float) -> tuple[np.ndarra
     return bands, forces
 
 
-def _node_moves(mesh: Mesh, sketch: Sketch, stiffness: np.ndarray, free: np.ndarray) -> np.ndarray:
+def _node_moves(
+    mesh: Mesh, sketch: Sketch, tangents: np.ndarray, stiffness: np.ndarray, free: np.ndarray, check: Check
+) -> np.ndarray:
     """The least-squares moves of the nodes, given the (walls, 2, 2) `stiffness` of each wall's ends about `free`."""
-    curves, count, drawn, spread = mesh.curves, 2 * len(mesh.nodes), sketch.mesh, _NODE_SPREAD * sketch.scale
-    normals = _pairs(1j * curves.tangents[curves.tips])  # (walls, end, axis)
+    count, drawn, spread = 2 * len(mesh.nodes), sketch.mesh, _NODE_SPREAD * sketch.scale
+    normals = _pairs(1j * tangents)  # (walls, end, axis)
     blocks = stiffness[:, :, None, :, None] * normals[:, :, :, None, None] * normals[:, None, None]
     loads = np.einsum("wab,wb->wa", stiffness, free)[..., None] * normals
+
+    check()
 
     # A spring along each wall keeps a short one from turning inside out.
     wanted, chords = (np.diff(each.nodes[mesh.ends])[:, 0] for each in (drawn, mesh))
@@ -188,15 +175,30 @@ def _node_moves(mesh: Mesh, sketch: Sketch, stiffness: np.ndarray, free: np.ndar
 
     strays, firmness = drawn.nodes - mesh.nodes, np.ones(len(mesh.nodes))
     np.maximum.at(firmness, mesh.ends, sketch.firmness[:, None])
-    tethers = firmness * (1 + (np.abs(strays) / spread) ** 6) / spread**2
+    tethers = firmness * _taut(np.abs(strays) / spread) / spread**2
     unknowns = (2 * mesh.ends[:, :, None] + np.arange(2)).reshape(-1, 4)
-    places = np.repeat(unknowns, 4, axis=1).ravel(), np.tile(unknowns, 4).ravel()
-    matrix = coo_array((blocks.ravel(), places), shape=(count, count)).tocsr()
-    matrix += diags_array((tethers[:, None] + _PINNED * sketch.pinned).ravel())
     forces = np.bincount(unknowns.ravel(), loads.ravel(), count) + _pairs(tethers * strays).ravel()
-    moves = cg(matrix, forces, rtol=1e-7, maxiter=200, M=diags_array(1 / matrix.diagonal()))[0].reshape(-1, 2)
+    diagonal = (tethers[:, None] + _PINNED * sketch.pinned).ravel()
+    moves = _solved(blocks.reshape(-1, 4, 4), unknowns, diagonal, forces, check).reshape(-1, 2)
     moves = (moves * ~sketch.pinned) @ [1, 1j]
     return moves / np.maximum(np.abs(moves) / spread, 1)
+
+
+def _solved(
+    blocks: np.ndarray, unknowns: np.ndarray, diagonal: np.ndarray, forces: np.ndarray, check: Check
+) -> np.ndarray:
+    """By conjugate gradients, for the matrix that is the `diagonal` plus each of the `blocks` at its `unknowns`."""
+    count, rows = len(forces), unknowns.ravel()
+    units = (diagonal + np.bincount(rows, np.einsum("waa->wa", blocks).ravel(), count)) ** -0.5
+    columns = unknowns.repeat(4, axis=0).ravel()
+    stacked = csr_array((blocks.ravel(), columns, np.arange(0, blocks.size + 1, 4)), shape=(len(rows), count))
+
+    def product(scaled: np.ndarray) -> np.ndarray:
+        check()
+        moves = units * scaled
+        return units * (np.bincount(rows, stacked @ moves, count) + diagonal * moves)
+
+    return units * cg(LinearOperator((count, count), product, dtype=float), units * forces, rtol=1e-5, maxiter=200)[0]
 
 
 def _pairs(points: np.ndarray) -> np.ndarray:

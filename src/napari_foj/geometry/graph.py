@@ -13,10 +13,10 @@ from ..model.vertices import Vertices
 from .corrections import corrections_of, found_positions, paired, vertex_edits
 from .cracks import trace
 from .curves import Curves, Mesh, to_complex, to_positions
-from .fitting import trust
 from .meetings import SAME_VERTEX
 from .network import build_network
 from .profiles import Profiles
+from .readings import trust
 from .regions import regions
 from .walls import Walls, contrasts, walls_of
 

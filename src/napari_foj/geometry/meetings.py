@@ -8,7 +8,7 @@ import numpy as np
 from ..model.solution import Solution
 from ..model.vertices import DEFAULT_THRESHOLD, Vertices
 from .corrections import AnySolution, corrected, corrections_of, found_positions, paired, vertex_columns, vertex_edits
-from .curves import to_positions
+from .curves import Check, carry_on, to_positions
 from .walls import Walls, walls_of
 
 # A meeting point is the same one as before, or as a vertex of the field, within this many pixels.
@@ -20,12 +20,16 @@ _HALF_SUPPORT, _LEAST_SCORE = 5.0, DEFAULT_THRESHOLD + 0.01
 
 
 def with_labels(
-    solution: AnySolution, labels: np.ndarray, planes: Iterable[tuple[int, ...]] | None = None
+    solution: AnySolution,
+    labels: np.ndarray,
+    planes: Iterable[tuple[int, ...]] | None = None,
+    *,
+    check: Check = carry_on,
 ) -> AnySolution:
     """The solution with `labels` kept, and their meeting points as its vertices.
 
     `planes` names the only ones whose borders have changed. What the user did to a vertex holds until regions cease
-    to meet there, and one that they added stays in any case.
+    to meet there, and one that they added stays in any case. `check` is called often, and may raise to stop.
     """
     old, found, changed = solution.vertices, solution.field_vertices, np.zeros(labels.shape[:-2], bool)
     if found is None or planes is None:
@@ -38,10 +42,12 @@ def with_labels(
     for plane in sorted(set(map(tuple, planes))):
         changed[plane] = True
         if labels[plane].any():
-            parts.append(_meetings(walls_of(kept, labels, plane), plane))
+            parts.append(_meetings(walls_of(kept, labels, plane, check), plane))
+        check()
     indices = old.positions[:, :-2].round().astype(int).clip(0, np.array(changed.shape, int) - 1)
     is_stale = np.broadcast_to(changed[tuple(indices.T)], len(old))
     vertices, sources = _carried_over(solution, labels, Vertices.joined(parts), is_stale)
+    check()
     order = np.argsort(-vertices.scores, kind="stable")
     kept = replace(kept, vertices=vertices[order])
     if not corrections_of(solution).vertex_columns.shape[1]:

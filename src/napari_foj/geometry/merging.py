@@ -3,9 +3,14 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import chain, product
 
 import numpy as np
-from scipy.sparse import csr_array
+import pandas as pd
+
+from .curves import Check, carry_on
+
+_RUN = 2**20  # pixels whose cracks are summed at a time
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,9 +25,9 @@ class Adjacency:
     def merged(self, target: np.ndarray) -> "Adjacency":
         """After each region has joined its target. Regions keep their indices, and those that moved are empty."""
         count = len(self.areas)
-        pairs = np.sort(target[self.pairs], axis=1)
-        apart = pairs[:, 0] != pairs[:, 1]
-        keys, border = np.unique(pairs[apart, 0] * count + pairs[apart, 1], return_inverse=True)
+        one, other = target[self.pairs.T]
+        apart = np.flatnonzero(one != other)
+        border, keys = pd.factorize((np.minimum(one, other) * count + np.maximum(one, other))[apart], sort=True)
         return Adjacency(
             np.bincount(target, self.areas, count),
             sum_by(target, self.region_sums, count),
@@ -32,27 +37,39 @@ class Adjacency:
 
 
 def adjacency_of(
-    basins: np.ndarray, region_maps: Iterable[Iterable[np.ndarray]], border_maps: Iterable[np.ndarray]
+    basins: np.ndarray,
+    region_maps: Iterable[Iterable[np.ndarray]],
+    border_maps: Iterable[np.ndarray],
+    check: Check = carry_on,
 ) -> Adjacency:
     """Sum maps over each basin, and along each crack between two; a border's first sum is its length."""
-    flat, cracks = basins.ravel().astype(np.int64), []
-    for axis in range(basins.ndim):
-        first = np.ravel_multi_index(np.nonzero(np.diff(basins, axis=axis)), basins.shape)
-        cracks.append(np.stack([first, first + math.prod(basins.shape[axis + 1 :])], axis=1))
-    sides = np.concatenate(cracks)
-    sides = sides[flat[sides].all(axis=1)]
-    areas = np.bincount(flat)
-    region_sums = np.array([np.bincount(flat, each.ravel()) for group in region_maps for each in group])
-    border_sums = np.array([np.ones(len(sides)), *(each.ravel()[sides].mean(axis=1) for each in border_maps)])
-    return Adjacency(areas, region_sums.reshape(-1, len(areas)).T, flat[sides], border_sums.T)
+    flat, maps = basins.ravel().astype(np.intp), [each.ravel() for each in border_maps]
+    areas, pairs, border_sums = np.bincount(flat), [], []
+    for start, axis in product(range(0, len(flat), _RUN), range(basins.ndim)):
+        check()
+        step = math.prod(basins.shape[axis + 1 :])
+        ahead = flat[start + step : start + step + _RUN]
+        first = start + np.flatnonzero(flat[start : start + len(ahead)] != ahead)
+        if axis:  # the last pixel of a row is no neighbour of the first of the next
+            first = first[first // step % basins.shape[axis] < basins.shape[axis] - 1]
+        first = first[(flat[first] > 0) & (flat[first + step] > 0)]
+        border, keys = pd.factorize(flat[first] * len(areas) + flat[first + step])
+        pairs.append(np.stack(np.divmod(keys, len(areas)), axis=1))
+        sums = [np.bincount(border, np.add(each[first], each[first + step], dtype=float)) / 2 for each in maps]
+        border_sums.append(np.stack([np.bincount(border), *sums], axis=1))
+    region_sums = []
+    for each in chain.from_iterable(region_maps):
+        check()
+        region_sums.append(np.bincount(flat, each.ravel()))
+    return Adjacency(areas, np.reshape(region_sums, (-1, len(areas))).T, np.vstack(pairs), np.vstack(border_sums))
 
 
 def sum_by(groups: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
     """(count, k) sums of the rows of (n, k) values."""
-    return csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))), shape=(count, len(groups))) @ values
+    return np.reshape([np.bincount(groups, column, count) for column in values.T], (values.shape[1], count)).T
 
 
-def merge(adjacency: Adjacency, support: Callable[[Adjacency], np.ndarray]) -> np.ndarray:
+def merge(adjacency: Adjacency, support: Callable[[Adjacency], np.ndarray], check: Check = carry_on) -> np.ndarray:
     """Dissolve borders, the weakest first, until each has a `support` of 1 or more. Gives each region's final one.
 
     In a round, a region crosses its weakest border if the region there is larger and stays where it is. The weakest
@@ -62,16 +79,19 @@ def merge(adjacency: Adjacency, support: Callable[[Adjacency], np.ndarray]) -> n
     final = np.arange(count)
     adjacency = adjacency.merged(final)
     while True:
+        check()
         strengths = support(adjacency)
         weak = np.flatnonzero(strengths < 1)
         if not len(weak):
             return final
         pairs = adjacency.pairs[weak[np.argsort(strengths[weak], kind="stable")]]
-        regions, first = np.unique(pairs.ravel(), return_index=True)
-        others = pairs[:, ::-1].ravel()[first]
+        first = np.full(count, pairs.size)
+        np.minimum.at(first, pairs.ravel(), np.arange(pairs.size))
+        regions = np.flatnonzero(first < pairs.size)
+        others = pairs.ravel()[first[regions] ^ 1]
         gain = adjacency.areas[others] - adjacency.areas[regions]
         wants = (gain > 0) | ((gain == 0) & (others < regions))
-        moves = wants & ~np.isin(others, regions[wants])
+        moves = wants & ~np.isin(others, regions[wants], kind="table")
         target = np.arange(count)
         target[regions[moves]] = others[moves]
         final, adjacency = target[final], adjacency.merged(target)

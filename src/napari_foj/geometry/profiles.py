@@ -1,15 +1,18 @@
 """What the pixels say across a wall: where its line or step lies, and how far it stands out of the noise."""
 
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 from scipy.special import erf
 
-from ..calibration.prepared import prepare
+from ..calibration.prepared import Prepared, prepare
 from ..model.planes import channels_of
 from ..model.solution import Solution
-from .curves import Curves
+from .curves import Check, Curves, carry_on
+from .probes import Probes
 
 # The filter's blur for a line of unit width: 0.7 of the line's own, so that less of the other walls blurs in at a node.
 _BLUR_PER_WIDTH = 0.3
@@ -21,6 +24,12 @@ _SPACING = 1.3
 _MISFIT = 0.1
 # The precision of the field's crest for one pixel of wall, and the bend of a crest so faint that it has half of that.
 _CREST_PRECISION, _FAINT_CREST = 10.0, 0.1
+_STRIP = 2**20  # values that are blurred at a time
+
+
+class Reading(NamedTuple):
+    shifts: np.ndarray  # how far to the right of each point the wall lies
+    precisions: np.ndarray  # of that, for one pixel of wall
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +39,10 @@ class Stencil:
     offsets: np.ndarray  # in units of the spacing
     weights: np.ndarray
 
+    def of(self, samples: np.ndarray) -> np.ndarray:
+        """From (K, offsets, ...) to (K, ...)."""
+        return np.einsum("t,kt...->k...", self.weights, samples)
+
     def noise(self) -> float:
         """The standard deviation of its sum along one pixel of wall, in unit noise under a blur of one pixel."""
         gaps = _SPACING * np.subtract.outer(self.offsets, self.offsets)
@@ -37,7 +50,7 @@ class Stencil:
 
 
 def _stencils(offsets: list[float], *weights: list[float]) -> tuple[Stencil, ...]:
-    return tuple(Stencil(np.array(offsets), np.array(each, float)) for each in weights)
+    return tuple(Stencil(np.array(offsets), np.array(each, np.float32)) for each in weights)
 
 
 # For lines and for steps: the crest's slope and its bend, whose ratio is the way to its top; and the wall's height.
@@ -54,21 +67,18 @@ class Profiles:
     boundaries: np.ndarray  # (H, W) the field's map
 
     @classmethod
-    def of(cls, result: Solution, plane: tuple[int, ...]) -> "Profiles":
+    def of(cls, result: Solution, plane: tuple[int, ...], check: Check = carry_on) -> "Profiles":
         parameters, is_step = result.parameters, result.parameters.structure == "edges"
         has_cells = parameters.guide or result.labels is not None
         calibration = result.calibration.among_cells() if has_cells else result.calibration
+        check()
         prepared = prepare(channels_of(result.image, result, plane), calibration, plain=False)
         scale = prepared.scale
         blur = max(scale.blur if is_step else _BLUR_PER_WIDTH * parameters.line_width, _LEAST_BLUR)
         if is_step:  # noise calls for a wider filter than a sharp step would
             blur = max(blur, wall_scale(result) * min(_LEAST_BLUR + 4 * scale.noise, 1.5))
-        values = scale.stabilise(prepared.values) * prepared.weights
-        values *= (-1 if parameters.structure == "dark_lines" else 1) / scale.noise
-        blurred = ndimage.gaussian_filter(values, blur, axes=(1, 2), mode="nearest", truncate=3.5)
-        if not prepared.weights.all():
-            known = ndimage.gaussian_filter(prepared.weights, blur, axes=(1, 2), mode="nearest", truncate=3.5)
-            blurred = np.where(known > 0.05, blurred / known.clip(0.05), np.nan)
+        blurred = _blurred(prepared, blur, check)
+        blurred *= (-1 if parameters.structure == "dark_lines" else 1) / scale.noise
         width = scale.blur if is_step else parameters.line_width / np.sqrt(8 * np.log(2))
         reach = (_STEP if is_step else _LINE)[2].offsets[-1] * _SPACING * blur / np.hypot(width, blur)
         response = erf(reach / np.sqrt(2)) if is_step else (1 - np.exp(-(reach**2) / 2)) * width / np.hypot(width, blur)
@@ -78,10 +88,16 @@ class Profiles:
     def spacing(self) -> float:
         return _SPACING * self.blur
 
-    def pull(self, curves: Curves, trust: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """How far to its right each point should move, and the precision of that for one pixel of wall."""
+    def locate(self, curves: Curves, trust: np.ndarray) -> tuple[Reading, Reading]:
+        """Where the pixels put the wall at each point; and where the field's boundary map has its crest, if at all."""
+        normals = 1j * curves.tangents
+        on_crest = self._probes(curves.points, normals, _LINE[0])
+        on_wall = self._probes(curves.points, normals, _STEP[0]) if self.is_step else on_crest
+        return self._pull(on_wall.read(self.blurred), curves, trust), self._crest(on_crest, trust)
+
+    def _pull(self, samples: np.ndarray, curves: Curves, trust: np.ndarray) -> Reading:
         slope, bend, _ = _STEP if self.is_step else _LINE
-        slopes, bends = self._read(curves.points, 1j * curves.tangents, slope, bend)
+        slopes, bends = slope.of(samples), bend.of(samples)
         # Beyond the frame the filter had to make pixels up.
         seen = np.isfinite(slopes).any(axis=0) * (self._margins(curves.points) / self.spacing - 0.5).clip(0.01, 1)
         slopes, bends, trust = np.nan_to_num(slopes), np.nan_to_num(bends), trust * seen
@@ -95,20 +111,19 @@ class Profiles:
         variances += (curves.sums(shifts * trust) / curves.sums(trust).clip(1e-9)) ** 2
         # A filter draws a bent wall towards the centre of its bend.
         bias = self.blur**2 / 2 * curves.turns / np.abs(curves.steps).clip(0.5)
-        return (shifts - bias).clip(-self.spacing, self.spacing), trust / curves.spread(variances)
+        return Reading((shifts - bias).clip(-self.spacing, self.spacing), trust / curves.spread(variances))
 
-    def crest(self, curves: Curves, trust: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """As `pull`, towards the crest of the field's boundary map, wherever that has one."""
-        reach = max(self.spacing, 1)
-        probes = curves.points + np.multiply.outer([-reach, 0, reach], 1j * curves.tangents)
-        left, middle, right = sample(self.boundaries[None], probes)[0]
+    def _crest(self, probes: Probes, trust: np.ndarray) -> Reading:
+        left, middle, right = probes.read(self.boundaries[None])[0]
         slopes, bends = (right - left) / 2, (2 * middle - left - right).clip(1e-6)
         bends = np.maximum(bends, np.abs(slopes))
-        return reach * slopes / bends, trust * _CREST_PRECISION / reach**2 * bends**2 / (bends**2 + _FAINT_CREST**2)
+        sureness = bends**2 / (bends**2 + _FAINT_CREST**2)
+        return Reading(self.spacing * slopes / bends, trust * _CREST_PRECISION / self.spacing**2 * sureness)
 
     def heights(self, points: np.ndarray, normals: np.ndarray) -> np.ndarray:
         """(K, ...) the line's height over its sides, or the step, at these points; in units of the noise."""
-        return self._read(points, normals, (_STEP if self.is_step else _LINE)[2])[0] / self.response
+        stencil = (_STEP if self.is_step else _LINE)[2]
+        return stencil.of(self._probes(points, normals, stencil).read(self.blurred)) / self.response
 
     def support(self, curves: Curves, trust: np.ndarray) -> np.ndarray:
         """Each wall's mean height, over all the channels together."""
@@ -122,10 +137,26 @@ class Profiles:
         rows, columns = points.imag + 0.5, points.real + 0.5
         return np.minimum(np.minimum(rows, height - rows), np.minimum(columns, width - columns))
 
-    def _read(self, points: np.ndarray, normals: np.ndarray, *stencils: Stencil) -> list[np.ndarray]:
-        probes = points + np.multiply.outer(self.spacing * stencils[0].offsets, normals)
-        samples = sample(self.blurred, probes)
-        return [np.einsum("t,kt...->k...", stencil.weights, samples) for stencil in stencils]
+    def _probes(self, points: np.ndarray, normals: np.ndarray, stencil: Stencil) -> Probes:
+        return Probes(self.boundaries.shape, points, normals, self.spacing * stencil.offsets)
+
+
+def _blurred(prepared: Prepared, blur: float, check: Check) -> np.ndarray:
+    """The mean of the known values under a Gaussian, or NaN where there are hardly any."""
+    blurred, radius = np.empty_like(prepared.values), round(3.5 * blur)
+    gaussian = partial(ndimage.gaussian_filter, sigma=blur, axes=(1, 2), mode="nearest", radius=radius)
+    rows = max(_STRIP // blurred[:, 0].size, 4 * radius)
+    for top in range(0, blurred.shape[1], rows):
+        check()
+        above = min(top, radius)
+        strip = np.s_[:, top - above : top + rows + radius]
+        weights = prepared.weights[strip]
+        means = gaussian(prepared.scale.stabilise(prepared.values[strip]) * weights)
+        if not weights.all():
+            known = gaussian(weights)
+            means = np.where(known > 0.05, means / known.clip(0.05), np.nan)
+        blurred[:, top : top + rows] = means[:, above : above + rows]
+    return blurred
 
 
 def wall_scale(result: Solution) -> float:
@@ -133,15 +164,3 @@ def wall_scale(result: Solution) -> float:
     parameters = result.parameters
     by_lines = 1 if parameters.structure == "edges" else parameters.line_width / 4
     return max(1, by_lines, np.sqrt(parameters.cell_size / 30) if parameters.guide else 1)
-
-
-def sample(channels: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """(K, ...) bilinear samples of (K, H, W) values, a few times faster than `map_coordinates`."""
-    _, height, width = channels.shape
-    rows, columns = points.imag.clip(0, height - 1), points.real.clip(0, width - 1)
-    top, left = rows.astype(np.intp).clip(max=max(height - 2, 0)), columns.astype(np.intp).clip(max=max(width - 2, 0))
-    down, right = (rows - top).astype(np.float32), (columns - left).astype(np.float32)
-    flat, first = channels.reshape(len(channels), -1), top * width + left
-    a, b, c, d = (flat.take(first + step, axis=1, mode="clip") for step in (0, 1, width, width + 1))
-    upper, lower = a + right * (b - a), c + right * (d - c)
-    return upper + down * (lower - upper)

@@ -13,9 +13,11 @@ from ..model.planes import channels_of
 from ..model.solution import Solution
 from ..model.vertices import DEFAULT_THRESHOLD, Vertices
 from .cracks import Chains, trace
-from .curves import Curves, Mesh, to_complex, to_positions
-from .fitting import Sketch, fit, trust
-from .profiles import Profiles, sample, wall_scale
+from .curves import Check, Curves, Mesh, carry_on, to_complex, to_positions
+from .fitting import Sketch, fit
+from .probes import Probes
+from .profiles import Profiles, wall_scale
+from .readings import trust
 
 # Lengths are in pixels, times the walls' scale. The points of a wall are this far apart.
 _SPACING = 1.6
@@ -62,7 +64,7 @@ class _Traced:
 _TRACED: WeakKeyDictionary[Field, dict[tuple[int, ...], _Traced]] = WeakKeyDictionary()
 
 
-def walls_of(result: Solution, labels: np.ndarray, plane: tuple[int, ...]) -> Walls:
+def walls_of(result: Solution, labels: np.ndarray, plane: tuple[int, ...], check: Check = carry_on) -> Walls:
     """The walls of one plane of `labels`, which holds a region. They are not fitted again for a change of names."""
     flat, found = np.ascontiguousarray(labels[plane]), _field_vertices(result)
     inputs, parameters = (result.image, result.smoothed, result.boundaries, found), result.parameters
@@ -71,14 +73,20 @@ def walls_of(result: Solution, labels: np.ndarray, plane: tuple[int, ...]) -> Wa
     last = planes.get(plane)
     if last and last.labels_key == labels_key:
         return last.named
-    numbers, names, areas = _numbered(np.where((flat == 0) & missing(result, plane), -1, flat))
+    check()
+    numbers, names, areas = _in_order_met(
+        flat if flat.all() else np.where((flat == 0) & missing(result, plane), -1, flat)
+    )
+    check()
     borders_key = zlib.crc32(numbers.data), settings
-    walls = last.numbered if last and last.borders_key == borders_key else _trace(result, numbers, areas, plane)
+    check()
+    walls = last.numbered if last and last.borders_key == borders_key else _trace(result, numbers, areas, plane, check)
+    check()
     planes[plane] = traced = _Traced(inputs, labels_key, borders_key, walls, walls.named(names))
     return traced.named
 
 
-def _numbered(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _in_order_met(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The regions numbered as they first appear, and each number's label and area. −1 becomes 0, as beyond the frame.
 
     The background is then a region like any other.
@@ -102,9 +110,9 @@ def contrasts(curves: Curves, result: Solution, plane: tuple[int, ...]) -> np.nd
     reach = _STEP_REACH if is_step else 1.5 * result.parameters.line_width + 1
     inner = np.delete(np.arange(len(curves.points)), curves.tips[:, 1])
     steps = curves.steps[inner]
-    across = 1j * reach * steps / np.abs(steps).clip(1e-9)
-    probes = curves.points[inner] + steps / 2 + np.outer([-1, 1] if is_step else [-1, 1, 0], across)
-    one, other, *crest = np.moveaxis(sample(channels_of(result.smoothed, result, plane), probes), 1, 0)
+    smoothed, offsets = channels_of(result.smoothed, result, plane), [-reach, reach] if is_step else [-reach, reach, 0]
+    probes = Probes(smoothed.shape, curves.points[inner] + steps / 2, 1j * steps / np.abs(steps).clip(1e-9), offsets)
+    one, other, *crest = np.moveaxis(probes.read(smoothed), 1, 0)
     heights = np.fmax.reduce(np.abs(one - other if is_step else crest[0] - (one + other) / 2), axis=0)
     owners = np.repeat(np.arange(len(curves)), curves.counts - 1)
     order = np.argsort(heights)
@@ -113,38 +121,51 @@ def contrasts(curves: Curves, result: Solution, plane: tuple[int, ...]) -> np.nd
     return (ordered[firsts + (counts - 1).clip(0) // 2] + ordered[firsts + counts // 2]) / 2
 
 
-def _trace(result: Solution, labels: np.ndarray, areas: np.ndarray, plane: tuple[int, ...]) -> Walls:
-    chains = trace(labels)
+def _trace(result: Solution, labels: np.ndarray, areas: np.ndarray, plane: tuple[int, ...], check: Check) -> Walls:
+    chains = trace(labels, check)
+    check()
     nodes, ends, kept = _nodes(chains)
     is_rim = chains.right == 0
     pinned = _pinned(chains, ends, is_rim, len(nodes))
     walls, rims = np.flatnonzero(kept & ~is_rim), np.flatnonzero(is_rim)
-    stairs = _along(chains, to_complex(chains.tails)).take(rims)
+    stairs = _along(chains, rims, 0)
     stairs = stairs.keep(stairs.turns != 0)
     sides = np.stack([chains.left[walls], chains.right[walls]], axis=1)
-    middles = _along(chains, to_complex(chains.tails + chains.heads) / 2).take(walls)
-    mesh = Mesh(middles, ends[walls], nodes).at(nodes)
+    check()
+    mesh = Mesh(_along(chains, walls, 0.5), ends[walls], nodes).at(nodes)
     scores, rays, support, heights = np.full(len(nodes), np.nan), np.empty((0, 2)), np.empty(0), np.empty(0)
     if len(walls):
-        scale, profiles = wall_scale(result), Profiles.of(result, plane)
-        drawn = Mesh(mesh.curves.smoothed(1).resampled(_SPACING * scale, 4), mesh.ends, nodes)
-        pieces, parents, scores = _cut_at_corners(drawn, _corners(result, plane), scale)
+        scale, profiles = wall_scale(result), Profiles.of(result, plane, check)
+
+        def even(batch: Mesh, _: slice) -> tuple[np.ndarray, ...]:
+            curves = batch.curves.smoothed(1).resampled(_SPACING * scale, 4)
+            return curves.points, curves.counts
+
+        def read(batch: Mesh, _: slice) -> tuple[np.ndarray, ...]:
+            curves = batch.curves
+            rays = np.angle(curves.tangents[curves.tips] * [1, -1])
+            return rays, profiles.support(curves, trust(batch, profiles.blur)), contrasts(curves, result, plane)
+
+        drawn = Mesh(Curves.of(*mesh.in_batches(even, check)), mesh.ends, nodes)
+        pieces, parents, scores = _cut_at_corners(drawn, _corners(result, plane), scale, check)
         sketch = Sketch(drawn, pinned, areas[sides].min(axis=1), scale).cut(pieces, parents)
-        mesh, pinned, sides = _inside(fit(sketch, profiles), labels.shape), sketch.pinned, sides[parents]
-        rays = np.angle(mesh.curves.tangents[mesh.curves.tips] * [1, -1])
-        support = profiles.support(mesh.curves, trust(mesh, profiles.blur))
-        heights = contrasts(mesh.curves, result, plane)
+        mesh, pinned, sides = _inside(fit(sketch, profiles, check), labels.shape), sketch.pinned, sides[parents]
+        rays, support, heights = mesh.in_batches(read, check)
     is_vertex = ((mesh.degrees > 2) & ~pinned.any(axis=1)) | np.isfinite(scores)
     outer = Mesh(stairs, ends[rims], mesh.nodes).at(mesh.nodes).curves
     return Walls(mesh, sides, rays, support, heights, is_vertex, scores, outer, chains.left[rims])
 
 
-def _along(chains: Chains, points: np.ndarray) -> Curves:
-    """Each chain's points, one for each crack, between the chain's two ends."""
-    first, last = chains.bounds[:-1], chains.bounds[1:] - 1
-    curves = Curves(np.insert(points, np.r_[last + 1, first], 0), chains.bounds + 2 * np.arange(len(chains.bounds)))
-    curves.points[curves.tips] = np.stack([to_complex(chains.tails[first]), to_complex(chains.heads[last])], axis=1)
-    return curves.keep(np.roll(np.diff(curves.points, append=0) != 0, 1))
+def _along(chains: Chains, chosen: np.ndarray, share: float) -> Curves:
+    """The chosen chains: the two ends of each, and between them a point at this share of each crack."""
+    first, stop, lead = chains.bounds[chosen], chains.bounds[chosen + 1], int(share > 0)
+    counts = stop - first + lead + 1
+    curves = Curves.of(np.empty(counts.sum(), complex), counts)
+    cracks = curves.spread(first - lead) + curves.ranks
+    tails, heads = (ends.take(cracks, axis=0, mode="clip") for ends in (chains.tails, chains.heads))
+    curves.points[:] = to_complex(tails + share * (heads - tails))
+    curves.points[curves.tips] = to_complex(np.stack([chains.tails[first], chains.heads[stop - 1]], axis=1))
+    return curves
 
 
 def _nodes(chains: Chains) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -152,7 +173,7 @@ def _nodes(chains: Chains) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     tips = np.stack([chains.tails[chains.bounds[:-1]], chains.heads[chains.bounds[1:] - 1]], axis=1)
     swapped, ends = np.unique(tips[..., 0] + 1j * tips[..., 1], return_inverse=True)
     nodes, ends = 1j * swapped.conj(), ends.reshape(-1, 2)
-    on_rim = np.isin(ends, ends[chains.right == 0]).any(axis=1)
+    on_rim = np.isin(ends, ends[chains.right == 0], kind="table").any(axis=1)
     inside = (np.diff(chains.bounds) <= _SPLIT_CROSSING) & ~on_rim
     # Only lone pairs are joined, or a small region's whole outline could vanish.
     inside &= (np.bincount(ends[inside].ravel(), minlength=len(nodes))[ends] == 1).all(axis=1)
@@ -183,17 +204,20 @@ def _corners(result: Solution, plane: tuple[int, ...]) -> Vertices:
     return found[is_corner & is_here & (result.parameters.structure == "edges")]
 
 
-def _cut_at_corners(mesh: Mesh, corners: Vertices, scale: float) -> tuple[Mesh, np.ndarray, np.ndarray]:
+def _cut_at_corners(mesh: Mesh, corners: Vertices, scale: float, check: Check) -> tuple[Mesh, np.ndarray, np.ndarray]:
     """The mesh with a node at each corner that lies on it, each curve's parent, and each node's score as a corner."""
     if not len(corners):
         return mesh, np.arange(len(mesh.curves)), np.full(len(mesh.nodes), np.nan)
     curves, places = mesh.curves, corners.positions[:, -2:]
     inner = np.delete(np.arange(len(curves.points)), curves.tips)
     distances, nearest = KDTree(to_positions(curves.points[inner]), balanced_tree=False).query(places)
+    check()
     clearances, _ = KDTree(to_positions(mesh.nodes[mesh.ends[~mesh.loops].ravel()])).query(places)
     chosen = np.flatnonzero((distances <= _CORNER_REACH * scale) & (clearances > _CORNER_CLEARANCE * scale))
     at, first = np.unique(inner[nearest[chosen]], return_index=True)
+    check()
     mesh, made, parents = mesh.cut(at, mesh.loops)
+    check()
     nodes, scores = mesh.nodes.copy(), np.full(len(mesh.nodes), np.nan)
     nodes[made], scores[made] = to_complex(places[chosen[first]]), corners.scores[chosen[first]]
     return Mesh(mesh.at(nodes).curves.resampled(_SPACING * scale, 4), mesh.ends, nodes), parents, scores
