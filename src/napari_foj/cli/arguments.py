@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, get_args
 
 from .. import __version__
-from ..io.settings import read_named_settings
+from ..io.settings import read_chosen_settings
 from ..model.execution import ENGINES
 from ..model.parameters import CHOICES, Parameters
 from ..model.vertices import DEFAULT_THRESHOLD
@@ -78,7 +78,7 @@ def parse(argv: Sequence[str] | None) -> tuple[argparse.Namespace, Options]:
 
     flags = {name: value for name in _PARAMETER_HELP if (value := getattr(arguments, name)) is not None}
     try:
-        base, threshold, named = read_named_settings(arguments.parameters) if arguments.parameters else _DEFAULTS
+        base, threshold, chosen = read_chosen_settings(arguments.parameters) if arguments.parameters else _DEFAULTS
         parameters = replace(base, **flags)
     except OSError as error:
         command.error(f"Cannot read parameters from {arguments.parameters}: {error.strerror}.")
@@ -106,20 +106,8 @@ def parse(argv: Sequence[str] | None) -> tuple[argparse.Namespace, Options]:
         field.name: getattr(arguments, field.name) for field in fields(Options) if field.name in arguments
     }
     values["geometry"] = not arguments.zarr and arguments.geometry is not False
-    values |= {"parameters": parameters, "flags": flags, "chosen": _chosen(base, named) | set(flags)}
+    values |= {"parameters": parameters, "flags": flags, "chosen": chosen | set(flags)}
     return arguments, Options(**values)
-
-
-def _chosen(base: Parameters, named: frozenset[str]) -> frozenset[str]:
-    """An export names every parameter, also a width that it had no lines for and a spacing that it had no depth for."""
-    choices = {"structure"}
-    if len(named) < len(fields(Parameters)):
-        choices |= {"guide", "cell_size", "planes"}
-    if base.structure != "edges" or "structure" not in named:
-        choices.add("line_width")
-    if base.planes == "depth" or "planes" not in named:
-        choices.add("plane_spacing")
-    return named & choices
 
 
 def _add_arguments(command: argparse.ArgumentParser) -> None:

@@ -3,8 +3,8 @@
 import platform
 from importlib import metadata
 
+from ..model.solution import Solution
 from ..model.source import Source
-from ..result import Result
 
 _PACKAGES = ("napari-foj", "numpy", "numba", "torch", "scipy", "scikit-image", "napari")
 
@@ -20,7 +20,7 @@ def versions() -> dict[str, str]:
     return found | {"python": platform.python_version()}
 
 
-def status(result: Result) -> str:
+def status(result: Solution) -> str:
     """The word "complete", or the ways in which the result is less than a finished analysis of the whole image."""
     marks = []
     if result.progress < 1:

@@ -33,26 +33,43 @@ def read_parameters(path: StrPath) -> Parameters:
 
 def read_settings(path: StrPath) -> tuple[Parameters, float]:
     """As `read_parameters`, and the vertex threshold of an export, or else the default."""
-    parameters, threshold, _ = read_named_settings(path)
+    parameters, threshold, _ = read_chosen_settings(path)
     return parameters, threshold
 
 
-def read_named_settings(path: StrPath) -> tuple[Parameters, float, frozenset[str]]:
-    """As `read_settings`, and which of the parameters the file names."""
+def read_chosen_settings(path: StrPath) -> tuple[Parameters, float, frozenset[str]]:
+    """As `read_settings`, and the parameters that count as the user's choice, which Auto leaves alone."""
     path = Path(path).expanduser()
     with path.open("rb") as file:
         content = file.read(_MAX_BYTES + 1)
     try:
         values = _parse(content)
         threshold = _threshold(values.get("result"))
+        exported = "versions" in values
         if "parameters" in values:
             _check_keys(values, _RECORD_KEYS, 'Parameters belong inside "parameters".')
             values = _as_object(values["parameters"])
         names = tuple(field.name for field in fields(Parameters))
         _check_keys(values, names, f"The parameters are {', '.join(names)}.", also=("parameters",))
-        return Parameters(**{name: _whole(value) for name, value in values.items()}), threshold, frozenset(values)
+        parameters = Parameters(**{name: _whole(value) for name, value in values.items()})
     except (ValueError, TypeError, OverflowError) as error:
-        raise ValueError(f"Cannot read parameters from {path}: {error}") from error
+        syntax = " JSON writes numbers, true, false and null in lower case and without quotes."
+        raise ValueError(
+            f"Cannot read parameters from {path}: {error}{syntax * isinstance(error, TypeError)}"
+        ) from error
+    return parameters, threshold, _choices(parameters, exported) & frozenset(values)
+
+
+def _choices(parameters: Parameters, exported: bool) -> frozenset[str]:
+    """An export names every parameter, also a width that it had no lines for and a spacing that it had no depth for."""
+    if not exported:
+        return frozenset(("structure", "line_width", "guide", "cell_size", "planes", "plane_spacing"))
+    used = {
+        "structure": True,
+        "line_width": parameters.structure != "edges",
+        "plane_spacing": parameters.planes == "depth",
+    }
+    return frozenset(name for name, matters in used.items() if matters)
 
 
 def _parse(content: bytes) -> dict[str, Any]:
