@@ -1,17 +1,19 @@
-"""How live the widget is: latencies, frame rate, stalls, overhead, memory under dragging, and the time to quit.
+"""How live the widget is: a slider's first frame and finished result, corrections, Stop, memory, and quitting.
 
     python benchmarks/live.py                  # under `xvfb-run -a` where there is no display
     python benchmarks/live.py --size 128 --drag 3 --repeats 1 --large 256
 
-Each figure is the median of its repeats, but for the stalls, which are the longest. Without a graphics card the
-canvas is painted by the processor, on the GUI thread and on the solver's cores; `--hidden` leaves painting out.
+Each figure is the median of its repeats, but for the stalls, which are the longest. A first frame counts when it is
+in its layers, and a finished result or a correction when it has been painted. Without a graphics card the canvas is
+painted by the processor, on the GUI thread and on the solver's cores; `--hidden` leaves painting out.
 """
 
 import argparse
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from functools import partial
 from itertools import count
 from statistics import median
 
@@ -19,17 +21,19 @@ import napari
 import numpy as np
 import psutil
 from napari.qt.threading import WorkerBase
-from qtpy.QtCore import QEventLoop, QThreadPool, QTimer
+from qtpy.QtCore import QEventLoop, QTimer
 from qtpy.QtWidgets import QApplication
 
 import napari_foj as foj
-from napari_foj.plugin import samples
+from napari_foj.geometry import edits
+from napari_foj.plugin import micrographs, samples
+from napari_foj.plugin.run.session import Activity
 
 now = time.perf_counter
 
 
-def scene(size: int) -> np.ndarray:
-    image = samples.shapes()[0][0]
+def scene(size: int, sample: Callable[[], samples.Sample] = samples.shapes) -> np.ndarray:
+    image = sample()[0][0]
     return np.pad(image, (0, max(0, size - len(image))), "symmetric")[:size, :size].copy()
 
 
@@ -53,41 +57,49 @@ class Bench:
         self.source = self.viewer.add_image(scene(size))
         _, self.widget = self.viewer.window.add_plugin_dock_widget("napari-foj", "Field of Junctions")
         self.session, self.controls = self.widget.session, self.widget.form.parameters
+        self.widget.form.defaults.click()
         self.frames: list[float] = []
-        self.longest_frame = self.longest_turn = 0.0
-        self._turn, self._show = now(), self.session.display.showing
-        self.session.display.showing = self._timed_show
+        self.longest_turn, self._turn, self._shown = 0.0, now(), None
+        self.session.results.changed.connect(self._note_frame)
         self._heart = QTimer()
         self._heart.timeout.connect(self._beat)
         self._heart.start(5)
 
-    def _timed_show(self, *arguments: object) -> Iterator[None]:
-        start = now()
-        for _ in self._show(*arguments):
-            self.longest_frame = max(self.longest_frame, now() - start)
-            yield
-            start = now()
-        self.frames.append(now())
-        self.longest_frame = max(self.longest_frame, now() - start)
+    def _note_frame(self) -> None:
+        if self.session.result is not self._shown and self.session.result is not None:
+            self._shown = self.session.result
+            self.frames.append(now())
 
     def _beat(self) -> None:
         self.longest_turn, self._turn = max(self.longest_turn, now() - self._turn), now()
 
     def forget_stalls(self) -> None:
-        self.longest_frame, self.longest_turn, self._turn = 0.0, 0.0, now()
+        self.longest_turn, self._turn = 0.0, now()
 
-    def frames_after(self, action: Callable[[], None]) -> list[float]:
-        """When each frame of the run that an action starts was in its layers."""
+    def open(self, image: np.ndarray) -> None:
+        self.viewer.layers.clear()
+        self.source = self.viewer.add_image(image)
+        pause(0.3)
+
+    def timed(self, action: Callable[[], object]) -> tuple[float, float, float]:
+        """The seconds from an action to the first frame, to the finished result, and to its tables."""
         self.frames.clear()
         start = now()
         action()
+        spin(lambda: self.session.settled)
+        QApplication.processEvents()
+        finished = now()
         spin(lambda: not self.session.busy)
+        QApplication.processEvents()
         if not self.frames:
             sys.exit(self.widget.status.label.text())
-        return [frame - start for frame in self.frames]
+        times = self.frames[0] - start, finished - start, now() - start
+        pause(0.1)
+        return times
 
     def stop_latency(self, after: float) -> float | None:
         """None if the run had already ended."""
+        self.session.let_go("")  # so that no search is reused
         self.widget.run()
         pause(after)
         if not self.session.busy:
@@ -98,51 +110,57 @@ class Bench:
         return now() - start
 
 
-def report(name: str, value: str, target: str = "") -> None:
-    print(f"{name:<56}{value:>16}   {target}", flush=True)
+def report(name: str, value: str) -> None:
+    print(f"{name:<60}{value:>18}", flush=True)
 
 
-def first_run(bench: Bench) -> None:
+def opening(bench: Bench) -> None:
     start = now()
     pause(0.5)  # the window's own first paint
     bench.forget_stalls()
-    spin(lambda: not QThreadPool.globalInstance().activeThreadCount())
+    spin(lambda: bench.session.activity is Activity.IDLE)
     report("Ready after the widget opens", f"{now() - start:.1f} s")
     report("Longest turn of the event loop meanwhile", f"{bench.longest_turn:.3f} s")
-    bench.frames_after(bench.widget.run)
-    report("Longest that napari takes to add one of the four layers", f"{bench.longest_frame:.3f} s")
 
 
-def tuning(bench: Bench, repeats: int) -> float:
-    """Returns the time of a run."""
-    plain, widget = [], []
-    for _ in range(repeats):
-        start = now()
-        foj.analyze(bench.source.data)
-        plain.append(now() - start)
-        bench.session.let_go("")  # so that no search is reused
-        widget.append(bench.frames_after(bench.widget.run)[-1])
-    report("A run from Python / in the widget", f"{median(plain):.2f} / {median(widget):.2f} s")
-    report("Run over Python", f"{median(widget) / median(plain):.2f}", "at most 1.3")
-
-    bench.forget_stalls()
-    for name, control in (("R", bench.controls.patch_size), ("λ_B", bench.controls.boundary_weight)):
-        slider = control.slider
-        runs = [bench.frames_after(lambda s=slider: s.setValue(s.value() + 1)) for _ in range(repeats)]
-        report(f"First frame after moving {name}", f"{median(run[0] for run in runs):.3f} s", "at most 0.3")
-        if rates := [(len(run) - 1) / (run[-1] - run[0]) for run in runs if len(run) > 1]:
-            report("Frames a second after it", f"{median(rates):.1f}", "at least 5")
-        report("That run over Python, with its faster frames", f"{median(run[-1] for run in runs) / median(plain):.2f}")
-    report("Longest update of the layers", f"{bench.longest_frame:.3f} s", "at most 0.1")
-    report("Longest turn of the event loop, with napari's painting", f"{bench.longest_turn:.3f} s")
-    bench.frames_after(lambda: bench.controls.set_value(foj.Parameters()))
+def tuning(bench: Bench, name: str, repeats: int) -> float:
+    """Each slider goes one stop up and back, and each run is repeated from Python. Returns the time of one there."""
+    bench.timed(bench.widget.run)
+    plain, longest_turn = [], 0.0
+    for letter, control in (("R", bench.controls.patch_size), ("λ_B", bench.controls.boundary_weight)):
+        start, firsts, ratios = control.slider.value(), [], []
+        for turn in range(repeats + repeats % 2):
+            bench.forget_stalls()
+            first, finished, _ = bench.timed(partial(control.slider.setValue, start + 1 - turn % 2))
+            longest_turn, began = max(longest_turn, bench.longest_turn), now()
+            foj.analyze(bench.source.data, bench.controls.value())
+            plain.append(now() - began)
+            firsts.append(first)
+            ratios.append(finished / plain[-1])
+        report(f"{name}: first frame after moving {letter}", f"{median(firsts):.3f} s")
+        report(f"{name}: its finished result, over a run from Python", f"{median(ratios):.2f}")
+    report(f"{name}: a run from Python", f"{median(plain):.2f} s")
+    report(f"{name}: longest turn of the event loop", f"{longest_turn:.3f} s")
     return median(plain)
+
+
+def correcting(bench: Bench, repeats: int) -> None:
+    bench.timed(bench.widget.run)
+    editor, walls = bench.widget.editor, edits.doubtful_walls(bench.session.result)
+    name = f"{len(np.unique(bench.session.result.labels)):,} cells"
+    removals, undos = [], []
+    for wall in walls[:repeats].tolist():
+        removals.append(bench.timed(partial(editor.apply, partial(edits.remove_wall, wall=wall), "")))
+        undos.append(bench.timed(editor.undo))
+    for what, times in (("removing a wall", removals), ("undo", undos)):
+        _, layers, tables = np.median(times, axis=0)
+        report(f"{name}: {what}, to the layers / to the tables", f"{layers:.3f} / {tables:.3f} s")
 
 
 def stopping(bench: Bench, waits: np.ndarray) -> None:
     latencies = [latency for wait in waits if (latency := bench.stop_latency(wait)) is not None]
     value = f"{median(latencies):.3f} / {max(latencies):.3f} s" if latencies else "ended first"
-    report(f"Stop at {len(bench.source.data)} pixels a side, median / worst", value, "at most 0.2")
+    report(f"Stop at {len(bench.source.data)} pixels a side, median / worst", value)
 
 
 def dragging(bench: Bench, seconds: float) -> None:
@@ -160,16 +178,16 @@ def dragging(bench: Bench, seconds: float) -> None:
     expected = foj.analyze(bench.source.data, bench.controls.value())
     shown = bench.viewer.layers[f"{bench.source.name} boundaries"].data
     _, early, _, late = map(np.median, np.array_split(memory, 4))
-    report(f"Most workers in {seconds:g} s of dragging", str(workers), "1")
-    report("Memory in its second / last quarter", f"{early:.0f} / {late:.0f} MB", "no growth")
-    report("The last frame equals analyze", str(np.array_equal(shown, expected.boundaries)), "True")
+    report(f"Most workers in {seconds:g} s of dragging", str(workers))
+    report("Memory in its second / last quarter", f"{early:.0f} / {late:.0f} MB")
+    report("The last frame equals analyze", str(np.array_equal(shown, expected.boundaries)))
 
 
 def quitting(size: int) -> None:
     for moment, words in (("solving", "during a run"), ("loading", "while PyTorch or the kernels load")):
         command = [sys.executable, __file__, "--size", str(size), "--quit-while", moment]
         asked = float(subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout.split()[-1])
-        report(f"Quitting {words}", f"{time.time() - asked:.2f} s", "under 1")
+        report(f"Quitting {words}", f"{time.time() - asked:.2f} s")
 
 
 def quit_while(moment: str, size: int) -> None:
@@ -187,8 +205,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--size", type=int, default=512, help="the side of the image")
     parser.add_argument("--large", type=int, default=4096, help="the side of a second image on which to time Stop")
-    parser.add_argument("--repeats", type=int, default=5)
-    parser.add_argument("--drag", type=float, default=60, help="seconds of dragging")
+    parser.add_argument("--repeats", type=int, default=4)
+    parser.add_argument("--drag", type=float, default=15, help="seconds of dragging")
     parser.add_argument("--hidden", action="store_true", help="do not show the window")
     parser.add_argument("--quit-while", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
@@ -196,13 +214,20 @@ def main() -> None:
         quit_while(arguments.quit_while, arguments.size)
         return
     bench = Bench(arguments.size, arguments.hidden)
-    first_run(bench)
-    seconds = tuning(bench, arguments.repeats)
+    opening(bench)
+    seconds = tuning(bench, "Edges", arguments.repeats)
     stopping(bench, np.linspace(0.1, 0.7, arguments.repeats) * seconds)
     dragging(bench, arguments.drag)
-    bench.session.let_go("")
-    bench.source.data = scene(arguments.large)
-    stopping(bench, np.linspace(0.5, 4, arguments.repeats) * seconds)
+    bench.widget.form.defaults.click()
+    bench.open(scene(arguments.large))
+    stopping(bench, np.linspace(0.5, 6, arguments.repeats) * seconds)
+
+    bench.open(scene(arguments.size, micrographs.tissue))
+    bench.widget.form.auto.click()
+    spin(lambda: not bench.session.busy)
+    tuning(bench, "Tissue, with the guide", arguments.repeats)
+    bench.open(scene(arguments.size * 25 // 16, micrographs.tissue))  # about 1,000 cells by default
+    correcting(bench, arguments.repeats)
     bench.viewer.close()
     quitting(arguments.size)
 

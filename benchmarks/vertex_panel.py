@@ -15,9 +15,10 @@ from qtpy.QtCore import Qt
 
 import napari_foj as foj
 from napari_foj.model.vertices import Vertices
-from napari_foj.plugin.inspect.panel import VertexPanel
 from napari_foj.plugin.inspect.vertex_layers import VertexLayers
+from napari_foj.plugin.inspect.vertex_panel import VertexPanel
 from napari_foj.plugin.inspect.view import view_of
+from napari_foj.plugin.layers.marks import Marks
 
 SIDE = 128
 
@@ -31,7 +32,7 @@ def with_vertices(result, count, seed):
 
 def measure(viewer, solved, count):
     layers = VertexLayers(viewer)
-    panel = VertexPanel(viewer, layers)
+    panel = VertexPanel(viewer, Marks(viewer, None))
     results = [with_vertices(solved, count - turn % 2, turn) for turn in range(5)]
     layers.show(results[-1], "many", {})
     actions = {
