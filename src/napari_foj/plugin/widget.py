@@ -4,7 +4,7 @@ from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from qtpy.QtCore import QEvent, QSignalBlocker
+from qtpy.QtCore import QEvent, QSignalBlocker, Qt
 from qtpy.QtWidgets import QFileDialog, QTabWidget, QVBoxLayout, QWidget
 
 from ..io.foj import load
@@ -15,14 +15,14 @@ from .controls.form import Form
 from .controls.status import StatusBar
 from .edit.editor import Editor, Tool
 from .edit.keys import Keys
-from .edit.panel import RegionsPanel
+from .edit.regions_panel import RegionsPanel
 from .edit.walk import Walk
 from .files.dialogs import ExportDialog, SaveDialog
-from .inspect.panel import VertexPanel
+from .inspect.vertex_panel import VertexPanel
 from .layers.layer_data import has_planes, role_of
 from .layers.marks import ROLE, Marks
 from .layers.redraw import guard_removal
-from .measure.panel import MeasurePanel
+from .measure.measure_panel import MeasurePanel
 from .run.session import Activity, Session
 
 if TYPE_CHECKING:
@@ -44,6 +44,7 @@ class FieldOfJunctions(QWidget):
         self.measure = MeasurePanel(viewer, self.session, self.editor, self.marks)
         self._shown: object = None  # the parameters of the result in hand, when the controls last followed them
         self._regions_decided = False  # whether the user has ticked or cleared "Regions"
+        self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)  # a click on a button enters what is being typed in a box
         self._lay_out()
         self._connect()
         self._keys = self._bind_keys()
@@ -143,7 +144,7 @@ class FieldOfJunctions(QWidget):
         tools = {"W": self._remove_tool, "D": self._draw_tool, "R": self._delete_tool, "Escape": self._put_down}
         walk = {"N": self.walk.next, "K": self.walk.keep, "J": self.walk.remove}
         history = {"Control-Z": self.editor.undo, "Control-Shift-Z": self.editor.redo}
-        return Keys(self._viewer, {"T": self._flip, **tools, **walk, **history})
+        return Keys(self._viewer, {"T": self._flip, "Control-C": self.measure.copy, **tools, **walk, **history})
 
     def _remove_tool(self) -> None:
         self.editor.toggle(Tool.REMOVE)
@@ -158,6 +159,8 @@ class FieldOfJunctions(QWidget):
         self.panel.clicks_pick = self.editor.tool is None
 
     def _put_down(self) -> None:
+        if self.walk.doubt is not None:
+            self.session.say("Left the walk. N goes on with it.")
         self.editor.toggle(None)
         self.walk.leave()
 

@@ -11,10 +11,10 @@ from qtpy.QtCore import Qt
 
 from napari_foj.model.source import Source
 from napari_foj.plugin.inspect.histogram import BIN_WIDTH
-from napari_foj.plugin.inspect.panel import VertexPanel
 from napari_foj.plugin.inspect.patch_view import pictures
 from napari_foj.plugin.inspect.table import Table
 from napari_foj.plugin.inspect.vertex_layers import VertexLayers
+from napari_foj.plugin.inspect.vertex_panel import VertexPanel
 from napari_foj.plugin.inspect.vertex_set import VertexSet
 from napari_foj.plugin.layers.marks import Marks
 from napari_foj.plugin.layers.placement import placement

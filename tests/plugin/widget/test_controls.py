@@ -129,14 +129,16 @@ def test_a_point_and_a_comma_both_mark_decimals_and_nonsense_changes_nothing(qtb
         assert slider.value() == value, text
 
 
-def test_the_wheel_turns_no_control_and_a_long_status_moves_none(viewer, user, qapp):
-    viewer.add_image(np.zeros((2, 30, 30)))
-    viewer.add_image(np.zeros((2, 30, 30)))
+def test_neither_the_wheel_nor_a_tools_key_turns_a_control_and_a_long_status_moves_none(viewer, user, qapp, qtbot):
+    for name in ("dapi", "rfp"):
+        viewer.add_image(np.zeros((2, 30, 30)), name=name)
     before, size, middle = user.form.settings(), user.widget.status.sizeHint(), QPointF(5, 5)
     for control in (each for kind in (QSlider, QComboBox, QAbstractSpinBox) for each in user.form.findChildren(kind)):
         for notch in (120, -120):
             plain = Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier, Qt.ScrollPhase.NoScrollPhase, False
             qapp.sendEvent(control, QWheelEvent(middle, middle, QPoint(), QPoint(0, notch), *plain))
             assert user.form.settings() == before
+        qtbot.keyClicks(control, "d")
+        assert user.form.settings() == before
     user.widget.status.say("a long sentence " * 50)
     assert user.widget.status.sizeHint() == size

@@ -67,6 +67,9 @@ def test_each_tool_is_a_key_and_a_gesture_and_undo_retraces_them_all(viewer, use
     user.click(SITES[OTHER])
     states.append(state(user))
     assert area_at(user, SITES[OTHER]) == 0
+    hatched = user.layer("left_out").data > 0
+    assert hatched.sum() == pytest.approx(HEXAGON / 5, rel=0.1)
+    assert not user.result.labels[hatched].any()
     user.key("Escape")
     assert user.click(SITES[ONE]).labels[36, 36]
 
@@ -84,6 +87,7 @@ def test_each_tool_is_a_key_and_a_gesture_and_undo_retraces_them_all(viewer, use
         assert state(user).tolist() == expected.tolist()
     np.testing.assert_array_equal(user.result.labels, CELLS.labels)
     np.testing.assert_array_equal(user.result.vertices.positions, CELLS.vertices.positions)
+    assert not user.layer("left_out").data.any()
     assert not user.button("Undo").isEnabled()
     user.key(*["Control-Shift-Z"] * 5)
     np.testing.assert_array_equal(user.layer("regions").data, last.labels)

@@ -38,7 +38,7 @@ def test_the_table_is_physical_linked_coloured_and_copied(viewer, user, reopen, 
     monkeypatch.setattr(panel, "isVisible", lambda: True)
     user.click(SITES[MIDDLE])
     panel.table.setLocale(QLocale("de_DE"))
-    user.key("Control-C", to=panel.table)
+    user.key("Control-C")
     (row,) = pd.read_csv(io.StringIO(QApplication.clipboard().text()), sep="\t", decimal=",").to_dict("records")
     assert (row["label"], row["neighbors"], row["mean intensity =GFP"]) == (MIDDLE + 1, 6, 10 * (MIDDLE + 1))
     assert row["area (µm²)"] == pytest.approx(HEXAGON / 4, rel=0.01)

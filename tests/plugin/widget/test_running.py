@@ -42,7 +42,7 @@ def test_a_run_streams_into_the_same_layers_and_ends_as_analyze_does(viewer, use
     assert np.hypot(*(user.layer("vertices").data[0] - CORNER)) < 2
     assert len(user.layer("rays").data) >= 2
     assert (layers[1].colormap.name, layers[1].contrast_limits) == ("magma", [-1, 2])
-    assert user.widget.status.bar.value() == 100
+    assert user.widget.status.bar.fraction == 1
     assert user.button("Export…").isEnabled()
 
 
@@ -154,7 +154,7 @@ def test_frames_that_would_not_be_shown_are_not_rendered(viewer, user, monkeypat
             yield pipeline.Moment(step.progress, lambda step=step: rendered.append(step.progress) or step.result())
 
     monkeypatch.setattr(pipeline, "solve_plane", counted)
-    monkeypatch.setattr(tasks, "_RUNNING_SECONDS", 1e6)
+    monkeypatch.setattr(tasks, "_FRAME_SECONDS", 1e6)
     user.run()
     assert len(rendered) == 2
     assert rendered[0] < rendered[1] == 1
@@ -248,6 +248,9 @@ def test_run_waits_for_auto_which_keeps_what_the_user_chose(viewer, user):
     assert (chosen.structure, chosen.line_width) == ("dark_lines", 4.5)
     assert chosen == user.parameters.value()
     assert "Auto saw" in user.status
+    user.press("Live", "Auto")
+    user.wait()
+    assert "kept your Find, Line width" in user.status
 
 
 def test_a_second_image_is_the_next_to_be_solved_and_other_axes_are_said_not_to_be(viewer, user):

@@ -32,6 +32,11 @@ def parse_number(text: str) -> float:
         return np.nan
 
 
+def is_letter(event: Any) -> bool:
+    """Whether a key is a letter alone, and so may be one of the widget's own. A control passes those on."""
+    return Qt.Key.Key_A <= event.key() <= Qt.Key.Key_Z and event.modifiers() == Qt.KeyboardModifier.NoModifier
+
+
 class Number(QDoubleSpinBox):
     """A box for typing. It keeps the exact value that it is given, and is whole if its limits are."""
 
@@ -78,6 +83,12 @@ class Number(QDoubleSpinBox):
 
     def wheelEvent(self, event: Any) -> None:
         event.ignore()
+
+    def keyPressEvent(self, event: Any) -> None:
+        if is_letter(event) and event.key() != Qt.Key.Key_E:
+            event.ignore()
+        else:
+            super().keyPressEvent(event)
 
     def _typed(self, value: float) -> None:
         # Enter repeats the rounded value that is on show.
@@ -134,7 +145,7 @@ def _ladder(low: float, high: float) -> np.ndarray:
     return np.array([low, *(rung for rung in rungs if low < rung < high), high])
 
 
-class Choice(QComboBox):
+class Dropdown(QComboBox):
     """One of a few values, shown under its name in `words`, or else with spaces for underscores."""
 
     changed = Signal()
@@ -169,6 +180,12 @@ class Choice(QComboBox):
     def set_value(self, value: object) -> None:
         self.setCurrentIndex(self.findData(value))
 
+    def keyPressEvent(self, event: Any) -> None:
+        if is_letter(event):  # or D, for drawing a wall, would choose dark lines
+            event.ignore()
+        else:
+            super().keyPressEvent(event)
+
     def wheelEvent(self, event: Any) -> None:
         event.ignore()
 
@@ -180,6 +197,7 @@ class Switch(QCheckBox):
         super().__init__(text)
         self.setToolTip(tip)
         self.setChecked(checked)
+        self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.toggled.connect(self.changed)
 
     def value(self) -> bool:
@@ -197,6 +215,8 @@ def narrow(box: QComboBox) -> None:
 
 def button(text: str, tip: str) -> QPushButton:
     widget = QPushButton(text)
+    # A button that disables itself passes the focus on, and napari's space bar for panning would then press the next.
+    widget.setFocusPolicy(Qt.FocusPolicy.TabFocus)
     widget.setToolTip(tip)
     return widget
 

@@ -13,7 +13,7 @@ from ..layers.layer_data import role_of
 from ..run.inputs import Inputs
 from ..run.opened import own_channel_axis, right_the_values
 from ..run.sizes import lay_on_image, take_steps_from_file
-from .basic import Switch, button, narrow
+from .basic import Switch, button, is_letter, narrow
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -84,10 +84,13 @@ class Choosers(QObject):
             self._pick(others, inputs.chosen_axis)
 
     def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
-        """A notch of the wheel must not choose another layer."""
-        if is_wheel := event is not None and event.type() == QEvent.Type.Wheel:
-            event.ignore()  # type: ignore[union-attr]
-        return is_wheel
+        """Neither a notch of the wheel nor a tool's key may choose another layer."""
+        if event is None:
+            return False
+        stray = event.type() == QEvent.Type.Wheel or (event.type() == QEvent.Type.KeyPress and is_letter(event))
+        if stray:
+            event.ignore()
+        return stray
 
     def refresh(self, prefer: Layer | None = None) -> None:
         """Follow the layer list, and choose `prefer` if it is an image."""

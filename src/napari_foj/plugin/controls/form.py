@@ -14,9 +14,9 @@ from ..layers.placement import PLACEMENT
 from ..run.inputs import Inputs
 from ..run.sizes import Steps, set_steps
 from ..run.tasks import Settings
-from .basic import Choice, Number, Switch, button, form_layout, row
+from .basic import Dropdown, Number, Switch, button, form_layout, row
 from .choosers import Choosers
-from .parameters import ParameterControls
+from .parameter_controls import ParameterControls
 from .pixel_size import PixelSize
 
 if TYPE_CHECKING:
@@ -35,8 +35,8 @@ class Form(QScrollArea):
         self._viewer = viewer
         self.choosers, self.parameters, self.pixel_size = Choosers(viewer, self), ParameterControls(self), PixelSize()
         self.interval = Number((0.0, 1e6), "The seconds from one frame to the next; 0 if unknown.")
-        self.device = Choice(["cpu"], "Where to solve. Graphics cards are listed once PyTorch has loaded.")
-        self.engine = Choice(ENGINES, "Auto takes the Numba kernels on a CPU, and PyTorch on any other device.")
+        self.device = Dropdown(["cpu"], "Where to solve. Graphics cards are listed once PyTorch has loaded.")
+        self.engine = Dropdown(ENGINES, "Auto takes the Numba kernels on a CPU, and PyTorch on any other device.")
         self.auto = button("Auto", "Look at the image, and choose what to find, R and both λ.")
         self.defaults = button("Defaults", "Restore the default parameters.")
         self.load = button("Load…", "Take the parameters from an export’s JSON file, or from a .foj file.")

@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QLineEdit, QWidget
 
 from ...model.axes import METRES, plane_metric, unit_symbol, unit_symbols
 from ...model.source import Source
-from .basic import Choice, parse_number, row
+from .basic import Dropdown, parse_number, row
 
 _NUMBER = r"([\d.,]+(?:[eE][-+]?\d+)?)"
 _SIZE = re.compile(rf"\s*{_NUMBER}(?:\s*[x×*]\s*{_NUMBER})?\s*([^\W\d]*)\s*")
@@ -23,7 +23,7 @@ class PixelSize(QWidget):
         tip = (
             "The size of a pixel, such as 0.25, or height × width. It sets the layer’s scale; nothing is solved again."
         )
-        self.text, self.unit = QLineEdit(), Choice(["pixel", "nm", "µm", "mm"], tip, {"pixel": "pixels"})
+        self.text, self.unit = QLineEdit(), Dropdown(["pixel", "nm", "µm", "mm"], tip, {"pixel": "pixels"})
         self.text.setPlaceholderText("unknown")
         self.text.setToolTip(tip)
         self.text.setAccessibleName("Pixel size")
@@ -31,6 +31,7 @@ class PixelSize(QWidget):
         self.setLayout(row(self.text, self.unit, stretch=self.text))
         self._shown, self._sides = "", (1.0, 1.0)
         self.text.editingFinished.connect(self._typed)
+        self.text.returnPressed.connect(self.text.clearFocus)  # so that the next key is a tool's, and no text
         self.unit.changed.connect(self._unit_chosen)
 
     def show_source(self, source: Source | None) -> None:

@@ -1,12 +1,13 @@
 """The progress bar and the status line."""
 
 from qtpy.QtCore import QSize, Qt
-from qtpy.QtWidgets import QFrame, QProgressBar, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
+from qtpy.QtGui import QBrush, QColor, QPainter, QPaintEvent
+from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
 
 from .basic import plain_label
 
 _FAILURE_STYLE = "border-left: 3px solid #e5533d; padding-left: 4px;"  # legible in dark and light themes
-_BAR_STYLE = "QProgressBar { border: none; background: #40808080; } QProgressBar::chunk { background: #4f6fe0; }"
+_TROUGH, _FILL = "#40808080", "#4f6fe0"
 _LONGEST = 1000  # characters; some libraries' errors run to pages
 
 
@@ -33,20 +34,36 @@ class Lines(QScrollArea):
         return self.sizeHint()
 
 
+class _Bar(QWidget):
+    """Qt's own repaints at once for each value, and without end while busy. In a window with a canvas every repaint
+    composes the whole window, which without a graphics card takes half a core from the solver.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.fraction = 0.0
+        self.setFixedHeight(6)
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        painter = QPainter(self)
+        painter.fillRect(self.rect(), QColor(_TROUGH))
+        if self.fraction < 0:
+            painter.fillRect(self.rect(), QBrush(QColor(_FILL), Qt.BrushStyle.BDiagPattern))
+        else:
+            painter.fillRect(0, 0, round(self.fraction * self.width()), self.height(), QColor(_FILL))
+        painter.end()
+
+
 class StatusBar(QWidget):
     def __init__(self) -> None:
         super().__init__()
-        self.bar, lines = QProgressBar(), Lines(4)
+        self.bar, lines = _Bar(), Lines(4)
         self.label = lines.label
-        self.bar.setTextVisible(False)
-        self.bar.setFixedHeight(6)
-        self.bar.setStyleSheet(_BAR_STYLE)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(1)
         layout.addWidget(self.bar)
         layout.addWidget(lines)
-        self.set_progress(0)
 
     def say(self, text: str, failed: bool = False) -> None:
         self.label.setText(text if len(text) <= _LONGEST else text[:_LONGEST] + "…")
@@ -55,5 +72,6 @@ class StatusBar(QWidget):
 
     def set_progress(self, fraction: float) -> None:
         """A negative fraction shows that something is under way, with no telling how far."""
-        self.bar.setRange(0, 0 if fraction < 0 else 100)
-        self.bar.setValue(max(0, int(100 * fraction)))
+        if fraction != self.bar.fraction:
+            self.bar.fraction = fraction
+            self.bar.update()

@@ -52,7 +52,7 @@ class Editor(QObject):
                 self._marks.show(self, result, [])
             self._session.say(self.tool.value + " Its key or Esc puts the tool down.")
         elif before is not None:
-            self._session.say("")
+            self._session.say("The tool is put down.")
         elif tool is not None:
             self._session.say("There is no result to correct. Press Run, or open a .foj file.")
         if self.tool is not before:

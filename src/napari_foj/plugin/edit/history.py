@@ -8,7 +8,7 @@ from ...result import Result
 
 
 @dataclass(frozen=True)
-class _Step:
+class _Revision:
     """A result, less the labels that it shares with the next one. A movie's would fill the memory in a few edits."""
 
     result: Result
@@ -16,7 +16,7 @@ class _Step:
     values: np.ndarray | None = None
 
     @classmethod
-    def to(cls, result: Result, start: Result) -> "_Step":
+    def to(cls, result: Result, start: Result) -> "_Revision":
         if result.labels is None or start.labels is None or result.labels is start.labels:
             return cls(result)
         where = np.flatnonzero(result.labels != start.labels)
@@ -34,8 +34,8 @@ class _Step:
 
 class History:
     def __init__(self) -> None:
-        self._back: list[_Step] = []
-        self._forth: list[_Step] = []
+        self._back: list[_Revision] = []
+        self._forth: list[_Revision] = []
 
     @property
     def can_undo(self) -> bool:
@@ -46,7 +46,7 @@ class History:
         return bool(self._forth)
 
     def record(self, before: Result, after: Result) -> None:
-        self._back.append(_Step.to(before, after))
+        self._back.append(_Revision.to(before, after))
         self._forth.clear()
 
     def undo(self, present: Result) -> Result:
@@ -56,7 +56,7 @@ class History:
         return _travel(self._forth, self._back, present)
 
 
-def _travel(ahead: list[_Step], behind: list[_Step], present: Result) -> Result:
+def _travel(ahead: list[_Revision], behind: list[_Revision], present: Result) -> Result:
     result = ahead.pop().taken(present)
-    behind.append(_Step.to(present, result))
+    behind.append(_Revision.to(present, result))
     return result

@@ -15,7 +15,7 @@ from ...geometry.graph import graph
 from ...result import Result
 from ..inspect.navigation import centre_on
 from ..layers.marks import Marks, screen_pixel
-from ..layers.tracks import Tracked, own_pixels
+from ..layers.track_layers import Tracked, own_pixels
 from ..run.session import Session
 from .editor import Editor
 
@@ -93,8 +93,8 @@ class Walk(QObject):
             return
         self.doubt, self._result = doubt, result
         self._look_at(result, doubt.path, zoom)
-        keys = "K accepts it" if doubt.wall is None else "K keeps the wall, J removes it,"
-        session.say(f"{preface}{doubt.words} {keys} and N goes on.")
+        keys = "K accepts it" if doubt.wall is None else "K keeps it, J removes it"
+        session.say(f"{preface}{doubt.words} {keys}, N goes on, and T shows the raw image.")
         self.changed.emit()
 
     def _look_at(self, result: Result, path: np.ndarray, zoom: bool) -> None:

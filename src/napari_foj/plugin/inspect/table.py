@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableView
 from ...geometry.measurements import column_unit
 from ...io.text import cell_text
 from ...result import Result
-from ..layers.tracks import EVENT_COLORS
+from ..layers.track_layers import EVENT_COLORS
 from .style import KIND_COLORS, OTHER_COLOR
 from .vertex_set import VertexSet
 
@@ -75,7 +75,7 @@ class _Model(QAbstractTableModel):
             return f"{value:.2f}" if self.frame.columns[index.column()] == "score" else _text(value)
         if role == Qt.ItemDataRole.DecorationRole and self.frame.columns[index.column()] == "kind":
             return QColor((KIND_COLORS | EVENT_COLORS).get(self.data(index), OTHER_COLOR))
-        if role == Qt.ItemDataRole.TextAlignmentRole and self.frame.columns[index.column()] != "kind":
+        if role == Qt.ItemDataRole.TextAlignmentRole and self.frame.columns[index.column()] not in ("kind", "reason"):
             return Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
         return None
 
@@ -124,7 +124,7 @@ class Table(QTableView):
             self._columns = list(frame)
             # Qt's own widths leave room for so much padding that a dock would show two columns.
             for index, name in enumerate(frame):
-                widest = {"score": "0.00", "label": "0000", "reason": "a wall is short or fleeting"}.get(name, "0000.0")
+                widest = {"score": "0.00", "label": "0000", "reason": "m" * 24}.get(name, "0000.0")
                 if name == "kind":
                     widest = max(frame[name].cat.categories, key=len)
                 width = max(map(self.fontMetrics().horizontalAdvance, (str(name), widest)))
@@ -154,13 +154,13 @@ class Table(QTableView):
         if event.key() in (Qt.Key.Key_Delete, Qt.Key.Key_Backspace):
             self.delete_requested.emit()
         elif event.matches(QKeySequence.StandardKey.Copy):
-            self._copy()
+            self.copy()
         elif Qt.Key.Key_A <= event.key() <= Qt.Key.Key_Z and not event.matches(QKeySequence.StandardKey.SelectAll):
             event.ignore()  # Qt would search the table for it, and it may be one of the widget's keys
         else:
             super().keyPressEvent(event)
 
-    def _copy(self) -> None:
+    def copy(self) -> None:
         """The selected rows and their headings, as a spreadsheet in the user's locale reads them."""
         rows = self._model.frame.iloc[self._model.order[np.isin(self._model.order, self._selected)]]
         safe = rows.rename(columns=lambda name: cell_text(str(name).replace("_", " ")))

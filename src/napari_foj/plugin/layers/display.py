@@ -19,12 +19,22 @@ from ..edit.history import History
 from ..inspect.view import view_of
 from ..run.inputs import Inputs
 from ..run.readouts import Measured, Readout
-from .layer_data import KEY, TRACK_ROLES, Look, has_planes, map_layer, picture_layers, regions_layer, result_layers
+from .layer_data import (
+    KEY,
+    TRACK_ROLES,
+    Look,
+    has_planes,
+    hatch_layer,
+    map_layer,
+    picture_layers,
+    regions_layer,
+    result_layers,
+)
 from .outputs import Outputs
 from .painted import with_painting
 from .placement import PLACEMENT
 from .redraw import same_extent
-from .tracks import Tracked
+from .track_layers import Tracked
 from .veil import Reason, Veil
 
 if TYPE_CHECKING:
@@ -32,7 +42,7 @@ if TYPE_CHECKING:
 
 _READOUTS = ("sketch", "regions", "table", "graph", "tracks")  # made by the worker in this order
 _UNDER_OUTLINES = ("smoothed", "boundaries", "rays")
-_FLAT = ("smoothed", "boundaries", "sketch", "vertex_votes", "graph", "rays", "vertices")
+_FLAT = ("smoothed", "boundaries", "sketch", "left_out", "vertex_votes", "graph", "rays", "vertices")
 _GESTURE_MS = 30  # how often to look whether a drag has ended
 
 
@@ -86,15 +96,24 @@ class Display:
         if "sketch" in self.extras and sketch is not None:
             layers += picture_layers(result, name, "sketch", sketch, self.looks)
             filled.add("sketch")
+        outlined = "regions" in self.extras and result.labels is not None
+        if outlined and result.labels is not None:
+            layers.append(regions_layer(result, name, result.labels))
+            filled.add("regions")
         extent, before, self._extent = (result.source, result.boundaries.shape), self._extent, None
         self.settled = False
         with same_extent(self._viewer, self.outputs.layers if extent == before else []):
+            if outlined:  # first, since napari spends nothing on the new data of a hidden layer
+                self.veil.draw(Reason.OUTLINES, _UNDER_OUTLINES)
             yield from self.outputs.showing(layers)
-            self.outputs.blank({"sketch", "regions", "graph", *TRACK_ROLES} - filled)
-            self.veil.lift(Reason.OUTLINES, ["boundaries"])  # or there would be nothing to watch
+            self.outputs.blank({"sketch", "left_out", "regions", "graph", *TRACK_ROLES} - filled)
+            if not outlined:
+                self.veil.lift(Reason.OUTLINES, ["boundaries"])  # or there would be nothing to watch
             yield from self.outputs.showing_vertices(result)
         self.result, self._filled, self._extent = result, filled, extent
         self.history, self.measured, self.tracked = History(), None, None
+        if outlined:
+            self._dress()
         self.changed()
 
     def adopt(self, result: Result, layers: list[Layer], inputs: Inputs) -> None:
@@ -105,6 +124,7 @@ class Display:
         self.edited = result.source.vertices_edited or regions_edited(result)
         if self.regions is not None:
             self.extras, self._filled = frozenset({"regions"}), {"regions"}
+            self._hatch(result)
             self._dress()
 
     def settle(self) -> None:
@@ -123,6 +143,8 @@ class Display:
             self.measured = readout.measured
             self.outputs.set_region_features(readout.measured.features)
         self.tracked = readout.tracked or self.tracked
+        if readout.role == "regions":
+            self._hatch(readout.result)
         if readout.layers:
             self._dress()
         self.changed()
@@ -131,7 +153,7 @@ class Display:
         self.sync()
         dropped, added, self.extras = set(self.extras - extras), extras - self.extras, extras
         if "regions" in dropped:
-            dropped |= {"table", "tracks", *TRACK_ROLES}
+            dropped |= {"table", "tracks", "left_out", *TRACK_ROLES}
             self.measured = self.tracked = None
         if "regions" in extras and self.regions is None:  # it may have been deleted
             self._filled -= {"regions", "table"}
@@ -203,7 +225,16 @@ class Display:
             elif "regions" in self.extras:
                 self.outputs.show([regions_layer(result, result.source.name, result.labels)])
                 self._filled.add("regions")
+            if "regions" in self.extras:
+                self._hatch(result)
             self._take(result)
+
+    def _hatch(self, result: Result) -> None:
+        corrected = result.labels is not None and regions_edited(result) and not result.parameters.objects
+        if corrected and (left_out := result.labels == 0).any():
+            self.outputs.show([hatch_layer(result, left_out)])
+        else:
+            self.outputs.blank({"left_out"})
 
     def _take(self, result: Result) -> None:
         self.result = result

@@ -24,7 +24,8 @@ _COARSEST_SIDE = 1024
 _OUTLINE_COLORS = 49
 _MOST_NARROW_LABELS = 60_000
 _CHANNEL_COLORS = ("magenta", "green", "cyan", "red", "blue", "yellow")
-_MAP_COLORS = {"boundaries": (1.0, 0.95, 0.25), "vertex_votes": (1.0, 0.15, 0.15)}
+_MAP_COLORS = {"boundaries": (1.0, 0.95, 0.25), "vertex_votes": (1.0, 0.15, 0.15), "left_out": (1.0, 0.3, 0.3)}
+_HATCH = 5  # pixels from line to line; odd, so that every level of a pyramid has them
 
 
 def role_of(layer: Any) -> str | None:
@@ -78,7 +79,7 @@ def map_layer(result: Result, name: str, role: str) -> LayerData:
 
 
 def map_style(role: str) -> Look:
-    """For the boundaries or the vertex votes, which are clear where they are 0."""
+    """For a map that is clear where it is 0."""
     color = _MAP_COLORS[role]
     return {
         "colormap": {"name": role.replace("_", " "), "colors": [(*color, 0.0), (*color, 1.0)]},
@@ -97,6 +98,14 @@ def regions_layer(result: Result, name: str, labels: np.ndarray) -> LayerData:
     common["metadata"][KEY]["labels"] = labels
     style = {"opacity": 0.7, "blending": "translucent_no_depth", "colormap": outline_colors()}
     return _pixels(copy, result, common | style, "labels")
+
+
+def hatch_layer(result: Result, left_out: np.ndarray) -> LayerData:
+    """Among outlines, a region that has been deleted would look like any other."""
+    rows, columns = (np.arange(side) % _HATCH for side in left_out.shape[-2:])
+    hatch = left_out & (rows[:, None] == _HATCH - 1 - columns)
+    arguments = common_arguments(result, result.source.name, "left_out") | map_style("left_out")
+    return _pixels(hatch.view(np.uint8), result, arguments | {"opacity": 0.7}, "image")
 
 
 def outline_colors() -> CyclicLabelColormap:

@@ -1,5 +1,6 @@
 """The layers that show a widget's results, reused from run to run."""
 
+import warnings
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from napari import Viewer
 
 _BOTTOM_TO_TOP = (
-    *("smoothed", "boundaries", "sketch", "regions", "vertex_votes", "graph", "rays", "vertices"),
+    *("smoothed", "boundaries", "sketch", "left_out", "regions", "vertex_votes", "graph", "rays", "vertices"),
     *TRACK_ROLES,
 )
 # What the user may have adjusted, and is carried over when a layer has to be replaced rather than refilled.
@@ -120,7 +121,8 @@ class Outputs:
                 layer.contour = int(not filled)
 
     def set_solid(self, solid: bool) -> None:
-        """napari draws no outlines in 3D, and warns if it is asked to."""
+        """napari draws no outlines in 3D. It warns of that before any plugin hears of the change of view."""
+        warnings.filterwarnings("ignore", "Contours are not displayed during 3D rendering")
         if (layer := self.layer("regions")) is not None and (layer.contour if solid else self._contour):
             self._contour, layer.contour = (layer.contour, 0) if solid else (0, self._contour)
 
@@ -197,7 +199,7 @@ class Outputs:
             layer.events.thumbnail.connect(mend_rgb_thumbnail)
         layers.append(layer)  # inserting lower down makes Qt warn of napari's own layer list
         layers.move(len(layers) - 1, index)
-        if old is not None or key[0] in TRACK_ROLES:  # the user may be drawing in another layer
+        if old is not None or key[0] in ("left_out", *TRACK_ROLES):  # the user may be drawing in another layer
             layers.selection = selected
         self._hold(layer, arguments)
 

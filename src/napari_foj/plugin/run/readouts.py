@@ -14,7 +14,7 @@ from ...geometry.regions import regions
 from ...geometry.summary import summary
 from ...result import Result
 from ..layers.layer_data import LayerData, Look, graph_layer, picture_layers, regions_layer
-from ..layers.tracks import Tracked, track_layers
+from ..layers.track_layers import Tracked, track_layers
 from .background import wait_for
 from .runner import Ticket, Waiting
 

@@ -2,6 +2,7 @@
 
 import atexit
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, field
@@ -22,6 +23,7 @@ class Ticket:
     abandoned: bool = False  # nothing more will be shown
     sent: int = 0
     received: int = 0
+    seconds: float = 0.0  # that the GUI thread has spent on what it received
 
     @property
     def caught_up(self) -> bool:
@@ -138,7 +140,10 @@ class Runner(QObject):
             return
         if not self._ticket.abandoned:
             self._stages = self._stages or self._handle(self._inbox[0])
-            if next(self._stages, _ENDED) is not _ENDED:
+            start, ticket = time.perf_counter(), self._ticket
+            paused = next(self._stages, _ENDED) is not _ENDED
+            ticket.seconds += time.perf_counter() - start
+            if paused:
                 self._turn.start(_TURN_MS)
                 return
         self._stages = None

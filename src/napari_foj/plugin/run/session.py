@@ -102,7 +102,7 @@ class Session(QObject):
             # The pixels may have been changed in place, of which napari sends no word.
             self._stack = self._request = None
             if not self._is_untuned():
-                self._solve(tuning=False)
+                self._solve()
                 return
             self.suggest()
         self._then_run = self.activity is Activity.CHOOSING
@@ -183,11 +183,11 @@ class Session(QObject):
             return False
         return not settings.touched and settings.inputs.image.unique_id != self.tuned_for
 
-    def _solve(self, *, tuning: bool = True) -> None:
+    def _solve(self) -> None:
         self._then_run = False
         try:
             settings = self._read_settings()
-            request = tasks.request_for(self._viewer, settings, self._stack_of(settings.inputs), self._request, tuning)
+            request = tasks.request_for(self._viewer, settings, self._stack_of(settings.inputs), self._request)
         except (ValueError, TypeError) as error:
             self._request = None
             self._fail(error)
@@ -204,6 +204,7 @@ class Session(QObject):
             self.changed.emit()
             return
         self._submit(Activity.SOLVING, partial(tasks.solve, request, self._cache, "sketch" in self.extras))
+        self.status.emit(wording.under_way(None, request, self._seen), False)  # in the same repaint as the control
         self.progress.emit(0)
 
     def _stack_of(self, inputs: Inputs) -> Stack:
@@ -295,9 +296,9 @@ class Session(QObject):
                 self.progress.emit(-1)
             case tasks.Devices(names):
                 self.devices_found.emit(names)
-            case tasks.Suggestion(parameters, description) if self._inputs is not None:
-                self.tuned_for, self._seen = self._inputs.image.unique_id, f"Auto saw {description}."
-                self._summary = wording.suggestion(self._inputs.image.name, parameters, description)
+            case tasks.Suggestion(parameters) if self._inputs is not None:
+                self.tuned_for, self._seen = self._inputs.image.unique_id, wording.seen(message)
+                self._summary = wording.suggested(self._inputs.image.name, message)
                 self.suggested.emit(parameters)
 
     def _fail(self, error: Exception) -> None:
@@ -320,7 +321,7 @@ class Session(QObject):
         if ended is not Activity.CHOOSING:
             self._seen = self._remark = ""
         if ended is Activity.CHOOSING and (self._then_run or (self.following and self.live)):
-            self._solve(tuning=not self._then_run)
+            self._solve()
         elif ended is not Activity.STOPPING:
             self._continue()
         self.changed.emit()

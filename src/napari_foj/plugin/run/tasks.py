@@ -28,10 +28,8 @@ from .viewport import Window, middle_of, plane_in_view, shows_planes, window_in_
 if TYPE_CHECKING:
     from napari import Viewer
 
-# The least time between frames; a solver's step adds to it. Each frame holds the solver up while napari takes it in,
-# so they come fastest when the user is tuning, and wants to see more than to finish.
-_TUNING_SECONDS, _RUNNING_SECONDS = 0.1, 0.75
-_RENDER_SHARE = 0.35  # the most of a run's time that goes on frames, where they are slow to render
+_FRAME_SECONDS = 0.75  # the least time from one frame to the next, and to the end of the run
+_FRAME_SHARE = 0.2  # the most of a run's time that goes on frames
 _STEPS = SECONDS | METRES
 _devices: list[str] = []
 _warm = threading.Event()
@@ -65,7 +63,6 @@ class Request:
     parameters: Parameters = field(compare=False)
     source: Source = field(compare=False)
     focus: Region | None = field(compare=False)
-    tuning: bool = field(compare=False)  # whether a change started it, rather than Run
 
 
 class Started:
@@ -89,6 +86,27 @@ class Frame:
 class Suggestion:
     parameters: Parameters
     description: str
+    kept: frozenset[str]  # the user's own choices
+
+
+class _Pace:
+    """Which steps are shown. A frame holds the solver up while it is rendered and painted, so few follow the first."""
+
+    def __init__(self, ticket: Ticket) -> None:
+        self._ticket, self._began = ticket, time.perf_counter()
+        self._last: float | None = None  # when the last frame was begun
+        self._rendering = self._handling = 0.0  # what that took, and the ticket's seconds before it
+
+    def is_due(self, progress: float) -> bool:
+        if progress == 1 or self._last is None:
+            return True
+        now = time.perf_counter()
+        cost = self._rendering + 2 * (self._ticket.seconds - self._handling)  # painting takes about as long again
+        ends_soon = (now - self._began) * (1 - progress) < _FRAME_SECONDS * progress
+        return now - self._last >= max(_FRAME_SECONDS, cost / _FRAME_SHARE) and self._ticket.caught_up and not ends_soon
+
+    def note(self, start: float) -> None:
+        self._last, self._rendering, self._handling = start, time.perf_counter() - start, self._ticket.seconds
 
 
 def solving(parameters: Parameters) -> Parameters:
@@ -96,7 +114,7 @@ def solving(parameters: Parameters) -> Parameters:
     return replace(parameters, **{name: getattr(Parameters(), name) for name in REGION_SETTINGS})
 
 
-def request_for(viewer: "Viewer", settings: Settings, stack: Stack, last: Request | None, tuning: bool) -> Request:
+def request_for(viewer: "Viewer", settings: Settings, stack: Stack, last: Request | None) -> Request:
     """What the controls and the view ask for. Call it on the GUI thread."""
     source, parameters = settings.inputs.source(), settings.parameters
     plane = plane_in_view(viewer, source, stack.shape)
@@ -108,7 +126,7 @@ def request_for(viewer: "Viewer", settings: Settings, stack: Stack, last: Reques
             raise ValueError("The image is out of view. Pan back to it, or turn off “Visible region only”.")
     only = None if settings.all_planes or not plane else plane
     where = settings.engine, settings.device, only, window
-    return Request(stack, solving(parameters), *where, parameters, source, (plane, *view), tuning)
+    return Request(stack, solving(parameters), *where, parameters, source, (plane, *view))
 
 
 def prepare(ticket: Ticket, *, kernels: bool = True) -> Iterator[Waiting | Devices]:
@@ -153,13 +171,12 @@ def solve(request: Request, cache: dict[Any, Any], sketch: bool, ticket: Ticket)
     steps = job.run(request.stack, request.parameters, execution, axis_labels=request.source.axis_labels, **scope)
     _surveyed.add(request.stack)
     yield Started()
-    step, due, interval = None, 0.0, _TUNING_SECONDS if request.tuning else _RUNNING_SECONDS
+    step, pace = None, _Pace(ticket)
     try:
         for step in steps:
-            start = time.perf_counter()
-            if step.progress == 1 or not due or (start >= due and ticket.caught_up):
-                rendered = frame(step)
-                due = start + max(interval, (time.perf_counter() - start) / _RENDER_SHARE)
+            if pace.is_due(step.progress):
+                start, rendered = time.perf_counter(), frame(step)
+                pace.note(start)
                 yield rendered
     except Cancelled:
         if step is not None and step.finished and not ticket.abandoned:
@@ -179,7 +196,7 @@ def suggest(stack: Stack, settings: Settings, source: Source, ticket: Ticket) ->
     check = Execution(cancel=ticket.cancel).check
     current = _with_planes(settings, source, stack.shape)
     choice = wait_for(lambda: choose(stack, current, settings.chosen, check), ticket.cancel)
-    yield Suggestion(choice.parameters, choice.description)
+    yield Suggestion(choice.parameters, choice.description, settings.chosen)
 
 
 def _with_planes(settings: Settings, source: Source, shape: tuple[int, ...]) -> Parameters:

@@ -1,10 +1,9 @@
 """The status line's words."""
 
 from ...geometry.corrections import regions_edited
-from ...model.parameters import Parameters
 from ...result import Result
 from .inputs import Inputs
-from .tasks import Frame, Request
+from .tasks import Frame, Request, Suggestion
 from .viewport import VIEW_SIDE
 
 # Messages are written for callers in Python. Where the widget has its own remedy, they name that.
@@ -17,6 +16,7 @@ _IN_THE_WIDGET = {
     "pass channel_axis=-2": "move it to the front",
     "structure='edges'": "edges",
 }
+_CHOICES = {"structure": "Find", "line_width": "Line width", "guide": "Guide", "cell_size": "Cell size"}
 
 
 def under_way(frame: Frame | None, request: Request, seen: str) -> str:
@@ -42,11 +42,23 @@ def other_axes(inputs: Inputs) -> str:
     )
 
 
-def suggestion(name: str, parameters: Parameters, description: str) -> str:
+def seen(suggestion: Suggestion) -> str:
+    """What Auto saw, and whether the one setting that it leaves to the user fits that."""
+    text, separate = f"Auto saw {suggestion.description}.", suggestion.parameters.objects
+    if suggestion.description.startswith("separate objects"):
+        return text + " To leave out their background, tick Separate objects under Regions." * (not separate)
+    return text + " Separate objects is ticked under Regions." * separate
+
+
+def suggested(name: str, suggestion: Suggestion) -> str:
+    parameters = suggestion.parameters
     planes = {"time": " The planes are a movie.", "depth": " The planes are a volume."}.get(parameters.planes, "")
+    kept = ", ".join(words for field, words in _CHOICES.items() if field in suggestion.kept)
     return (
-        f"In “{_short(name)}” Auto saw {description}. It chose R = {parameters.patch_size}, "
+        f"In “{_short(name)}” {seen(suggestion)} It chose R = {parameters.patch_size}, "
         f"λB = {parameters.boundary_weight:g} and λC = {parameters.color_weight:g}.{planes}"
+        + f" It kept your {kept}; Defaults frees it."
+        * bool(kept)
     )
 
 

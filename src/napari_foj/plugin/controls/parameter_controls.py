@@ -7,7 +7,7 @@ from typing import Any
 from qtpy.QtCore import QObject, QSignalBlocker, Signal
 
 from ...model.parameters import CHOICES, LIMITS, REGION_SETTINGS, Parameters
-from .basic import Choice, Number, Slider, Switch
+from .basic import Dropdown, Number, Slider, Switch
 
 # Auto leaves these alone once the user has chosen them. R and both λ are what it is pressed for.
 _RESPECTED = frozenset({"structure", "line_width", "guide", "cell_size", "objects", "planes", "plane_spacing"})
@@ -44,7 +44,7 @@ class ParameterControls(QObject):
             "Raise it if the smoothed image is blotchy. Lower it if faint regions merge.",
             step=None,
         )
-        self.structure = Choice(
+        self.structure = Dropdown(
             CHOICES["structure"],
             "What a boundary looks like. Edges are steps between regions.\n"
             "Choose bright lines for stained membranes and dark lines for etched grain boundaries:\n"
@@ -59,21 +59,20 @@ class ParameterControls(QObject):
             "Turn it off for the Field of Junctions alone.",
         )
         self.cell_size = Number(LIMITS["cell_size"], "About how many pixels across the cells are, for the guide.")
-        self.planes = Choice(
+        self.planes = Dropdown(
             CHOICES["planes"],
-            "What the planes of a stack are. Those of a movie or a volume borrow from one another,\n"
+            "What the planes of a stack are. Those of a movie (time) or a volume (depth) borrow from one another,\n"
             "and a cell keeps its label through them.",
-            {"apart": "apart", "time": "time (a movie)", "depth": "depth (a volume)"},
         )
         self.plane_spacing = Number(LIMITS["plane_spacing"], "The distance between sections over the pixel size.")
-        self.quality = Choice(
+        self.quality = Dropdown(
             CHOICES["quality"],
             "Time against accuracy. Tune large images on draft.\n"
             "Paper is the published schedule and objective, and is far slower.",
         )
         fewest, most = map(int, LIMITS["wedges"])
-        self.wedges = Choice(range(fewest, most + 1), "The most wedges around a vertex. Choose 4 for X-junctions.")
-        self.color_model = Choice(
+        self.wedges = Dropdown(range(fewest, most + 1), "The most wedges around a vertex. Choose 4 for X-junctions.")
+        self.color_model = Dropdown(
             CHOICES["color_model"],
             "The brightness inside a region. Choose shaded if uneven light draws false edges.",
             {"constant": "even", "linear": "shaded"},

@@ -69,6 +69,7 @@ def track_layers(tracked: Tracked, cells: pd.DataFrame) -> list[LayerData]:
         "size": 11,
         "canvas_size_limits": (10, 28),
         "border_color": "black",
+        "border_width": 0.03,
         "face_color": "kind",
         "face_color_cycle": {"colormap": EVENT_COLORS, "fallback_color": ["white"]},
     }

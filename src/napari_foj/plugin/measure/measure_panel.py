@@ -13,19 +13,19 @@ from skimage.measure import find_contours
 
 from ...geometry.measurements import column_unit
 from ...result import Result
-from ..controls.basic import Choice, form_layout
+from ..controls.basic import Dropdown, form_layout
 from ..controls.status import Lines
 from ..edit.editor import Editor
 from ..inspect.navigation import centre_on, label_at, on_press, released
 from ..inspect.table import Table, heading
 from ..layers.layer_data import KEY, outline_colors, role_of
 from ..layers.marks import Marks
-from ..layers.tracks import own_pixels
+from ..layers.track_layers import own_pixels
 from ..run.readouts import Measured
 from ..run.session import Session
-from .events import EventTable
+from .event_table import EventTable
 from .plots import Histogram, TimePlot, color_limits, colors_of
-from .summary import summary_text
+from .summary_text import summary_text
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -47,10 +47,9 @@ class MeasurePanel(QWidget):
         self.events, self._tables = EventTable(viewer, session, marks), QTabWidget()
         self._tables.addTab(self.table, "Cells")
         self._tables.addTab(self.events, "Events")
-        self._tables.setDocumentMode(True)
         self._tables.setStyleSheet("QTabWidget::pane { border: none; }")
-        self.intensity = Choice([], "Another layer of the same shape, whose mean in each region joins the table.")
-        self.color = Choice([], "Fill the regions with the colours of a column, which the histogram then shows.")
+        self.intensity = Dropdown([], "Another layer of the same shape, whose mean in each region joins the table.")
+        self.color = Dropdown([], "Fill the regions with the colours of a column, which the histogram then shows.")
         self.histogram, self.time_plot, self._plots = Histogram(), TimePlot(), QStackedWidget()
         self._plots.addWidget(self.histogram)
         self._plots.addWidget(self.time_plot)
@@ -75,6 +74,11 @@ class MeasurePanel(QWidget):
             emitter.connect(self._list_layers)
         on_press(viewer, self, self._pressed)
         self._show(None)
+
+    def copy(self) -> None:
+        """For Ctrl+C on the canvas, where a click has just picked a row."""
+        if self.isVisible():
+            (self.events if self._tables.currentWidget() is self.events else self.table).copy()
 
     def _refresh(self) -> None:
         if (measured := self._session.display.measured) is not self._measured:
@@ -163,6 +167,8 @@ class MeasurePanel(QWidget):
             planes = own_pixels(table.iloc[rows], self._measured.result)[:, :-2]
             self._rows = rows[np.abs(planes - position[:-2]).sum(axis=1).argsort()[:1]]
             self.table.select(self._rows.tolist())
+            if layer.mode == "pan_zoom":  # in a Points layer, Ctrl+C would copy points
+                self._viewer.layers.selection.active = layer
             self._mark()
             self._plot()
 

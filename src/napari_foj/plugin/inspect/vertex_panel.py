@@ -12,10 +12,10 @@ from qtpy.QtWidgets import QLabel, QStackedWidget, QVBoxLayout, QWidget
 from ...geometry.measurements import column_unit
 from ...model.vertices import DEFAULT_THRESHOLD
 from ...readout.patch import patch_at
-from ..controls.basic import Choice, Slider, Switch, row
+from ..controls.basic import Dropdown, Slider, Switch, row
 from ..layers.layer_data import KEY
 from ..layers.marks import Marks
-from ..layers.tracks import Tracked
+from ..layers.track_layers import Tracked
 from ..measure.plots import TimePlot
 from .histogram import AngleHistogram
 from .navigation import centre_on, on_press, point_near, released
@@ -72,9 +72,9 @@ class VertexPanel(QWidget):
         self._refresh()
 
     def _build(self) -> None:
-        self.chooser = Choice([], "The vertices layer to inspect.")
-        self.channel = Choice([], "The channel that the patch shows.")
-        self.angle_group = Choice(list(_ANGLE_GROUPS), "The vertices whose angles are counted.")
+        self.chooser = Dropdown([], "The vertices layer to inspect.")
+        self.channel = Dropdown([], "The channel that the patch shows.")
+        self.angle_group = Dropdown(list(_ANGLE_GROUPS), "The vertices whose angles are counted.")
         self.threshold = Slider(
             (0.0, 1.0),
             f"The lowest score that is shown and exported; {DEFAULT_THRESHOLD:g} suits most images.\n"

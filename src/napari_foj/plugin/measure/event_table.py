@@ -8,7 +8,7 @@ import pandas as pd
 from ..inspect.navigation import centre_on
 from ..inspect.table import Table, heading
 from ..layers.marks import Marks
-from ..layers.tracks import Tracked, own_pixels
+from ..layers.track_layers import Tracked, own_pixels
 from ..run.session import Session
 
 if TYPE_CHECKING:

@@ -17,7 +17,8 @@ def summary_text(result: Result, row: pd.Series) -> tuple[str, str]:
         counts += f"; {number(row['density_per_mm2'])} per mm²"
     elif np.isfinite(row.get("density", np.nan)):
         counts += f"; {number(row['density'])} per {unit}"
-    lines = [counts, f"Mean {size} {number(row[f'mean_{size}'])} ± {number(row[f'{size}_sd'])} {unit} (SD)"]
+    sizes = f"Mean {size} {number(row[f'mean_{size}'])} ± {number(row[f'{size}_sd'])} {unit} (SD)"
+    lines = [counts, sizes if row["whole_count"] else f"No mean {size}, since no region is whole"]
     if np.isfinite(share := row.get("six_neighbors_share", np.nan)):
         lines.append(f"{share:.0%} have six neighbours")
     planimetric, intercept = (row.get(f"grain_number_{way}", np.nan) for way in ("planimetric", "intercept"))

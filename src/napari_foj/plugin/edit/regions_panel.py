@@ -5,7 +5,7 @@ from functools import partial
 from qtpy.QtWidgets import QGridLayout, QLabel, QVBoxLayout, QWidget
 
 from ..controls.basic import button, form_layout, plain_label, row
-from ..controls.parameters import ParameterControls
+from ..controls.parameter_controls import ParameterControls
 from ..run.session import Session
 from .editor import Editor, Tool
 from .walk import Walk
