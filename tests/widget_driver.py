@@ -48,9 +48,9 @@ class Driver:
 
     def rest(self):
         """Outwait the timers that follow the view. Qt fires timers in order, however late it is."""
-        rested = []
-        QTimer.singleShot(200, Qt.TimerType.PreciseTimer, lambda: rested.append(True))
-        self.until(lambda: rested)
+        timer = QTimer(singleShot=True, timerType=Qt.TimerType.PreciseTimer)
+        timer.start(200)
+        self.until(lambda: not timer.isActive())
 
     def run(self):
         self.press("Run")

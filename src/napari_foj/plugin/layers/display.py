@@ -230,9 +230,9 @@ class Display:
             self._take(result)
 
     def _hatch(self, result: Result) -> None:
-        corrected = result.labels is not None and regions_edited(result) and not result.parameters.objects
-        if corrected and (left_out := result.labels == 0).any():
-            self.outputs.show([hatch_layer(result, left_out)])
+        labels = result.labels
+        if labels is not None and regions_edited(result) and not result.parameters.objects and not labels.all():
+            self.outputs.show([hatch_layer(result, labels == 0)])
         else:
             self.outputs.blank({"left_out"})
 
