@@ -52,7 +52,7 @@ def tissue(seed: int, frames: int = 20, side: int = 200, cell: float = 24, rate:
                     events.append(("exchange", frame, *point))
             gone = alive & ~np.isin(np.arange(len(sites)), list(walls))
             for site in np.flatnonzero(gone):
-                last = [point for pair, (_, point) in earlier.items() if site in pair]
+                last = [point for pair, (_, point) in earlier.items() if site in pair] or [sites[site]]
                 events.append(("vanishing", frame, *np.mean(last, axis=0)))
             alive &= ~gone
         ages += 1

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from made_results import ideal_result
+from scipy import ndimage
 from skimage.measure import label
 from tilings import hexagon_sites, voronoi
 
@@ -126,6 +127,23 @@ def test_a_cell_that_is_lost_for_long_is_carried_on_while_the_image_shows_its_wa
     for cell in (one, other):
         found, wanted = linked == np.bincount(linked[truth == cell]).argmax(), truth == cell
         assert ((found & wanted).sum(axis=(1, 2)) > 0.8 * (found | wanted).sum(axis=(1, 2))).all()
+
+
+@pytest.mark.parametrize(("sigma", "is_real", "is_kept"), [(3.0, True, True), (0.05, False, False)])
+def test_a_cell_that_the_frame_cuts_is_carried_on_trust_unless_the_image_objects(sigma, is_real, is_kept):
+    truth, distances = drifting(9, step=(0, 0))
+    names, counts = np.unique(truth[0, 0], return_counts=True)
+    cell = names[counts.argmax()]
+    around = truth[0][ndimage.binary_dilation(truth[0] == cell) & (truth[0] != cell)]
+    labels = truth.copy()
+    labels[3:][truth[3:] == cell] = host = np.bincount(around).argmax()
+    image = np.exp(-(distances**2) / 2)
+    if not is_real:
+        image[3:, ndimage.binary_erosion(labels[3] == host, iterations=2, border_value=1)] = 0
+    image += np.random.default_rng(0).normal(0, sigma, image.shape)
+    linked = link_frames(shuffled(labels), 0, ideal_result(image, distances, parameters=MOVIE))
+    found = [np.bincount(frame[truth[0] == cell]).argmax() for frame in linked]
+    assert [name == found[0] for name in found] == [True] * 3 + [is_kept] * 6
 
 
 def test_daughters_get_labels_of_their_own():

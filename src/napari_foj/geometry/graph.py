@@ -15,6 +15,7 @@ from .cracks import trace
 from .curves import Curves, Mesh, to_complex, to_positions
 from .meetings import SAME_VERTEX
 from .network import build_network
+from .numbering import by_plane
 from .profiles import Profiles
 from .readings import trust
 from .regions import regions
@@ -117,7 +118,7 @@ def plane_outlines(graph: Graph) -> dict[tuple[tuple[int, ...], int], shapely.Ge
 
 def _graph(result: Solution) -> Graph:
     labels, found = regions(result), found_positions(result)
-    is_found, vertex_planes = np.asarray(vertex_edits(result) != "added"), found[:, :-2].round()
+    is_found, in_plane = np.asarray(vertex_edits(result) != "added"), by_plane(found)
     metric = plane_metric(result.source, labels.ndim)
     nodes, node_vertices, rows = [np.empty((0, labels.ndim))], [np.empty(0, int)], [np.empty((0, len(_COLUMNS)))]
     paths: list[np.ndarray] = []
@@ -125,12 +126,11 @@ def _graph(result: Solution) -> Graph:
     for plane in np.ndindex(labels.shape[:-2]):
         if not labels[plane].any():
             continue
-        is_here = (vertex_planes == plane).all(axis=1)
+        here = in_plane[plane]
         if result.labels is None and not result.parameters.objects:
-            here = np.flatnonzero(is_here)
             part = _along_crests(result, labels, plane, result.vertices[here])
         else:
-            here = np.flatnonzero(is_here & is_found)
+            here = here[is_found[here]]
             part = _fitted(result, walls_of(result, labels, plane), plane, found[here], result.vertices.positions[here])
         curves = part.mesh.curves
         used, ends = np.unique(part.mesh.ends, return_inverse=True)

@@ -1,4 +1,6 @@
-"""Labels of any size as consecutive indices."""
+"""Labels of any size as consecutive indices, and positions by their planes."""
+
+from collections import defaultdict
 
 import numpy as np
 
@@ -11,3 +13,11 @@ def numbered(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     present = np.bincount(labels.ravel(), minlength=1) > 0
     present[0] = True
     return np.flatnonzero(present), (np.cumsum(present) - 1)[labels]
+
+
+def by_plane(positions: np.ndarray) -> dict[tuple[int, ...], np.ndarray]:
+    """The ascending indices of the (n, ndim) positions that lie in each plane, which may be none."""
+    planes = np.rint(positions[:, :-2]).astype(int)
+    order = np.lexsort((np.arange(len(planes)), *planes.T))
+    groups = np.split(order, np.flatnonzero(np.diff(planes[order], axis=0).any(axis=1)) + 1)
+    return defaultdict(lambda: order[:0], {tuple(planes[group[0]].tolist()): group for group in groups if len(group)})

@@ -30,6 +30,7 @@ def wall_table(result: Solution, intensities: Intensities = None, *, graph: Grap
     table, count = edge_table(graph, named_source(result)), len(graph.paths)
     metric = plane_metric(result.source, graph.labels.ndim)
     y, x = metric @ (graph.nodes[table["end"], -2:] - graph.nodes[table["start"], -2:]).T
+    table["support"] = table.pop("support")  # the columns before it are where the first release put them
     table["orientation"] = np.where(table["start"] == table["end"], np.nan, axial_degrees(np.arctan2(y, x)))
     means = np.full((len(readers), count), np.nan)
     for plane, segments in plane_segments(graph):

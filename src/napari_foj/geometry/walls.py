@@ -15,6 +15,7 @@ from ..model.vertices import DEFAULT_THRESHOLD, Vertices
 from .cracks import Chains, trace
 from .curves import Check, Curves, Mesh, carry_on, to_complex, to_positions
 from .fitting import Sketch, fit
+from .numbering import by_plane
 from .probes import Probes
 from .profiles import Profiles, wall_scale
 from .readings import trust
@@ -62,6 +63,7 @@ class _Traced:
 
 # Every result that is derived from one run shares its field. Each plane has the last walls that were traced in it.
 _TRACED: WeakKeyDictionary[Field, dict[tuple[int, ...], _Traced]] = WeakKeyDictionary()
+_PLANES: WeakKeyDictionary[Vertices, dict[tuple[int, ...], np.ndarray]] = WeakKeyDictionary()
 
 
 def walls_of(result: Solution, labels: np.ndarray, plane: tuple[int, ...], check: Check = carry_on) -> Walls:
@@ -199,9 +201,11 @@ def _field_vertices(result: Solution) -> Vertices:
 def _corners(result: Solution, plane: tuple[int, ...]) -> Vertices:
     """The corners that the field found in this plane. Thin lines only meet."""
     found = _field_vertices(result)
+    if found not in _PLANES:
+        _PLANES[found] = by_plane(found.positions)
+    found = found[_PLANES[found][plane]]
     is_corner = (np.isfinite(found.directions).sum(axis=1) == 2) & (found.scores >= DEFAULT_THRESHOLD)
-    is_here = (found.positions[:, :-2].round() == plane).all(axis=1)
-    return found[is_corner & is_here & (result.parameters.structure == "edges")]
+    return found[is_corner & (result.parameters.structure == "edges")]
 
 
 def _cut_at_corners(mesh: Mesh, corners: Vertices, scale: float, check: Check) -> tuple[Mesh, np.ndarray, np.ndarray]:

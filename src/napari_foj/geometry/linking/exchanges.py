@@ -32,16 +32,14 @@ def exchanges(movie: Movie, frames: list[int]) -> Iterator[Exchange]:
     tables = [_walls(movie.frames[frame]) for frame in frames]
     if not tables:
         return
-    every = np.unique(np.concatenate([table["pair"] for table in tables]))
-    rivals = set()
-    for table in tables:
-        contested = table[np.isin(table["ends"], every)]
-        rivals |= {(min(both), max(both)) for both in contested[["pair", "ends"]].tolist()}
+    every, times = np.concatenate(tables), np.repeat(np.arange(len(tables)), list(map(len, tables)))
+    contested = every[np.isin(every["ends"], every["pair"])]
+    rivals = {(min(both), max(both)) for both in contested[["pair", "ends"]].tolist()}
     # For each wall that has a rival: its rows, by the index in `frames`.
     walls: dict[int, dict[int, np.void]] = {pair: {} for both in rivals for pair in both}
-    for at, table in enumerate(tables):
-        for row in table[np.isin(table["pair"], list(walls))]:
-            walls[int(row["pair"])][at] = row
+    has_rival = np.isin(every["pair"], list(walls))
+    for at, row in zip(times[has_rival].tolist(), every[has_rival], strict=True):
+        walls[int(row["pair"])][at] = row
     for one, other in sorted(rivals):
         cells = (*divmod(one, _BASE), *divmod(other, _BASE))
         # Each sighting is an index in `frames`, and the length of the wall: that of `one`, or less that of `other`.

@@ -114,8 +114,10 @@ def _names(prints: list[_Print], labels: np.ndarray, census: Census) -> np.ndarr
     parts = [each.overlaps(labels, census) for each in prints]
     old, new, overlaps = map(np.concatenate, zip(*parts, strict=True))
     ages = np.repeat(np.arange(len(parts)), [len(part[0]) for part in parts])
-    # A cell that has been lost must fit well to be found again, or it would take the place of a new one.
-    good = overlaps >= np.where(np.isin(old, prints[0].owners), LEAST_OVERLAP, 2 * LEAST_OVERLAP)
+    # A cell that has been lost must fit well to be found again, or it would take the place of a new one. One that
+    # the frame cuts cannot fit well, because it grows and shrinks as it crosses.
+    is_expected = np.isin(old, prints[0].owners) | np.isin(new, census.names[census.cut])
+    good = overlaps >= np.where(is_expected, LEAST_OVERLAP, 2 * LEAST_OVERLAP)
     old, new = best_pairs(old[good], new[good], (overlaps * _FADING**ages)[good] ** 2)
     names = np.zeros(len(census.names), int)
     names[np.searchsorted(census.names, new)] = old

@@ -1,6 +1,8 @@
 """Walls that a few frames missed or invented, put right from the frames around them unless the pixels object."""
 
+from collections import Counter
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 from scipy import ndimage
@@ -8,7 +10,7 @@ from skimage.segmentation import watershed
 
 from ...model.solution import Solution
 from .movie import Movie
-from .testimony import testimony
+from .testimony import Hearing, distances_to
 
 # The frames that vote on whether a cell exists, to each side.
 _JURY = 3
@@ -18,12 +20,17 @@ _WITHIN = 0.6
 # tried where it is expected, and a pixel to either side at a small cost.
 _SUPPORT = 2.0
 _NUDGES = {0: 0.0, -1: 0.5, 1: 0.5}
+# It is taken out of the cells that each hold this share of it.
+_HOSTED = 0.35
+# A wall that the frame cuts is often too short to show, and cells do not fuse. So unless the pixels object, a cell at
+# the frame is carried on trust, for this many frames for each one in which it was found.
+_CREDIT = 2
 
 
 def mend(movie: Movie, result: Solution, check: Callable[[], object]) -> None:
     """In place. A cell is taken out of a frame, or put into it, if most of the frames around disagree with it.
 
-    Then each cell is carried on, forwards and backwards, for as long as the pixels still show its wall.
+    Then each cell is carried on, forwards and backwards, for as long as the pixels bear that out.
     """
     frames = movie.linked()
     for act in (_remove_invented, _restore_missed):
@@ -35,12 +42,12 @@ def mend(movie: Movie, result: Solution, check: Callable[[], object]) -> None:
             if len(jury) >= 2:
                 names, votes = np.unique(np.concatenate([movie[other].names for other in jury]), return_counts=True)
                 act(movie, result, frame, jury, dict(zip(names.tolist(), votes.tolist(), strict=True)))
+    sightings = Counter(label for frame in frames for label in movie[frame].names.tolist())
     for order in (frames, frames[::-1]):
-        for older, last, frame in zip(order, order[1:], order[2:], strict=False):
+        shown: dict[int, int] = {}
+        for last, frame in pairwise(order):
             check()
-            established = np.intersect1d(movie[older].names, movie[last].names)
-            if movie.share_cells(last, frame):
-                _carry_on(movie, result, last, frame, np.setdiff1d(established, movie[frame].names).tolist())
+            shown = _carry_lost(movie, result, last, frame, shown, sightings) if movie.share_cells(last, frame) else {}
 
 
 def _remove_invented(movie: Movie, result: Solution, frame: int, jury: list[int], votes: dict[int, int]) -> None:
@@ -52,10 +59,10 @@ def _remove_invented(movie: Movie, result: Solution, frame: int, jury: list[int]
         hosts = {movie.host(label, frame, other, _WITHIN) for other in witnesses}
         if len(hosts) != 1 or (host := hosts.pop()) not in census or host in merged:
             continue
-        window = movie.window(frame, [label, host])
+        window = movie.window(frame, [label, host], 1)
         part, rest = labels[window] == label, labels[window] == host
         touches = (ndimage.binary_dilation(part) & rest).any()
-        if touches and not testimony(movie, result, frame, witnesses, window, part | rest, part).appears():
+        if touches and not Hearing(movie, result, frame, witnesses, window, part | rest, part).testimony().appears():
             labels[window][part] = host
             merged.add(label)
     if merged:
@@ -73,7 +80,7 @@ def _restore_missed(movie: Movie, result: Solution, frame: int, jury: list[int],
                 guests.setdefault(host, {})[label] = witnesses
     for host, missed in guests.items():
         missed[host] = _witnesses(movie, frame, jury, host, present=True)
-        window = movie.window(frame, [host])
+        window = movie.window(frame, [host], 1)
         whole = labels[window] == host
         while len(missed) > 1 and missed[host]:
             parts = _divided(movie, frame, window, whole, missed)
@@ -83,7 +90,7 @@ def _restore_missed(movie: Movie, result: Solution, frame: int, jury: list[int],
                 if label != host
                 and (
                     _too_small(parts, (label, host), result)
-                    or testimony(movie, result, frame, witnesses, window, whole, parts == label).disappears()
+                    or Hearing(movie, result, frame, witnesses, window, whole, parts == label).testimony().disappears()
                 )
             ]
             if not refused:
@@ -94,29 +101,52 @@ def _restore_missed(movie: Movie, result: Solution, frame: int, jury: list[int],
         movie.changed(frame)
 
 
-def _carry_on(movie: Movie, result: Solution, last: int, frame: int, lost: list[int]) -> None:
-    labels, changed = movie.frames[frame], False
+def _carry_lost(
+    movie: Movie, result: Solution, last: int, frame: int, shown: dict[int, int], sightings: Counter[int]
+) -> dict[int, int]:
+    """`shown`, which is also returned for this frame, has the last frame that showed each cell that is on trust."""
+    lost, on_trust = np.setdiff1d(movie[last].names, movie[frame].names).tolist(), {}
     for label in lost:
-        under = movie.under(label, last, frame)
-        in_view = 1 - under.pop(-1, 0)
-        host = next(iter(under), 0)
-        if host not in movie[last] or host not in movie[frame] or under[host] < _WITHIN * in_view:
-            continue
-        window = movie.window(frame, [host])
-        whole, best, most = labels[window] == host, None, _SUPPORT
-        for nudge, cost in _NUDGES.items():
-            parts = _divided(movie, frame, window, whole, {label: [last], host: [last]}, nudge)
-            if not _too_small(parts, (label, host), result):
-                support = testimony(movie, result, frame, [last], window, whole, parts == label).support() - cost
-                if support > most:
-                    best, most = parts == label, support
-        if best is not None:
-            labels[window][best], changed = label, True
-    if changed:
+        witness = shown.get(label, last)
+        is_cut = bool(movie[witness].cut[movie[witness].index(label)])
+        trusted = is_cut and abs(frame - witness) <= _CREDIT * sightings[label]
+        if (is_cut or sightings[label] > 1) and not _carry_on(movie, result, label, witness, frame, trusted):
+            on_trust[label] = witness
+    if lost:
         movie.changed(frame)
+    return on_trust
 
 
-def _too_small(parts: np.ndarray, labels: tuple[int, int], result: Solution) -> bool:
+def _carry_on(movie: Movie, result: Solution, label: int, witness: int, frame: int, trusted: bool) -> bool:
+    """Put a cell into a frame that lost it, if the pixels show its wall or it is `trusted`. Says whether they do."""
+    labels, under = movie.frames[frame], movie.under(label, witness, frame)
+    in_view = 1 - under.pop(-1, 0)
+    hosts = [host for host, share in under.items() if share >= _HOSTED * in_view]
+    if not hosts or not all(host in movie[witness] and host in movie[frame] for host in hosts):
+        return False
+    window = movie.window(frame, hosts, 1)
+    whole, cells = np.isin(labels[window], hosts), {each: [witness] for each in (label, *hosts)}
+    part = _divided(movie, frame, window, whole, cells) == label
+    if not part.any():
+        return False
+    hearing = Hearing(movie, result, frame, [witness], window, labels[window] * whole, part)
+    said = {nudge: hearing.testimony(nudge) for nudge in _NUDGES}
+    support, nudge = max((said[nudge].support() - cost, nudge) for nudge, cost in _NUDGES.items())
+    is_shown = support > _SUPPORT
+    if is_shown and nudge:
+        part = _divided(movie, frame, window, whole, cells, nudge) == label
+    if is_shown or (trusted and not all(each.disappears() for each in said.values())):
+        parts = np.where(part, label, labels[window])
+        if not _too_small(parts, (label, *hosts), result) and _stay_whole(parts, hosts):
+            labels[window] = parts
+    return is_shown
+
+
+def _stay_whole(parts: np.ndarray, labels: list[int]) -> bool:
+    return all(ndimage.label(parts == label)[1] == 1 for label in labels)
+
+
+def _too_small(parts: np.ndarray, labels: tuple[int, ...], result: Solution) -> bool:
     return bool(min(np.count_nonzero(parts == label) for label in labels) < result.parameters.min_area)
 
 
@@ -137,12 +167,11 @@ def _divided(
     distances = np.zeros((len(cells), *whole.shape))
     for row, (label, witnesses) in zip(distances, cells.items(), strict=True):
         for other in witnesses:
-            inside = movie.seen_in(other, frame, window) == label
-            row += ndimage.distance_transform_edt(~inside) / len(witnesses) if inside.any() else np.inf
+            row += distances_to(movie.seen_in(other, frame, window) == label) / len(witnesses)
     distances[0] -= 1.5 * nudge  # the distances step by 1 or √2 for each pixel
     nearest, markers = distances.argmin(axis=0), np.zeros(whole.shape, int)
     for index, label in enumerate(cells):
         pieces, count = ndimage.label(whole & (nearest == index))
         if count:
             markers[pieces == np.bincount(pieces.ravel())[1:].argmax() + 1] = label
-    return watershed(np.zeros(whole.shape), markers, mask=whole)
+    return markers if markers[whole].all() else watershed(np.zeros(whole.shape), markers, mask=whole)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage, signal
-from skimage.measure import block_reduce
 from skimage.registration import optical_flow_ilk
-from skimage.segmentation import find_boundaries
+
+from .movie import beside_walls
 
 # Walls are binned until a cell is about this many bins across. The lengths below are in bins.
 _CELL = 7
@@ -30,9 +30,8 @@ class Motion:
 
     def carry(self, points: np.ndarray) -> np.ndarray:
         """Where (2, n) points of the earlier frame lie in the later one."""
-        bins = (points + 0.5) / self.binning - 0.5
-        steps = [ndimage.map_coordinates(axis, bins, order=1, mode="nearest") for axis in self.flow]
-        return points + self.binning * np.stack(steps)
+        bins = np.ravel_multi_index(((points + 0.5) / self.binning).astype(int), self.flow.shape[1:], mode="clip")
+        return points + self.binning * self.flow.reshape(2, -1).take(bins, axis=1)
 
 
 def motion(earlier: np.ndarray, later: np.ndarray, diameter: float) -> Motion:
@@ -51,7 +50,7 @@ def motion(earlier: np.ndarray, later: np.ndarray, diameter: float) -> Motion:
 def _flow(first: np.ndarray, second: np.ndarray, jump: np.ndarray) -> np.ndarray:
     flow = np.zeros((2, *first.shape), np.float32) + jump[:, None, None]
     flow += _local_shifts(first, _pulled(second, flow))
-    refinement = optical_flow_ilk(first, _pulled(second, flow), radius=_FLOW_RADIUS, num_warp=2)
+    refinement = optical_flow_ilk(first, _pulled(second, flow), radius=_FLOW_RADIUS, num_warp=1)
     return flow + refinement.clip(-_FLOW_REACH, _FLOW_REACH)
 
 
@@ -62,7 +61,9 @@ def _likeness(first: np.ndarray, second: np.ndarray, flow: np.ndarray) -> float:
 
 
 def _pattern(labels: np.ndarray, binning: int) -> np.ndarray:
-    walls = block_reduce(find_boundaries(labels).astype(np.float32), binning, np.mean)
+    walls = np.pad(beside_walls(labels), [(0, -side % binning) for side in labels.shape]).astype(np.float32)
+    walls = walls.reshape(-1, binning, walls.shape[1]).sum(axis=1)
+    walls = np.mean([walls[:, column::binning] for column in range(binning)], axis=0) / binning
     return ndimage.gaussian_filter(walls, 0.7) - ndimage.gaussian_filter(walls, _CELL / 2)
 
 

@@ -66,6 +66,7 @@ class Movie:
         self.frames, self._place, self._axis = frames, place, axis
         self._censuses: dict[int, Census] = {}
         self._steps: dict[tuple[int, int], tuple[KDTree, np.ndarray]] = {}
+        self._last_shift: tuple[object, np.ndarray] = None, np.zeros(2, int)  # one window is asked for many times
 
     def __len__(self) -> int:
         return len(self.frames)
@@ -100,7 +101,9 @@ class Movie:
         origins, steps = self._steps[start, end]
         if not len(steps):
             return np.zeros_like(position, float)
-        return np.median(steps[origins.query(position, range(1, min(_NEIGHBORS, len(steps)) + 1))[1]], axis=-2)
+        count = min(_NEIGHBORS, len(steps))
+        near = np.sort(steps[origins.query(position, range(1, count + 1))[1]], axis=-2)
+        return (near[..., (count - 1) // 2, :] + near[..., count // 2, :]) / 2
 
     def window(self, frame: int, labels: list[int], margin: int = 0) -> tuple[slice, ...]:
         boxes = self[frame].boxes[np.searchsorted(self[frame].names, labels)]
@@ -113,7 +116,9 @@ class Movie:
         With `array`, (..., H, W) floats of frame `other`, it is that instead, with NaN beyond the image.
         """
         corners = np.array([(span.start, span.stop) for span in window]).T
-        corners += np.rint(self.shift(frame, other, corners.mean(axis=0))).astype(int)
+        if self._last_shift[0] != (asked := (frame, other, window)):
+            self._last_shift = asked, np.rint(self.shift(frame, other, corners.mean(axis=0))).astype(int)
+        corners += self._last_shift[1]
         source, beyond = (self.frames[other], -1) if array is None else (array, np.nan)
         seen = np.full((*source.shape[:-2], *(corners[1] - corners[0])), beyond)
         first, last = corners.clip(0, self.frames.shape[1:])
@@ -170,6 +175,16 @@ def best_pairs(ones: np.ndarray, others: np.ndarray, gains: np.ndarray) -> tuple
     rows, columns = min_weight_full_bipartite_matching(coo_array((costs, places)).tocsr())
     paired = columns < len(column_names)
     return row_names[rows[paired]], column_names[columns[paired]]
+
+
+def beside_walls(labels: np.ndarray) -> np.ndarray:
+    """As scikit-image's `find_boundaries`, and several times faster."""
+    beside = np.zeros(labels.shape, bool)
+    for early, late in (np.s_[:-1], np.s_[1:]), (np.s_[:, :-1], np.s_[:, 1:]):
+        differs = labels[early] != labels[late]
+        beside[early] |= differs
+        beside[late] |= differs
+    return beside
 
 
 def renamed(labels: np.ndarray, names: dict[int, int]) -> np.ndarray:

@@ -11,6 +11,7 @@ from ...model.solution import Solution
 from ..graph import Graph
 from ..graph import graph as graph_of
 from ..measurements import position_columns
+from ..numbering import by_plane
 from ..velocities import velocity_columns
 from .movie import Movie, best_pairs, movies, time_axis
 
@@ -34,14 +35,12 @@ def vertex_tracks(result: Solution, *, graph: Graph | None = None) -> pd.DataFra
     axis, positions = time_axis(result), result.vertices.positions
     graph = graph_of(result) if graph is None else graph
     cells = _cells_around(graph, len(positions))
-    planes = np.rint(positions[:, :-2]).astype(int)
-    in_plane = pd.DataFrame(planes).groupby(list(range(planes.shape[1]))).indices
-    in_plane = {tuple(np.atleast_1d(plane).tolist()): members for plane, members in in_plane.items()}
+    in_plane = by_plane(positions)
     tracks = np.arange(len(positions))
     for movie in movies(graph.labels, axis):
         for earlier, later in pairwise(movie.linked()):
-            ones, others = in_plane.get(movie.plane(earlier)), in_plane.get(movie.plane(later))
-            if ones is not None and others is not None and movie.share_cells(earlier, later):
+            ones, others = in_plane[movie.plane(earlier)], in_plane[movie.plane(later)]
+            if len(ones) and len(others) and movie.share_cells(earlier, later):
                 reach = min(_REACH * movie[earlier].diameter, result.parameters.patch_size / 2)
                 ones, others = _links(movie, earlier, later, ones, others, positions[:, -2:], cells, reach)
                 tracks[others] = tracks[ones]
