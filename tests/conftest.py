@@ -36,6 +36,9 @@ def _shared_viewer(qapp, _remembered_signatures):
     import napari
 
     viewer = napari.Viewer(show=False)
+    # napari restyles these for every change of the selected layer.
+    for button in viewer.window._qt_viewer.layerButtons.children():
+        button._refresh_qss = lambda: None
     yield viewer
     viewer.close()
     _SETTINGS.cleanup()

@@ -18,6 +18,8 @@ from napari_foj.plugin.inspect.vertex_layers import VertexLayers
 from napari_foj.plugin.inspect.view import view_of
 from napari_foj.plugin.layers.layer_data import map_layer
 
+pytestmark = pytest.mark.window(False)
+
 RESULT = result_of_kinds(source=Source(name="../=scan", scale=(2, 0.5), units=("micrometer",) * 2))
 
 

@@ -20,6 +20,8 @@ from napari_foj.plugin.layers.marks import Marks
 from napari_foj.plugin.layers.placement import placement
 from napari_foj.readout.patch import Patch, patch_at
 
+pytestmark = pytest.mark.window(False)
+
 
 @pytest.fixture
 def owner(viewer):
@@ -79,6 +81,7 @@ def test_a_sorted_table_and_the_selection_follow_each_other(viewer, panel):
 
 
 @pytest.mark.parametrize("ndisplay", [2, 3])
+@pytest.mark.window(True)
 def test_picking_a_row_goes_to_its_plane_and_place_in_the_world(viewer, owner, panel, ndisplay):
     source = Source(scale=(5, 2, 1), translate=(0, 10, 20))
     viewer.add_image(np.zeros((4, 24, 32)), **placement(source, 3))
@@ -161,6 +164,7 @@ def test_the_panel_follows_layers_that_are_kept_duplicated_renamed_and_deleted(v
     assert not panel.threshold.isEnabled()
 
 
+@pytest.mark.window(True)
 def test_the_panel_fits_a_laptop_and_paints_with_channels(owner, panel):
     owner.show(result_of_kinds(channel_axis=0), "a very long name " * 20, {})
     panel.table.selectRow(0)

@@ -132,6 +132,7 @@ def assign(points):
     points.data = points.data[1:]
 
 
+@pytest.mark.window(False)
 @pytest.mark.parametrize(
     ("edit", "kinds", "edits"),
     [

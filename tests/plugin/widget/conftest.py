@@ -1,6 +1,7 @@
 import threading
 
 import pytest
+from napari import Viewer
 from qtpy.QtCore import QEvent, QThreadPool
 from widget_driver import PATIENCE, Driver
 
@@ -24,13 +25,15 @@ def open_widget(viewer, qtbot, qapp):
             widgets.extend(viewer.window.dock_widgets.values())
             return Driver(viewer, widgets[-1], qtbot)
         widgets.append(widget := FieldOfJunctions(PublicOnlyProxy(viewer)))
-        viewer.window.add_dock_widget(widget, name=f"Field of Junctions {len(widgets)}")
+        if isinstance(viewer, Viewer):
+            viewer.window.add_dock_widget(widget, name=f"Field of Junctions {len(widgets)}")
         return Driver(viewer, widget, qtbot)
 
     yield open_widget
     for widget in widgets:
         if widget.parent() is not None:
             viewer.window.remove_dock_widget(widget)
+        widget.session.close()
         widget.deleteLater()
     assert QThreadPool.globalInstance().waitForDone(60_000)
     qapp.processEvents()

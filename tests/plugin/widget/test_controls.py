@@ -17,6 +17,8 @@ from napari_foj.model.parameters import LIMITS
 from napari_foj.plugin.controls.basic import Slider
 from napari_foj.plugin.files import dialogs
 
+pytestmark = pytest.mark.window(False)
+
 UNUSUAL = [
     foj.Parameters(90, 0.123456789, 17.0, 4, "linear", "best", 64, False),
     foj.Parameters(guide=True, cell_size=41.5, region_detail=0.33, min_area=70, objects=True),
@@ -61,6 +63,7 @@ def test_a_weight_between_the_stops_survives_enter_in_its_box(user, qtbot):
     assert user.parameters.value().boundary_weight == 0.002
 
 
+@pytest.mark.window(True)
 def test_it_fits_a_laptops_dock_whatever_the_layers_are_called(viewer, user):
     viewer.add_image(corner(), name="<b>a very long name</b> " * 20)
     user.parameters.structure.set_value("bright_lines")

@@ -11,7 +11,10 @@ from napari_foj.plugin.inspect.view import view_of
 from napari_foj.plugin.layers import outputs
 from napari_foj.plugin.run import readouts
 
+pytestmark = pytest.mark.window(False)
 
+
+@pytest.mark.window(True)
 def test_extras_are_made_off_the_gui_thread_without_solving_again(viewer, user, monkeypatch):
     source = viewer.add_image(corner(), scale=(2, 3))
     result, threads, regions = user.run(), [], readouts.regions

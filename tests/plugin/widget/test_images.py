@@ -12,6 +12,8 @@ from napari_foj.jobs import job
 from napari_foj.plugin.layers import layer_data
 from napari_foj.plugin.run import viewport as view
 
+pytestmark = pytest.mark.window(False)
+
 SMALL = foj.Parameters(patch_size=9, quality="draft")
 
 
@@ -45,6 +47,7 @@ def test_lazy_and_multiscale_layers_give_the_plain_result(viewer, user):
         np.testing.assert_array_equal(user.layer("smoothed").data, expected.smoothed)
 
 
+@pytest.mark.window(True)
 def test_alpha_is_a_mask_and_the_smoothed_layer_is_rgb(viewer, user):
     rgba = (np.stack([corner(seed=seed) for seed in range(4)], -1).clip(0, 1) * 200).astype(np.uint8)
     rgba[..., 3], rgba[:6, :6] = 255, (255, 0, 255, 0)
@@ -106,6 +109,7 @@ def test_a_labels_mask_is_followed_as_it_is_painted(viewer, user):
     assert not np.isnan(user.wait().image).any()
 
 
+@pytest.mark.window(True)
 def test_tuning_follows_the_plane_in_view_and_all_planes_solves_the_rest(viewer, user):
     stack = np.stack([np.roll(corner(seed=plane), 3 * plane, 1) for plane in range(3)])
     source, whole = viewer.add_image(stack, scale=(4, 1, 1), translate=(10, 0, 0)), foj.analyze(stack)
@@ -139,6 +143,7 @@ def test_all_planes_starts_with_the_one_in_view_and_stop_keeps_the_finished(view
     assert np.isnan(smoothed[:2]).all()
 
 
+@pytest.mark.window(True)
 def test_the_visible_region_follows_the_camera(viewer, user):
     source = viewer.add_image(corner(shape=(120, 200)), scale=(2, 2), translate=(100, 0))
     user.parameters.set_value(SMALL)
@@ -182,6 +187,7 @@ def test_a_huge_lazy_image_is_refused_whole_but_tuned_in_view(viewer, user, monk
     assert np.hypot(*(user.result.vertices.positions[0] - CORNER)) < 2
 
 
+@pytest.mark.window(True)
 def test_tiles_in_view_come_first_and_a_large_result_is_a_pyramid(viewer, user, gate, monkeypatch):
     monkeypatch.setattr(job, "TILE_SIDE", 64)
     monkeypatch.setattr(layer_data, "PYRAMID_PIXELS", 1000)

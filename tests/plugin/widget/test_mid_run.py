@@ -11,6 +11,8 @@ from widget_driver import corner
 
 import napari_foj as foj
 
+pytestmark = pytest.mark.window(False)
+
 
 @pytest.fixture
 def source(viewer, user, gate):
@@ -30,6 +32,7 @@ def test_deleting_the_source_stops_the_run_and_keeps_its_frame(viewer, user, gat
     assert user.run().source.name == "next"
 
 
+@pytest.mark.window(True)
 def test_deleting_the_source_while_its_layers_are_being_added(viewer, user, gate):
     source = viewer.add_image(corner())
     viewer.layers.events.inserted.connect(remove := lambda: QTimer.singleShot(0, lambda: viewer.layers.remove(source)))
@@ -50,6 +53,7 @@ def test_renaming_the_source_and_the_outputs(viewer, user, gate, source):
     assert [layer.name for layer in viewer.layers][:3] == ["renamed", "renamed smoothed", "mine"]
 
 
+@pytest.mark.window(True)
 def test_deleted_outputs_come_back_in_their_places(viewer, user, gate, source):
     names = [layer.name for layer in viewer.layers]
     viewer.layers.remove(user.layer("smoothed"))
@@ -77,6 +81,7 @@ def test_new_data_in_the_source_replaces_the_run(user, gate, source):
     np.testing.assert_array_equal(user.wait().smoothed, foj.analyze(image).smoothed)
 
 
+@pytest.mark.window(True)
 def test_switching_to_3d(viewer, user, gate):
     viewer.add_image(np.stack([corner(), corner(seed=1)]))
     user.press("Visible region only")
@@ -98,6 +103,7 @@ def test_a_second_widget_has_layers_of_its_own(open_widget, user, gate, source):
     assert [result.progress for result in results] == [1, 1]
 
 
+@pytest.mark.window(True)
 def test_closing_the_dock_ends_the_run(viewer, user, gate, source):
     viewer.window.remove_dock_widget(user.widget)
     user.until(lambda: not gate.running)
@@ -106,6 +112,7 @@ def test_closing_the_dock_ends_the_run(viewer, user, gate, source):
     assert len(gate.calls) == 1
 
 
+@pytest.mark.window(True)
 def test_layers_are_freed_in_the_canvass_own_opengl_context(viewer, open_widget, monkeypatch):
     canvas, calls = viewer.window._qt_viewer.canvas, []
     for user in open_widget(), open_widget():

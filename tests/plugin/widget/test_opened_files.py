@@ -1,11 +1,14 @@
 """What a file says about itself, and napari's reader drops."""
 
 import numpy as np
+import pytest
 import tifffile
 from instrument_files import write_fei
 from widget_driver import corner
 
 import napari_foj as foj
+
+pytestmark = pytest.mark.window(False)
 
 SMALL = foj.Parameters(patch_size=9, quality="draft")
 BYTES = (corner() * 100 + 60).astype(np.uint8)

@@ -1,11 +1,14 @@
 """Nothing is lost: not to a rerun, a step to another plane, or a closed dock."""
 
 import numpy as np
+import pytest
 from made_results import tee_result
 from widget_driver import corner
 
 import napari_foj as foj
 from napari_foj.model.source import Source
+
+pytestmark = pytest.mark.window(False)
 
 SMALL = foj.Parameters(patch_size=9, quality="draft")
 
@@ -39,6 +42,7 @@ def test_a_finished_stack_and_a_corrected_plane_can_be_had_back(viewer, user, no
     assert shown(viewer) == names
 
 
+@pytest.mark.window(True)
 def test_the_next_dock_goes_on_with_the_settings_the_layers_and_undo(viewer, user, open_widget):
     viewer.add_image(corner(), name="scan")
     user.parameters.set_value(SMALL)
@@ -57,6 +61,7 @@ def test_the_next_dock_goes_on_with_the_settings_the_layers_and_undo(viewer, use
     assert list(viewer.layers) == layers
 
 
+@pytest.mark.window(True)
 def test_a_reopened_view_sets_the_controls_keeps_its_place_and_gets_regions_even_when_kept(viewer, user, reopen):
     source = Source(scale=(2, 2), units=("um", "um"), region=((100, 124), (50, 82)))
     opened = reopen(tee_result(source=source, parameters=foj.Parameters(patch_size=11, color_weight=3)))

@@ -13,6 +13,8 @@ from napari_foj.model.execution import Cancelled
 from napari_foj.plugin.run import tasks
 from napari_foj.plugin.run.session import Activity
 
+pytestmark = pytest.mark.window(False)
+
 
 def assert_same(result, expected):
     assert result.progress == 1
@@ -22,6 +24,7 @@ def assert_same(result, expected):
     np.testing.assert_array_equal(result.vertices.positions, expected.vertices.positions)
 
 
+@pytest.mark.window(True)
 def test_a_run_streams_into_the_same_layers_and_ends_as_analyze_does(viewer, user, gate):
     viewer.add_image(corner(), name="scan", colormap="magma", contrast_limits=(-1, 2))
     user.start(gate)
