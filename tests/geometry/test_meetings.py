@@ -147,7 +147,8 @@ def test_a_large_plane_is_fitted_in_batches_that_leave_no_trace_and_hear_a_stop(
 def test_what_a_result_hands_out_is_the_callers_to_change():
     result = tee_result().with_regions()
     result.regions()[:] = result.graph().labels[:] = 0
-    result.graph().edges["length"] = 0
+    edges = result.graph().edges
+    edges["length"] = 0
     assert result.regions().all()
     assert result.graph().edges["length"].sum() == pytest.approx(44, abs=0.1)
 

@@ -5,11 +5,11 @@ A border was drawn where the noise favoured one, so it must earn a fixed price a
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
 from scipy import ndimage
+from scipy.special import ndtri
 
 from ..calibration.prepared import prepare
 from ..model.parameters import Parameters
@@ -19,57 +19,42 @@ from .merging import Adjacency, adjacency_of, sum_by
 
 Support = Callable[[Adjacency], np.ndarray]
 
-_STEP_PRICE = 2.0
-_STEP_PRICE_PER_PIXEL = 0.12
-# In proportion to the border's share of a region's outline: noise makes islands, not one side of a cell among cells.
-_ISLAND_PRICE = 20.0
+# The χ² that noise hardly ever reaches, wherever the solver may look: for a closed outline, and for shading.
+_SIGNIFICANT = 20.0
 _CHANNEL_PRICE = 2.0
-# Pixels where the boundary map exceeds this mix two colours, and hardly count towards either.
-_MIXED = 0.35
-# The χ² beyond which the slope inside two regions is shading, and does not count towards the step between them.
-_SHADING = 20.0
-_LINE_PRICE = 20.0
-_LINE_PRICE_PER_PIXEL = 0.4
+_STEP_PRICE_PER_PIXEL, _LINE_PRICE_PER_PIXEL = 0.12, 0.4
 # A stretch of line is judged as if it had this many more pixels that are like the rest of its regions' outlines.
 _SHORT_LINE = 12.0
-# A line is compared with surroundings this many times as wide.
-_SURROUND = 3.0
 # A line below this share of those outlines' height is texture inside a cell.
 _FAINT_LINE = 0.4
+# A line is compared with surroundings this many times as wide.
+_SURROUND = 3.0
 # Along this share of a border, the boundary map must reach the least ridge. That falls to nothing as the noise rises
 # to a heavy share of the range, where two whole regions show a step that no patch can.
-_RIDGE_SHARE = 0.7
-_LEAST_RIDGE = 0.1
-_HEAVY_NOISE = 0.12
+_RIDGE_SHARE, _LEAST_RIDGE, _HEAVY_NOISE = 0.7, 0.1, 0.12
 # At the ends of `region_detail`, a border needs this many times more or less evidence than in the middle.
 _STEERING = 30.0
-# Noise is measured again on squares of this side, which shows what is correlated between pixels.
+# Correlated noise is measured again on squares of this side.
 _GRAIN = 5
-# The squares miss the longest correlations by about this factor.
-_GRAIN_MARGIN = 1.2
-# Measured on the image, they take structure for noise. Measured on the residual, they miss the noise that the solver
-# has fitted, by up to this factor. So the first measure is held within what the second allows.
-_MOST_FITTED = 3.0
-_SIGMAS_PER_MAD = 1.4826
 
 
 def step_evidence(result: Solution, plane: tuple[int, ...], basins: np.ndarray) -> tuple[Adjacency, Support]:
     """A border holds if the regions' colours differ by more than noise and shading explain."""
     values, known, least_ridge = _in_noise_units(result, plane)
     y, x = np.ogrid[: basins.shape[0], : basins.shape[1]]
-    inside = 1 / (1 + (result.boundaries[plane] / _MIXED) ** 4)
-    shapes = (weight * term for weight in known * inside.astype(float) for term in (1, y, x, y * y, y * x, x * x))
-    colors = (channel * term for channel in values * inside for term in (1, y, x))
+    shapes = (weight * term for weight in known.astype(float) for term in (1, y, x, y * y, y * x, x * x))
+    colors = (channel * term for channel in values for term in (1, y, x))
     adjacency = adjacency_of(basins, [shapes, colors], [result.boundaries[plane] >= least_ridge])
-    price, split = _STEP_PRICE + _CHANNEL_PRICE * (len(values) - 1), 6 * len(known)
+    price, split = _CHANNEL_PRICE * len(values), 6 * len(known)
 
     def support(adjacency: Adjacency) -> np.ndarray:
         sums, count = adjacency.region_sums[adjacency.pairs.T], len(adjacency.pairs)
         shape = np.moveaxis(sums[..., :split].reshape(2, count, split // 6, 6), -1, 0)
         color = np.moveaxis(sums[..., split:].reshape(2, count, (sums.shape[-1] - split) // 3, 3), -1, 0)
         length = adjacency.border_sums[:, 0]
+        # Noise makes islands, not one side of a cell among cells.
         share = length / _outlines(adjacency)[..., 0].min(axis=1)
-        cost = price + _ISLAND_PRICE * share + _STEP_PRICE_PER_PIXEL * length
+        cost = price + _SIGNIFICANT * share + _STEP_PRICE_PER_PIXEL * length
         return _vetted(_step_gain(shape, color).sum(axis=1) / cost, adjacency, result.parameters)
 
     return adjacency, support
@@ -87,7 +72,7 @@ def _step_gain(shape: np.ndarray, color: np.ndarray) -> np.ndarray:
     lever_y, lever_x = np.stack([xx * dy - yx * dx, yy * dx - yx * dy]) / (yy * xx - yx * yx)
     shading, shading_variance = lever_y * vy + lever_x * vx, lever_y * dy + lever_x * dx
     variance = (1 / n).sum(0)
-    is_shaded = shading**2 > _SHADING * shading_variance
+    is_shaded = shading**2 > _SIGNIFICANT * shading_variance
     return np.where(is_shaded, (step - shading) ** 2 / (variance + shading_variance), step**2 / variance)
 
 
@@ -103,7 +88,7 @@ def line_evidence(result: Solution, plane: tuple[int, ...], basins: np.ndarray) 
     def support(adjacency: Adjacency) -> np.ndarray:
         sums, outlines = adjacency.border_sums, _outlines(adjacency)
         perimeters, around = outlines[..., 0], height(outlines)
-        price = _LINE_PRICE + _CHANNEL_PRICE * (len(values) - 1) + _LINE_PRICE_PER_PIXEL * perimeters
+        price = _SIGNIFICANT + _CHANNEL_PRICE * (len(values) - 1) + _LINE_PRICE_PER_PIXEL * perimeters
         are_cells = (around**2 * perimeters >= price).all(axis=1)
         length, usual = sums[:, 0], around.min(axis=1)
         own = (height(sums) * length + _SHORT_LINE * usual) / (length + _SHORT_LINE)
@@ -141,28 +126,23 @@ def _vetted(
     strength = strength * _STEERING ** (
         (2 * parameters.region_detail - 1) / (1 if parameters.structure == "edges" else 2)
     )
-    allowed = (
-        allowed
-        & (on_ridge >= _RIDGE_SHARE * length)
-        & (adjacency.areas[adjacency.pairs].min(axis=1) >= parameters.min_area)
-    )
-    return np.where(allowed, strength, np.minimum(strength / (1 + strength), 1 - 1e-9))
+    is_seen = on_ridge >= _RIDGE_SHARE * length
+    allowed = allowed & is_seen & (adjacency.areas[adjacency.pairs].min(axis=1) >= parameters.min_area)
+    support = np.where(allowed, strength, np.minimum(strength / (1 + strength), 1 - 1e-9))
+    # The borders that the solver saw are judged last, between whole regions rather than their fragments.
+    return support if is_seen.all() else np.where(is_seen, np.inf, support)
 
 
 def _in_noise_units(result: Solution, plane: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray, float]:
     """(K, H, W) values with noise of variance 1, (1 or K, H, W) where they are known, and the least ridge."""
     calibration = result.calibration.among_cells() if result.parameters.guide else result.calibration
     image = prepare(channels_of(result.image, result, plane).astype(float), calibration, plain=False)
-    unbanded = replace(calibration, row_banding=(), column_banding=())
-    smoothed = prepare(channels_of(result.smoothed, result, plane).astype(float), unbanded, plain=False)
     scale = image.scale
     values = scale.stabilise(image.values) * image.weights
-    compared = np.broadcast_to(image.weights * smoothed.weights > 0, values.shape)
-    for channel, fitted, seen in zip(values, scale.stabilise(smoothed.values), compared, strict=True):
-        grains = _GRAIN * ndimage.uniform_filter((channel - fitted) * seen, _GRAIN)[seen]
-        excess = max(_SIGMAS_PER_MAD * float(np.median(np.abs(grains))) / scale.noise, 1) if len(grains) else 1
-        coarse = _GRAIN_MARGIN * _coarse_noise(channel, seen) / scale.noise
-        channel /= scale.noise * np.clip(coarse, excess, excess * min(excess, _MOST_FITTED))
+    for channel, known, k in zip(values, np.broadcast_to(image.weights, values.shape), scale.channels, strict=True):
+        # Noise that is correlated at all may be so over a longer range than the calibration looked.
+        is_coarse = calibration.effective_noise[k] > calibration.noise[k]
+        channel /= max(scale.noise, _coarse_noise(channel, known > 0)) if is_coarse else scale.noise
     return values, image.weights, _LEAST_RIDGE * max(1 - scale.noise / _HEAVY_NOISE, 0)
 
 
@@ -175,4 +155,4 @@ def _coarse_noise(channel: np.ndarray, seen: np.ndarray) -> float:
     a, b, c, d = (means[corner] for corner in corners)
     details = abs(a - b - c + d) / np.sqrt(sum(1 / counts[corner] for corner in corners))
     details = details[np.isfinite(details)]
-    return _SIGMAS_PER_MAD * float(np.median(details)) if len(details) else 0.0
+    return float(np.median(details) / ndtri(0.75)) if len(details) else 0.0
