@@ -13,8 +13,8 @@ from skimage.measure import label
 
 from napari_foj import Parameters
 from napari_foj.geometry.cracks import trace
-from napari_foj.geometry.graph import outlines
-from napari_foj.geometry.network import build_network
+from napari_foj.geometry.crests import follow_crests
+from napari_foj.geometry.graph import plane_outlines
 from napari_foj.model.source import Source
 
 
@@ -37,7 +37,7 @@ def test_a_disc_is_one_closed_loop():
     assert (edge.length, edge.contrast) == pytest.approx((2 * np.pi * 18, 1), rel=0.005)
     assert strays(graph, disc) < 0.15
     assert not len(graph.marked_nodes())
-    assert sorted(len(polygon.interiors) for _, polygon in outlines(graph).values()) == [0, 1]
+    assert sorted(len(polygon.interiors) for polygon in plane_outlines(graph).values()) == [0, 1]
 
 
 def test_corners_stay_sharp():
@@ -88,7 +88,7 @@ def test_a_mosaic(seed, structure):
             assert found.tolist() == [edge.left, edge.right]
             assert edge.length < 1.02 * np.linalg.norm(path[-1] - path[0])
             assert structure == "edges" or edge.contrast == pytest.approx(1, abs=0.12)
-    polygons = [polygon for _, polygon in outlines(graph).values()]
+    polygons = list(plane_outlines(graph).values())
     assert len(polygons) == graph.labels.max()
     assert shapely.area(polygons).sum() == pytest.approx(shapely.union_all(polygons).area) == 96**2
 
@@ -114,7 +114,7 @@ def test_missing_data_ends_edges_but_is_no_edge():
     result.smoothed[8:16, 4:10] = result.image[8:16, 4:10] = np.nan
     graph = result.graph()
     assert graph.edges["length"].sum() == pytest.approx(44 - 6)
-    assert sum(polygon.area for _, polygon in outlines(graph).values()) == pytest.approx(24 * 32 - 8 * 6)
+    assert sum(polygon.area for polygon in plane_outlines(graph).values()) == pytest.approx(24 * 32 - 8 * 6)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -135,12 +135,12 @@ def test_a_small_cell_between_two_corners_keeps_its_area():
     cell = shapely.Point(30.5, 30.5).buffer(2.9)
     graph = drawn(cell, [[27.8, 30.5], [33.2, 30.5]]).graph()
     assert len(graph.paths) == 2
-    assert min(polygon.area for _, polygon in outlines(graph).values()) == pytest.approx(cell.area, rel=0.3)
+    assert min(polygon.area for polygon in plane_outlines(graph).values()) == pytest.approx(cell.area, rel=0.3)
 
 
 def test_a_small_cell_on_a_crossing_is_not_swallowed_by_it():
     labels = 1 + np.add.outer(2 * (np.arange(20) > 9), np.arange(20) > 9)
     labels[8:12, 8:12] = 5
     crossing = vertices_of([[9.5, 9.5]], [(0, 90, 180, 270)], wedges=4)
-    _, links = build_network(trace(labels), np.zeros(labels.shape), crossing)
+    _, links = follow_crests(trace(labels), np.zeros(labels.shape), crossing)
     assert sorted(link.right for link in links if link.left == 5) == [1, 2, 3, 4]

@@ -13,7 +13,7 @@ from skimage.measure import label, regionprops
 from skimage.metrics import adapted_rand_error
 
 import napari_foj as foj
-from napari_foj.geometry.graph import outlines
+from napari_foj.geometry.graph import plane_outlines
 from napari_foj.geometry.merging import Adjacency, merge
 
 CELLS = mosaic(7, size=112, cell=34)
@@ -86,7 +86,7 @@ def test_a_stack_has_connected_labels_that_no_two_planes_share():
 
 def test_the_outlines_of_a_photograph_are_valid_and_tile_it():
     graph = analyzed(data.camera()[100:200, 180:300]).graph()
-    polygons = [polygon for _, polygon in outlines(graph).values()]
+    polygons = list(plane_outlines(graph).values())
     assert len(polygons) == graph.labels.max() > 5
     assert shapely.is_valid(polygons).all()
     assert shapely.area(polygons).sum() == pytest.approx(100 * 120, rel=0.002)

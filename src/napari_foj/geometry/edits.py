@@ -19,6 +19,7 @@ from ..model.solution import Solution
 from .corrections import AnySolution, corrected, corrections_of, following_renamed, rows_of
 from .curves import Curves, to_complex, to_positions
 from .graph import Graph, graph
+from .intensities import Plane
 from .linking.relinking import relink
 from .meetings import with_labels
 from .profiles import Profiles
@@ -26,7 +27,6 @@ from .regions import regions
 from .strokes import cut
 from .walls import missing, walls_of
 
-Plane = tuple[int, ...]
 # A wall that was confirmed is still the same one if it passes within this many pixels of where its middle was.
 _SAME_WALL = 2.0
 

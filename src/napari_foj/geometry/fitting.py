@@ -32,7 +32,7 @@ _PINNED = 1e12
 
 
 @dataclass(frozen=True, eq=False)
-class Sketch:
+class Tracing:
     """Where the labels put the walls, and how far the fit may depart from that."""
 
     mesh: Mesh
@@ -40,10 +40,10 @@ class Sketch:
     areas: np.ndarray  # (walls,) the pixels in the smaller of the regions on each wall's sides
     scale: float
 
-    def cut(self, mesh: Mesh, parents: np.ndarray) -> "Sketch":
+    def cut(self, mesh: Mesh, parents: np.ndarray) -> "Tracing":
         """For the pieces that `Mesh.cut` has made."""
         pinned = np.pad(self.pinned, ((0, len(mesh.nodes) - len(self.pinned)), (0, 0)))
-        return Sketch(mesh, pinned, self.areas[parents], self.scale)
+        return Tracing(mesh, pinned, self.areas[parents], self.scale)
 
     @cached_property
     def firmness(self) -> np.ndarray:
@@ -51,9 +51,9 @@ class Sketch:
         return np.maximum(_SMALL_AREA * self.scale**2 / self.areas, 1) ** 2
 
 
-def fit(sketch: Sketch, profiles: Profiles, check: Check) -> Mesh:
+def fit(tracing: Tracing, profiles: Profiles, check: Check) -> Mesh:
     """A first look shows how much the walls bend, and where they have corners. Two Gauss-Newton steps follow."""
-    drawn, scale = sketch.mesh, sketch.scale
+    drawn, scale = tracing.mesh, tracing.scale
     mesh = Mesh(drawn.curves.smoothed(2), drawn.ends, drawn.nodes)
 
     def shapes(batch: Mesh, _: slice) -> tuple[np.ndarray, ...]:
@@ -66,9 +66,9 @@ def fit(sketch: Sketch, profiles: Profiles, check: Check) -> Mesh:
     corners = np.flatnonzero(is_corner)
     mesh, _, parents = mesh.cut(corners, drawn.loops)
     check()
-    sketch = sketch.cut(drawn.cut(corners, drawn.loops)[0], parents)
+    tracing = tracing.cut(drawn.cut(corners, drawn.loops)[0], parents)
     for _ in range(2):
-        mesh = _step(mesh, sketch, profiles, curvature, check)
+        mesh = _step(mesh, tracing, profiles, curvature, check)
     check()
     whole = mesh.rejoined(parents)
     return Mesh(whole.curves, whole.ends, whole.nodes[: len(drawn.nodes)])
@@ -87,15 +87,15 @@ def _usual_curvature(curvatures: np.ndarray, variances: np.ndarray, *, usual: fl
     return float(usual * 2 ** (np.round(2 * np.log2(ratio)) / 4))
 
 
-def _step(mesh: Mesh, sketch: Sketch, profiles: Profiles, curvature: float, check: Check) -> Mesh:
-    """One Gauss-Newton step from `mesh`, which has as many points as the sketch."""
-    scale, firmness = sketch.scale, sketch.firmness
+def _step(mesh: Mesh, tracing: Tracing, profiles: Profiles, curvature: float, check: Check) -> Mesh:
+    """One Gauss-Newton step from `mesh`, which has as many points as the tracing."""
+    scale, firmness = tracing.scale, tracing.firmness
 
     def loose(batch: Mesh, chosen: slice) -> tuple[np.ndarray, ...]:
         """The walls as they would lie if their ends were free, and how they answer a push at either end."""
         curves, (_, reading) = batch.curves, read_walls(batch, profiles)
         spacing = curves.spread((curves.lengths / (curves.counts - 1)).clip(0.2))
-        strays = ((sketch.mesh.curves.run(chosen).points - curves.points) * curves.tangents.conj()).imag
+        strays = ((tracing.mesh.curves.run(chosen).points - curves.points) * curves.tangents.conj()).imag
         tethers = curves.spread(_LABEL_PRECISION / scale**3 * firmness[chosen]) * _taut(strays / (_TETHER * scale))
         bands, forces = _stiffness(batch, spacing, curvature, _PERSISTENCE * scale)
         bands[0] += (reading.precisions + tethers) * spacing
@@ -107,7 +107,7 @@ def _step(mesh: Mesh, sketch: Sketch, profiles: Profiles, curvature: float, chec
 
     solved, tangents, stiffness = mesh.in_batches(loose, check)
     tips = mesh.curves.tips
-    moves = _node_moves(mesh, sketch, tangents[tips], stiffness, solved[tips, 0], check)
+    moves = _node_moves(mesh, tracing, tangents[tips], stiffness, solved[tips, 0], check)
     local = moves[mesh.ends] * tangents[tips].conj()  # along each wall's end, and across it
     pushes = np.einsum("wab,wb->aw", stiffness, local.imag - solved[tips, 0])
 
@@ -154,10 +154,10 @@ def _stiffness(mesh: Mesh, step: np.ndarray, curvature: float, persistence: floa
 
 
 def _node_moves(
-    mesh: Mesh, sketch: Sketch, tangents: np.ndarray, stiffness: np.ndarray, free: np.ndarray, check: Check
+    mesh: Mesh, tracing: Tracing, tangents: np.ndarray, stiffness: np.ndarray, free: np.ndarray, check: Check
 ) -> np.ndarray:
     """The least-squares moves of the nodes, given the (walls, 2, 2) `stiffness` of each wall's ends about `free`."""
-    count, drawn, spread = 2 * len(mesh.nodes), sketch.mesh, _NODE_SPREAD * sketch.scale
+    count, drawn, spread = 2 * len(mesh.nodes), tracing.mesh, _NODE_SPREAD * tracing.scale
     normals = _pairs(1j * tangents)  # (walls, end, axis)
     blocks = stiffness[:, :, None, :, None] * normals[:, :, :, None, None] * normals[:, None, None]
     loads = np.einsum("wab,wb->wa", stiffness, free)[..., None] * normals
@@ -174,13 +174,13 @@ def _node_moves(
     loads += (springs * stretch)[:, None, None] * along
 
     strays, firmness = drawn.nodes - mesh.nodes, np.ones(len(mesh.nodes))
-    np.maximum.at(firmness, mesh.ends, sketch.firmness[:, None])
+    np.maximum.at(firmness, mesh.ends, tracing.firmness[:, None])
     tethers = firmness * _taut(np.abs(strays) / spread) / spread**2
     unknowns = (2 * mesh.ends[:, :, None] + np.arange(2)).reshape(-1, 4)
     forces = np.bincount(unknowns.ravel(), loads.ravel(), count) + _pairs(tethers * strays).ravel()
-    diagonal = (tethers[:, None] + _PINNED * sketch.pinned).ravel()
+    diagonal = (tethers[:, None] + _PINNED * tracing.pinned).ravel()
     moves = _solved(blocks.reshape(-1, 4, 4), unknowns, diagonal, forces, check).reshape(-1, 2)
-    moves = (moves * ~sketch.pinned) @ [1, 1j]
+    moves = (moves * ~tracing.pinned) @ [1, 1j]
     return moves / np.maximum(np.abs(moves) / spread, 1)
 
 

@@ -12,9 +12,9 @@ from ..model.solution import Solution
 from ..model.vertices import Vertices
 from .corrections import corrections_of, found_positions, paired, vertex_edits
 from .cracks import trace
+from .crests import follow_crests
 from .curves import Curves, Mesh, to_complex, to_positions
 from .meetings import SAME_VERTEX
-from .network import build_network
 from .numbering import by_plane
 from .profiles import Profiles
 from .readings import trust
@@ -79,7 +79,7 @@ class Graph:
 
 
 @dataclass(frozen=True, eq=False)
-class _Plane:
+class _Borders:
     mesh: Mesh
     node_vertices: np.ndarray
     sides: np.ndarray
@@ -97,11 +97,6 @@ def graph(result: Solution) -> Graph:
     if result not in _GRAPHS:
         _GRAPHS[result] = _graph(result)
     return _GRAPHS[result]
-
-
-def outlines(graph: Graph) -> dict[int, tuple[tuple[int, ...], shapely.Geometry]]:
-    """Each region's plane and polygon, where no label is in two planes."""
-    return {label: (plane, polygon) for (plane, label), polygon in plane_outlines(graph).items()}
 
 
 def plane_outlines(graph: Graph) -> dict[tuple[tuple[int, ...], int], shapely.Geometry]:
@@ -149,7 +144,7 @@ def _graph(result: Solution) -> Graph:
     return Graph(np.vstack(nodes), np.concatenate(node_vertices), paths, edges, labels, rims)
 
 
-def _fitted(result: Solution, walls: Walls, plane: tuple[int, ...], found: np.ndarray, now: np.ndarray) -> _Plane:
+def _fitted(result: Solution, walls: Walls, plane: tuple[int, ...], found: np.ndarray, now: np.ndarray) -> _Borders:
     """The walls of kept regions, with each node where its vertex is `now`."""
     chosen, nodes = np.flatnonzero(walls.is_vertex), walls.mesh.nodes.copy()
     deleted = corrections_of(result).deleted
@@ -159,12 +154,12 @@ def _fitted(result: Solution, walls: Walls, plane: tuple[int, ...], found: np.nd
     node_vertices[chosen] = np.where(rows < len(found), rows, -1)
     nodes[node_vertices >= 0] = to_complex(now[node_vertices[node_vertices >= 0]])
     mesh = walls.mesh.bent(nodes)
-    return _Plane(mesh, node_vertices, walls.sides, walls.contrasts, walls.support, walls.rims, walls.rim_labels)
+    return _Borders(mesh, node_vertices, walls.sides, walls.contrasts, walls.support, walls.rims, walls.rim_labels)
 
 
-def _along_crests(result: Solution, labels: np.ndarray, plane: tuple[int, ...], vertices: Vertices) -> _Plane:
+def _along_crests(result: Solution, labels: np.ndarray, plane: tuple[int, ...], vertices: Vertices) -> _Borders:
     """The borders of regions that were found on demand, on the crest of the boundary map."""
-    nodes, links = build_network(trace(labels[plane]), result.boundaries[plane], vertices)
+    nodes, links = follow_crests(trace(labels[plane]), result.boundaries[plane], vertices)
     counts = np.array([len(link.path) for link in links])
     every = Curves.of(to_complex(np.vstack([link.path for link in links])), counts)
     table = np.array([(link.start, link.end, link.left, link.right) for link in links])
@@ -179,4 +174,4 @@ def _along_crests(result: Solution, labels: np.ndarray, plane: tuple[int, ...], 
         simple, owners = shapely.get_coordinates(shapely.simplify(lines, _TOLERANCE), return_index=True)
         curves = Curves.of(to_complex(simple), np.bincount(owners))
     mesh, rims = Mesh(curves, ends, points), every.take(~is_edge)
-    return _Plane(mesh, np.array(nodes.vertices), table[is_edge, 2:], heights, support, rims, table[~is_edge, 2])
+    return _Borders(mesh, np.array(nodes.vertices), table[is_edge, 2:], heights, support, rims, table[~is_edge, 2])

@@ -1,6 +1,4 @@
-"""What users measure at each vertex and edge."""
-
-from typing import TYPE_CHECKING
+"""What users measure at each vertex, and what all the tables share."""
 
 import numpy as np
 import pandas as pd
@@ -9,9 +7,6 @@ from ..model.axes import axis_names, named_source, plane_metric, unit_symbols
 from ..model.solution import Solution
 from ..model.source import Source
 from ..model.vertices import Vertices
-
-if TYPE_CHECKING:
-    from .graph import Graph
 
 # "other" has fewer than two rays, as a point that the user added.
 KINDS = ("corner", "T", "Y", "X", "other")
@@ -52,15 +47,6 @@ def vertex_table(vertices: Vertices, source: Source) -> pd.DataFrame:
             **{f"angle_{ray}": column for ray, column in enumerate(angles.T, 1)},
         }
     )
-
-
-def edge_table(graph: "Graph", source: Source) -> pd.DataFrame:
-    """The graph's edges, numbered, with the coordinates of both their ends."""
-    table = graph.edges.rename_axis("id").reset_index()
-    for end in ("start", "end"):
-        columns = position_columns(graph.nodes[table[end]], source)
-        table = table.assign(**{f"{end}_{name}": column for name, column in columns.items()})
-    return table
 
 
 def position_columns(positions: np.ndarray, source: Source) -> dict[str, np.ndarray]:

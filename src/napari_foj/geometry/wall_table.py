@@ -9,7 +9,7 @@ from ..model.solution import Solution
 from .graph import Graph
 from .graph import graph as graph_of
 from .intensities import Intensities, intensity_readers, ratio
-from .measurements import axial_degrees, edge_table
+from .measurements import axial_degrees, position_columns
 from .segments import Segments, plane_segments
 
 # Pixels between the points at which a wall's intensity is read, at most.
@@ -27,7 +27,10 @@ def wall_table(result: Solution, intensities: Intensities = None, *, graph: Grap
     """
     readers = intensity_readers(result, intensities)
     graph = graph_of(result) if graph is None else graph
-    table, count = edge_table(graph, named_source(result)), len(graph.paths)
+    table, count = graph.edges.rename_axis("id").reset_index(), len(graph.paths)
+    for end in ("start", "end"):
+        columns = position_columns(graph.nodes[table[end]], named_source(result))
+        table = table.assign(**{f"{end}_{name}": column for name, column in columns.items()})
     metric = plane_metric(result.source, graph.labels.ndim)
     y, x = metric @ (graph.nodes[table["end"], -2:] - graph.nodes[table["start"], -2:]).T
     table["support"] = table.pop("support")  # the columns before it are where the first release put them

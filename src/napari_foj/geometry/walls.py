@@ -14,7 +14,7 @@ from ..model.solution import Solution
 from ..model.vertices import DEFAULT_THRESHOLD, Vertices
 from .cracks import Chains, trace
 from .curves import Check, Curves, Mesh, carry_on, to_complex, to_positions
-from .fitting import Sketch, fit
+from .fitting import Tracing, fit
 from .numbering import by_plane
 from .probes import Probes
 from .profiles import Profiles, wall_scale
@@ -150,8 +150,8 @@ def _trace(result: Solution, labels: np.ndarray, areas: np.ndarray, plane: tuple
 
         drawn = Mesh(Curves.of(*mesh.in_batches(even, check)), mesh.ends, nodes)
         pieces, parents, scores = _cut_at_corners(drawn, _corners(result, plane), scale, check)
-        sketch = Sketch(drawn, pinned, areas[sides].min(axis=1), scale).cut(pieces, parents)
-        mesh, pinned, sides = _inside(fit(sketch, profiles, check), labels.shape), sketch.pinned, sides[parents]
+        tracing = Tracing(drawn, pinned, areas[sides].min(axis=1), scale).cut(pieces, parents)
+        mesh, pinned, sides = _inside(fit(tracing, profiles, check), labels.shape), tracing.pinned, sides[parents]
         rays, support, heights = mesh.in_batches(read, check)
     is_vertex = ((mesh.degrees > 2) & ~pinned.any(axis=1)) | np.isfinite(scores)
     outer = Mesh(stairs, ends[rims], mesh.nodes).at(mesh.nodes).curves

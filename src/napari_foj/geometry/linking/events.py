@@ -17,7 +17,7 @@ from .exchanges import exchanges
 from .lineage import spans, splits
 from .movie import Movie, movies, time_axis
 
-KINDS = ("division", "vanishing", "appearance", "exchange")
+_EVENT_KINDS = ("division", "vanishing", "appearance", "exchange")
 # A cell that is seen in fewer frames than this, away from the movie's ends, may be no cell.
 _LEAST_LIFE = 3
 # A cell that leaves a tissue first shrinks, to this share of the area of a typical cell or less.
@@ -46,13 +46,15 @@ def event_table(result: Solution) -> pd.DataFrame:
     axis, labels = time_axis(result), regions(result)
     events, positions = [], []
     for movie in movies(labels, axis):
-        found = sorted(_events(movie, result), key=lambda event: (event.frame, KINDS.index(event.kind), event.labels))
+        found = sorted(
+            _events(movie, result), key=lambda event: (event.frame, _EVENT_KINDS.index(event.kind), event.labels)
+        )
         positions += [(*movie.plane(event.frame), *event.position) for event in found]
         events += found
     cells = np.array([(*event.labels, 0, 0, 0)[:4] for event in events], int).reshape(-1, 4)
     return pd.DataFrame(
         {
-            "kind": pd.Categorical([event.kind for event in events], KINDS),
+            "kind": pd.Categorical([event.kind for event in events], _EVENT_KINDS),
             **position_columns(np.reshape(positions, (-1, labels.ndim)), named_source(result)),
             **{f"label_{number}": column for number, column in enumerate(cells.T, 1)},
             "suspect": np.array([bool(event.reason) for event in events], bool),

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..numbering import numbered
-from .motion import Motion, motion
+from .drift import Drift, drift
 from .movie import Census, Movie, best_pairs
 
 # A cell is remembered as it was in this many frames, so one that is lost or misshapen for a while is found again.
@@ -43,7 +43,7 @@ class _Print:
         index = np.searchsorted(census.names, owners)
         return cls(points.astype(float), owners, census.areas[index] / np.bincount(index)[index])
 
-    def carried(self, moved: Motion) -> "_Print":
+    def carried(self, moved: Drift) -> "_Print":
         return replace(self, points=moved.carry(self.points))
 
     def overlaps(self, labels: np.ndarray, census: Census) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -91,9 +91,9 @@ def _has_walls(labels: np.ndarray) -> bool:
     return bool(labels.min() != labels.max())
 
 
-def _compare(movie: Movie, earlier: int, later: int, latest: _Print) -> tuple[Motion, float]:
+def _compare(movie: Movie, earlier: int, later: int, latest: _Print) -> tuple[Drift, float]:
     """The motion, and the share of the cells that it lays plainly on one of the later frame."""
-    moved = motion(movie.frames[earlier], movie.frames[later], movie[earlier].diameter)
+    moved = drift(movie.frames[earlier], movie.frames[later], movie[earlier].diameter)
     old, _, overlaps = latest.carried(moved).overlaps(movie.frames[later], movie[later])
     # Cells that leave the frame, or land where nothing was solved, do not count.
     return moved, np.count_nonzero(overlaps > 0.5) / max(1, len(np.unique(old)))

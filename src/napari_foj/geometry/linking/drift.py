@@ -24,7 +24,7 @@ _FLOW_RADIUS, _FLOW_REACH = 5, 2
 
 
 @dataclass(frozen=True, eq=False)
-class Motion:
+class Drift:
     flow: np.ndarray  # (2, h, w) in bins, from the earlier frame to the later
     binning: int
 
@@ -34,17 +34,17 @@ class Motion:
         return points + self.binning * self.flow.reshape(2, -1).take(bins, axis=1)
 
 
-def motion(earlier: np.ndarray, later: np.ndarray, diameter: float) -> Motion:
+def drift(earlier: np.ndarray, later: np.ndarray, diameter: float) -> Drift:
     """From coarse to fine: a jump of the stage, the shift of each neighbourhood, and then optical flow."""
     binning = max(1, round(min(diameter, min(earlier.shape) / 2) / _CELL))
     first, second = _pattern(earlier, binning), _pattern(later, binning)
     if min(first.shape) < 2:
-        return Motion(np.zeros((2, *first.shape)), binning)
+        return Drift(np.zeros((2, *first.shape)), binning)
     flow, *others = (_flow(first, second, jump) for jump in _jumps(first, second))
     for other in others:
         if _likeness(first, second, other) > _likeness(first, second, flow) + _JUMP_GAIN:
             flow = other
-    return Motion(flow, binning)
+    return Drift(flow, binning)
 
 
 def _flow(first: np.ndarray, second: np.ndarray, jump: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""From one plane's chains of cracks to sub-pixel polylines that meet at the solver's vertices."""
+"""From one plane's chains of cracks to polylines on the boundary map's crest, which meet at the solver's vertices."""
 
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -47,7 +47,7 @@ class Nodes:
         return len(self.vertices) - 1
 
 
-def build_network(chains: Chains, boundaries: np.ndarray, vertices: Vertices) -> tuple[Nodes, list[Link]]:
+def follow_crests(chains: Chains, boundaries: np.ndarray, vertices: Vertices) -> tuple[Nodes, list[Link]]:
     """Join the chains at junctions and cut them at corners. `vertices` are those of this plane."""
     points = _on_ridge(chains, boundaries)
     nodes, ends, kept = _junctions(chains, vertices)
