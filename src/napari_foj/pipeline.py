@@ -144,7 +144,7 @@ def _read(
     finished, scale, canvas = progress == 1, prepared.scale, problem.canvas(max(tier.grid.size for tier in tiers))
     grid, lines = tiers[0].grid, problem.parameters.structure != "edges"
     if not finished and problem.parameters.quality != "paper" and grid.size >= _DENSE_ENOUGH_TO_THIN * grid.stride:
-        thinned = Grid(grid.size, 2 * grid.stride, grid.rows[::2].contiguous(), grid.columns[::2].contiguous())
+        thinned = grid.thinned()
         tiers = [Tier(thinned, thinned.inherit(grid, tiers[0].junctions))]
     if problem.parameters.quality == "paper":
         isolated = Tier(tiers[0].grid, jn.isolate_first_ray(tiers[0].junctions))

@@ -67,8 +67,3 @@ def _description(specimen: Specimen | None, parameters: Parameters) -> str:
     if specimen is None:
         return f"{parameters.structure.replace('_', ' ')}, but no network of cells"
     return f"{_WORDS[specimen.kind]} about {specimen.cell_size:.0f} px across"
-
-
-def suggest_for(stack: Stack, base: Parameters) -> Parameters:
-    lines = frozenset(("structure", "line_width") if base.structure != "edges" else ())
-    return choose(stack, base, lines).parameters

@@ -66,8 +66,11 @@ class _Block(nn.Module):
         super().__init__()
         self.first, self.second = _Convolution(width, width, normalised), _Convolution(width, width, normalised)
 
-    def forward(self, planes: Tensor) -> Tensor:
-        return self.second(self.first(planes).relu_()).add_(planes).relu_()
+    def forward(self, planes: Tensor, check: Callable[[], None]) -> Tensor:
+        check()
+        inner = self.first(planes).relu_()
+        check()
+        return self.second(inner).add_(planes).relu_()
 
 
 class Network(nn.Module):
@@ -94,11 +97,12 @@ class Network(nn.Module):
         skips = []
         for down, hinted, encode in zip(self.down, self.hints, self.encode, strict=True):
             check()
-            planes = encode(down(planes).add_(hinted(hints)[..., None, None]).relu_())
+            planes = down(planes).add_(hinted(hints)[..., None, None]).relu_()
+            planes = planes if isinstance(encode, nn.Identity) else encode(planes, check)
             skips.append(planes)
-        planes, surveyed = self.middle(skips.pop()), []
+        planes, surveyed = self.middle(skips.pop(), check), []
         for up, decode in zip(self.up[::-1], self.decode[::-1], strict=True):
             check()
-            planes = decode(functional.interpolate(up(planes), scale_factor=2).add_(skips.pop()))
+            planes = decode(functional.interpolate(up(planes), scale_factor=2).add_(skips.pop()), check)
             surveyed.append(planes)
         return functional.pixel_shuffle(self.maps(planes), 2), self.survey(surveyed[0])

@@ -24,8 +24,7 @@ def boundary_votes(problem: Problem, tier: Tier) -> np.ndarray:
     grid, published = tier.grid, problem.parameters.quality == "paper"
     level = Level(paper_patches(problem, grid) if published else problem.patches(grid.size, grid.corners), grid)
     level.junctions = tier.junctions
-    no_colors = tier.junctions.new_zeros(len(grid), problem.parameters.wedges, 0, 1)
-    return level.average(no_colors, tier.junctions.new_ones(len(grid), 1))[0].clamp(max=1).cpu().numpy()
+    return level.boundary_map().clamp(max=1).cpu().numpy()
 
 
 def boundaries(problem: Problem, scale: IntensityScale, maps: Maps) -> np.ndarray:

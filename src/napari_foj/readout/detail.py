@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from scipy import ndimage
 from scipy.fft import dct
+from torch import Tensor
 from torch.nn import functional
 
 from ..calibration.prepared import Prepared
@@ -18,7 +19,7 @@ _BAND = 64  # rows at a time, which bounds memory
 # The filter's errors are not the field's, so a blend has less than either. Its share grows where what the field leaves
 # is alike from pixel to pixel, as noise is not.
 _SHARE, _SHARE_PER_CORRELATION, _NEIGHBOURHOOD = 0.45, 8.0, 41
-_COSINES = torch.from_numpy(np.kron(*[dct(np.eye(_SIDE, dtype=np.float32), norm="ortho", axis=0)] * 2))
+_COSINES = torch.from_numpy(dct(np.eye(_SIDE, dtype=np.float32), norm="ortho", axis=0))
 
 
 def with_detail(smoothed: np.ndarray, prepared: Prepared, check: Callable[[], None]) -> np.ndarray:
@@ -34,10 +35,8 @@ def with_detail(smoothed: np.ndarray, prepared: Prepared, check: Callable[[], No
         for top in range(0, len(plane), _BAND):
             check()
             band = plane[top : top + _BAND]
-            filtered = _wiener(*torch.from_numpy(padded[:, None, None, top : top + _BAND + 2 * _SIDE]))
-            band += share[top : top + _BAND] * (
-                filtered[0, 0, _SIDE:, _SIDE:][: len(band), : band.shape[1]].numpy() - band
-            )
+            filtered = _wiener(*torch.from_numpy(padded[:, top : top + _BAND + 2 * _SIDE])).numpy()
+            band += share[top : top + _BAND] * (filtered[_SIDE:, _SIDE:][: len(band), : band.shape[1]] - band)
     return drawn
 
 
@@ -47,10 +46,23 @@ def _correlation(errors: np.ndarray) -> np.ndarray:
     return ndimage.uniform_filter(products, _NEIGHBOURHOOD)
 
 
-def _wiener(image: torch.Tensor, pilot: torch.Tensor, variance: torch.Tensor) -> torch.Tensor:
-    cosines = _COSINES.view(-1, 1, _SIDE, _SIDE)
-    power = functional.conv2d(pilot, cosines, stride=_STEP).square_()
-    gains = power.div_(power + functional.avg_pool2d(variance, _SIDE, _STEP))
-    gains[:, 0] = 1
-    kept = functional.conv2d(image, cosines, stride=_STEP).mul_(gains)
-    return functional.conv_transpose2d(kept, cosines, stride=_STEP).mul_((_STEP / _SIDE) ** 2)
+def _wiener(image: Tensor, pilot: Tensor, variance: Tensor) -> Tensor:
+    """Of (h, w) planes. The cosines are taken along one axis at a time."""
+    power = _cosines(pilot).square_()
+    gains = power.div_(power + functional.avg_pool2d(variance[None], _SIDE, _STEP)[0])
+    gains[0, 0] = 1
+    kept = _cosines(image).mul_(gains)
+    for _ in range(2):
+        pieces = torch.tensordot(_COSINES.T, kept, 1)
+        sums = pieces.new_zeros(*pieces.shape[1:-2], _STEP * (pieces.shape[-2] - 1) + _SIDE, pieces.shape[-1])
+        for offset, piece in enumerate(pieces):
+            sums[..., offset::_STEP, :][..., : piece.shape[-2], :] += piece
+        kept = sums.mT
+    return kept * (_STEP / _SIDE) ** 2
+
+
+def _cosines(plane: Tensor) -> Tensor:
+    """(side, side, rows, columns): the coefficients of each square, by their frequency down and across."""
+    across = torch.tensordot(_COSINES, plane.unfold(1, _SIDE, _STEP), ([1], [2]))
+    pieces = torch.stack([across[:, offset::_STEP][:, : (len(plane) - _SIDE) // _STEP + 1] for offset in range(_SIDE)])
+    return torch.tensordot(_COSINES, pieces, 1)

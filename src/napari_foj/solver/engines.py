@@ -59,6 +59,9 @@ class Engine(Protocol):
     def fit(self, o: Objective, planes: Tensor, origins: Tensor, junctions: Tensor, with_gradient: bool) -> Fit:
         """The best colours of each patch's junction."""
 
+    def descend(self, o: Objective, planes: Tensor, origins: Tensor, junctions: Tensor, steps: int) -> Tensor:
+        """The junctions after one or more of the steps in `newton`, each with its most isolated ray first."""
+
     def render(
         self,
         o: Objective,

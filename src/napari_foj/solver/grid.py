@@ -51,6 +51,10 @@ class Grid:
         moved[..., 1].add_(shifts[1])
         return moved.view(len(self), -1)
 
+    def thinned(self) -> "Grid":
+        """Every other row and column."""
+        return Grid(self.size, 2 * self.stride, self.rows[::2].contiguous(), self.columns[::2].contiguous())
+
     def doubled(self) -> "Grid":
         """This grid of a halved image, on the image itself."""
         return Grid(2 * self.size, 2 * self.stride, 2 * self.rows, 2 * self.columns)

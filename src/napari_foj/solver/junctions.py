@@ -5,9 +5,9 @@ import math
 import torch
 from torch import Tensor
 
+from .objective import FAR, NOWHERE
+
 TURN = 2 * math.pi
-_FAR = 20.0  # patch sizes
-_NOWHERE = 4096.0  # pixels
 
 
 def centred(count: int, wedges: int, device: torch.device) -> Tensor:
@@ -17,12 +17,12 @@ def centred(count: int, wedges: int, device: torch.device) -> Tensor:
 
 def empty(wedges: int, device: torch.device) -> Tensor:
     """A junction with no boundary anywhere near its patch: a corner far away whose rays lead further away."""
-    return torch.tensor([0.0, _NOWHERE, -1.0, *[1.0] * (wedges - 1)], device=device)
+    return torch.tensor([0.0, NOWHERE, -1.0, *[1.0] * (wedges - 1)], device=device)
 
 
 def occupied(junctions: Tensor) -> Tensor:
     """Which junctions are not the empty one, in any nearby patch's frame."""
-    return junctions[..., 1] < _NOWHERE / 2
+    return junctions[..., 1] < NOWHERE / 2
 
 
 def doubled(junctions: Tensor) -> Tensor:
@@ -59,8 +59,8 @@ def visible_stretch(vertices: Tensor, sin: Tensor, cos: Tensor, size: int) -> tu
         ahead = torch.where(step < 0, start, -start)
         enters.append((ahead - size / 2) * pace)
         leaves.append((ahead + size / 2) * pace)
-    near = torch.maximum(*enters).clamp(0, _FAR * size)
-    return near, torch.minimum(*leaves).clamp(max=_FAR * size).maximum(near)
+    near = torch.maximum(*enters).clamp(0, FAR * size)
+    return near, torch.minimum(*leaves).clamp(max=FAR * size).maximum(near)
 
 
 def add_rays(terms: Tensor) -> Tensor:

@@ -1,7 +1,7 @@
 """A field of junctions of one patch size, while it is being solved."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import torch
@@ -57,12 +57,35 @@ class Level:
 
     def agree(self, color_weight: float, colors: Tensor | None = None) -> None:
         """Update the global maps B̂ and Î, and through Î the target."""
-        canvas = self.patches.canvas
         if colors is None:
             colors = self.patches.fit(self.junctions).colors
         maps = self.average(colors, self.junctions.new_ones(len(self.grid), 1))
-        canvas.consensus.copy_(maps[-1] if self._walls is None else maps[-1].lerp(self._walls, _GUIDE_SHARE))
-        canvas.target.copy_(maps[:-1].mul_(color_weight).add_(canvas.image).div_(1 + color_weight))
+        self._aim(maps[-1], maps[:-1], color_weight)
+
+    def agree_quickly(self, color_weight: float) -> None:
+        """As `agree`. Î varies so little from patch to patch that a quarter of them serve for it."""
+        grid = self.grid.thinned()
+        few = Level(replace(self.patches, origins=grid.corners + self.patches.canvas.margin), grid)
+        few.junctions = grid.inherit(self.grid, self.junctions)
+        colors = few.average(few.patches.fit(few.junctions).colors, self.junctions.new_ones(len(grid), 0))
+        self._aim(self.boundary_map(), colors, color_weight)
+
+    def boundary_map(self) -> Tensor:
+        """B̂, to which empty patches add nothing."""
+        held, size = jn.occupied(self.junctions).nonzero()[:, 0], self.grid.size
+        no_colors, maps = (
+            self.junctions.new_zeros(len(held), self.patches.objective.wedges, 0, 1),
+            self.patches.canvas.blank(1),
+        )
+        self.patches[held].render(
+            self.junctions[held], no_colors, maps.new_ones(len(held), 1), maps.new_ones(size, size), maps
+        )
+        return self.patches.canvas.crop(maps[0]).div_(self._cover)
+
+    def _aim(self, boundary: Tensor, colors: Tensor, color_weight: float) -> None:
+        canvas = self.patches.canvas
+        canvas.consensus.copy_(boundary if self._walls is None else boundary.lerp(self._walls, _GUIDE_SHARE))
+        canvas.target.copy_(colors.mul_(color_weight).add_(canvas.image).div_(1 + color_weight))
 
     def average(self, values: Tensor, strengths: Tensor) -> Tensor:
         """The plain mean over the patches that hold each pixel; the arguments are those of `Engine.render`."""

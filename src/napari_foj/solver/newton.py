@@ -14,11 +14,11 @@ from .engines import Fit
 from .objective import Objective
 
 # The curvature for unit contrast and length, over the width of the step, the line and the boundary map.
-_STEP_CURVATURE, _LINE_CURVATURE, _CONSENSUS_CURVATURE = 1.3, 2.6, 1.5
+STEP_CURVATURE, LINE_CURVATURE, CONSENSUS_CURVATURE = 1.3, 2.6, 1.5
 # Damping in proportion to the cost of a ray (and so the noise variance) and to the strongest ray's curvature.
-_NOISE_DAMPING, _OWN_DAMPING = 0.5, 0.3
+NOISE_DAMPING, OWN_DAMPING = 0.5, 0.3
 # No boundary moves further in one step than this many widths of its profile.
-_TRUST = 1.4
+TRUST = 1.4
 
 
 def newton_step(o: Objective, junctions: Tensor, fit: Fit) -> Tensor:
@@ -35,7 +35,7 @@ def newton_step(o: Objective, junctions: Tensor, fit: Fit) -> Tensor:
         pulls[ray + 1] *= ~tied[ray]
     stiffness[1:] *= ~tied
 
-    damping = _NOISE_DAMPING * o.ray_cost + _OWN_DAMPING * stiffness.amax(0) + 1e-12
+    damping = NOISE_DAMPING * o.ray_cost + OWN_DAMPING * stiffness.amax(0) + 1e-12
     length = stiffness * (far - near)
     lever = length * (far + near) / 2
     inertia = length * (far * far + far * near + near * near) / 3 + damping * (near * near + o.size**2 / 4)
@@ -50,7 +50,7 @@ def newton_step(o: Objective, junctions: Tensor, fit: Fit) -> Tensor:
     turns = (pulls - lever * sideways) / inertia
 
     moves = torch.maximum((sideways + turns * near).abs(), (sideways + turns * far).abs()).amax(0)
-    trust = _TRUST * max(o.softness, o.delta)
+    trust = TRUST * max(o.softness, o.delta)
     scale = trust / torch.maximum(moves, (down.abs() + right.abs()) / 3).clamp(min=trust)
     state[0] -= down * scale
     state[1] -= right * scale
@@ -65,11 +65,11 @@ def _stiffness(
     o: Objective, state: Tensor, colors: Tensor, tied: Tensor, sin: Tensor, cos: Tensor, middle: Tensor
 ) -> Tensor:
     """(M, N): the curvature of the loss for a unit length of each ray."""
-    consensus = _CONSENSUS_CURVATURE * o.boundary_weight / o.delta
+    consensus = CONSENSUS_CURVATURE * o.boundary_weight / o.delta
     after = colors.permute(2, 3, 1, 0).contiguous()  # (K, terms, M, N)
     if o.polarity:
         heights = after[:, 0, 1] - after[:, 0, 0]
-        return (jn.add_rays(heights * heights) * (_LINE_CURVATURE / o.delta) + consensus).repeat(o.wedges, 1)
+        return (jn.add_rays(heights * heights) * (LINE_CURVATURE / o.delta) + consensus).repeat(o.wedges, 1)
     before = after.roll(1, 2)
     for ray in reversed(range(o.wedges - 1)):
         after[:, :, ray] = torch.where(tied[ray], after[:, :, ray + 1], after[:, :, ray])
@@ -77,4 +77,4 @@ def _stiffness(
     contrast = steps[:, 0]
     if o.terms > 1:
         contrast = contrast + steps[:, 1] * (state[0] + middle * sin) + steps[:, 2] * (state[1] + middle * cos)
-    return jn.add_rays(contrast * contrast) * (_STEP_CURVATURE / o.softness) + consensus
+    return jn.add_rays(contrast * contrast) * (STEP_CURVATURE / o.softness) + consensus

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from ..model.execution import Execution
 from .engines import Fit
-from .kernels import gradient, loss, render, search
+from .kernels import gradient, loss, render, search, step
 from .kernels.simd import LANES
 from .kernels.workspace import Layout, allocate
 from .objective import Objective, moments_of_weight
@@ -23,6 +23,11 @@ _WORK_PER_CALL = 5_000_000
 
 def _view(tensor: Tensor) -> np.ndarray:
     return tensor.contiguous().numpy()
+
+
+def _blank_fit(o: Objective, count: int) -> list[np.ndarray]:
+    shapes = (o.wedges + 2,), (o.wedges, o.channels, o.terms), (o.wedges, o.groups, moments_of_weight(o.terms))
+    return [np.zeros((count, *shape), np.float32) for shape in (*shapes, (), ())]
 
 
 class NumbaEngine:
@@ -45,10 +50,11 @@ class NumbaEngine:
         penalty: float,
     ) -> Tensor:
         image, starts, current, found = _view(planes), _view(origins), _view(junctions), _view(cuts).copy()
+        plain = o._replace(boundary_weight=0.0)  # so that B̂ is not loaded
 
         def work(layout: Layout, scratch: np.ndarray, s: slice) -> None:
             search.search_angles(
-                o, layout, scratch, image, starts[s], current[s], bins, passes, float(penalty), found[s]
+                plain, layout, scratch, image, starts[s], current[s], bins, passes, float(penalty), found[s]
             )
 
         self._share(o, work, len(origins), 3)
@@ -65,21 +71,25 @@ class NumbaEngine:
         return torch.from_numpy(losses)
 
     def fit(self, o: Objective, planes: Tensor, origins: Tensor, junctions: Tensor, with_gradient: bool) -> Fit:
-        image, starts, current, count = _view(planes), _view(origins), _view(junctions), len(origins)
-        shapes = (
-            (o.wedges + 2,),
-            (o.wedges, o.channels, o.terms),
-            (o.wedges, o.groups, moments_of_weight(o.terms)),
-            (),
-            (),
-        )
-        outputs = [np.zeros((count, *shape), np.float32) for shape in shapes]
+        image, starts, current, outputs = _view(planes), _view(origins), _view(junctions), _blank_fit(o, len(origins))
 
         def work(layout: Layout, scratch: np.ndarray, s: slice) -> None:
             gradient.fit(o, layout, scratch, image, starts[s], current[s], with_gradient, *(out[s] for out in outputs))
 
-        self._share(o, work, count, 2)
+        self._share(o, work, len(origins), 2)
         return Fit(*map(torch.from_numpy, outputs))
+
+    def descend(self, o: Objective, planes: Tensor, origins: Tensor, junctions: Tensor, steps: int) -> Tensor:
+        image, starts, moved = _view(planes), _view(origins), _view(junctions).copy()
+
+        def work(layout: Layout, scratch: np.ndarray, s: slice) -> None:
+            outputs = _blank_fit(o, len(starts[s]))
+            for turn in range(steps):
+                gradient.fit(o, layout, scratch, image, starts[s], moved[s], True, *outputs)
+                step.step(o, scratch[layout.bins :], moved[s], *outputs[:2], turn == steps - 1)
+
+        self._share(o, work, len(origins), 3 * steps)
+        return torch.from_numpy(moved)
 
     def render(
         self,

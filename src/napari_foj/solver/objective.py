@@ -24,6 +24,8 @@ CONSENSUS, INSIDE, WEIGHTS = 0, 1, 2
 
 # A thin line has the profile max(0, 1 − LINE_SHAPE d² / δ²)², which is a half at δ.
 LINE_SHAPE = 1 - 0.5**0.5
+NOWHERE = 4096.0  # pixels: the column of the empty junction's vertex
+FAR = 20.0  # patch sizes, beyond which a ray is not followed
 
 
 class Objective(NamedTuple):

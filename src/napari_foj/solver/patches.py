@@ -8,7 +8,6 @@ from torch import Tensor
 from . import junctions as jn
 from .canvas import Canvas
 from .engines import Engine, Fit
-from .newton import newton_step
 from .objective import Objective
 
 # Half the width, in pixels, of the step that matches an edge's own blur over a square pixel.
@@ -70,9 +69,7 @@ class Patches:
         return self.choose(candidates)[0]
 
     def descend(self, junctions: Tensor, steps: int) -> Tensor:
-        for _ in range(steps):
-            junctions = newton_step(self.objective, junctions, self.fit(junctions, with_gradient=True))
-        return jn.isolate_first_ray(junctions)
+        return self.engine.descend(self.objective, self.canvas.planes, self.origins, junctions, steps)
 
     def render(self, junctions: Tensor, values: Tensor, strengths: Tensor, window: Tensor, maps: Tensor) -> None:
         self.engine.render(self.objective, self.origins, junctions, values, strengths, window, maps)

@@ -6,7 +6,7 @@ Where there is a guide, its walls take the place of the large patches and of the
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -17,6 +17,7 @@ from ..model.parameters import Parameters, effective_stride
 from . import junctions as jn
 from . import search
 from .grid import Grid
+from .guided import along_walls
 from .level import Level, Tier
 from .patches import Patches, sharpened
 from .problem import Problem, make_grid
@@ -28,7 +29,6 @@ _SMALL_WEIGHT = 0.5
 # With fewer patches than this along a patch's side, neighbours cannot stand in for a search over vertices.
 _DENSE = 2.5
 _SWEEPS = 3
-_WALL_WIDTH, _WALL_NOISE, _ON_WALL = 4.0, 0.1, 0.2
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def solve(problem: Problem, searches: dict[str, Any]) -> Iterator[State]:
     if dense and problem.walls is not None:
         yield 0.1, _fixed([Tier(grid, main.junctions)])
         if "main" not in searches:
-            searches["main"] = _along_walls(problem, grid)
+            searches["main"] = along_walls(problem, grid)
         main.adopt([searches["main"], *main.neighbours(searches["main"], _SIDES)])
     elif dense:
         _start(main, searches, "main", [grid.inherit(tiers[0].grid, tiers[0].junctions)])
@@ -73,14 +73,14 @@ def solve(problem: Problem, searches: dict[str, Any]) -> Iterator[State]:
         for share in _search_alone(main, searches):
             yield 0.2 * share if p.refine else 0.99 * share, _fixed([Tier(grid, main.junctions)])
     if p.refine:
-        for share in _refine(main, p, effort.rounds, effort.steps):
+        for share in _refine(main, p, effort.rounds, effort.steps, quick=dense):
             yield 0.3 + 0.55 * share, _fixed([Tier(grid, main.junctions)])
     tiers.insert(0, Tier(grid, main.junctions))
 
     if dense and effort.small_rounds:
         small = _level(problem, max(3, round(_SMALL * size)), stride)
         small.adopt([small.grid.inherit(grid, main.junctions)])
-        for share in _refine(small, p, effort.small_rounds, effort.steps):
+        for share in _refine(small, p, effort.small_rounds, effort.steps, quick=small.grid.size >= _DENSE * stride):
             yield 0.87 + 0.08 * share, _fixed(tiers[:1])
         tiers.append(Tier(small.grid, small.junctions, _SMALL_WEIGHT))
     if dense and effort.second_opinion:
@@ -105,20 +105,6 @@ def _level(problem: Problem, size: int, stride: int) -> Level:
     return Level(problem.patches(size, grid.corners), grid, problem.walls)
 
 
-def _along_walls(problem: Problem, grid: Grid) -> Tensor:
-    """For each patch, the junction that draws the guide's walls at the nearest place that they run through."""
-    assert problem.walls is not None
-    walls = problem.walls[None]
-    lines = replace(problem.parameters, structure="bright_lines", color_model="constant", line_width=_WALL_WIDTH)
-    drawing = Problem(problem.engine, lines, walls, torch.ones_like(walls), _WALL_NOISE)
-    patches = drawing.patches(grid.size, grid.corners)
-    centres = (grid.corners + grid.size // 2).clamp(max=grid.corners.new_tensor(problem.shape) - 1)
-    on_wall = (walls[0, centres[:, 0], centres[:, 1]] > _ON_WALL).nonzero()[:, 0]
-    found = jn.empty(lines.wedges, walls.device).repeat(len(grid), 1)
-    found[on_wall] = patches[on_wall].descend(search.seed(patches[on_wall]), 1)
-    return found
-
-
 def _start(level: Level, searches: dict[str, Tensor], name: str, inherited: list[Tensor]) -> None:
     if name not in searches:
         searches[name] = search.seed(level.patches)
@@ -140,15 +126,20 @@ def _search_alone(level: Level, searches: dict[str, Tensor]) -> Iterator[float]:
     searches["alone"] = level.junctions
 
 
-def _refine(level: Level, p: Parameters, rounds: int, steps: int) -> Iterator[float]:
-    """Both weights grow to their full value, as in the paper, so that patches first follow their own pixels."""
+def _refine(level: Level, p: Parameters, rounds: int, steps: int, quick: bool = False) -> Iterator[float]:
+    """Both weights grow to their full value, as in the paper, so that patches first follow their own pixels.
+
+    Only a level at the stride asked for may be `quick`: tiles share every other patch of no coarser one.
+    """
     lines = level.patches.objective.polarity != 0
     for turn in range(rounds):
         yield turn / rounds
         share = (turn + 1) / rounds
-        level.agree(p.color_weight * share)
+        (level.agree_quickly if quick else level.agree)(p.color_weight * share)
         level.weigh(p.boundary_weight * share, p.color_weight * share)
-        turned = [] if lines else [level.changed(search.turn_rays)]
+        turned = []
+        if share == 1 and not lines:
+            turned.append(level.changed(search.turn_rays))
         if share == 1:
             turned.append(level.changed(search.drop_ray))
         level.adopt([level.junctions, *level.neighbours(level.junctions, _SIDES if turn % 2 else _CORNERS), *turned])

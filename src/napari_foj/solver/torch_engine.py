@@ -10,6 +10,7 @@ from ..model.execution import Execution
 from . import dense
 from . import junctions as jn
 from .engines import Fit
+from .newton import newton_step
 from .objective import Objective, moments_of_weight
 from .threads import run_all
 
@@ -89,6 +90,11 @@ class TorchEngine:
 
         self._share(o, work, len(origins), 1)
         return out
+
+    def descend(self, o: Objective, planes: Tensor, origins: Tensor, junctions: Tensor, steps: int) -> Tensor:
+        for _ in range(steps):
+            junctions = newton_step(o, junctions, self.fit(o, planes, origins, junctions, True))
+        return jn.isolate_first_ray(junctions)
 
     def render(
         self,

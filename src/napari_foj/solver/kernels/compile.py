@@ -38,7 +38,7 @@ _OPTIONS: dict[str, Any] = {
 }
 
 _HERE = Path(__file__).parent
-_SOURCES = [*sorted(_HERE.glob("*.py")), _HERE.parent / "objective.py"]
+_SOURCES = [*sorted(_HERE.glob("*.py")), _HERE.parent / "objective.py", _HERE.parent / "newton.py"]
 _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES if path.exists())).hexdigest()[:8]
 
 

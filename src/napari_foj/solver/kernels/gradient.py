@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from ..objective import CONSENSUS, INSIDE, LINE_SHAPE, WEIGHTS, Objective
+from ..objective import CONSENSUS, INSIDE, LINE_SHAPE, NOWHERE, WEIGHTS, Objective
 from .compile import kernel, part
-from .loss import evaluate, fit_colors
+from .loss import fit_colors
 from .simd import LANES, Pointer, absolute, address, at, if_less, load, maximum, spread, store, total
-from .wedges import line, paint, side
+from .wedges import draw_boundary, draw_sectors, last_sector, line, paint, side
 from .workspace import Layout, expand, load_patch
 
 
@@ -36,7 +36,10 @@ def fit(
     for patch in range(len(origins)):
         junction = at(address(junctions), patch * (o.wedges + 2))
         error = load_patch(o, layout, memory, planes, origins[patch, 0], origins[patch, 1])
-        gains[patch] = evaluate(o, layout, memory, junction)[0]
+        blend = o.blend and junction[1] < NOWHERE / 2
+        last = o.wedges - 1 if with_gradient or blend else last_sector(o, junction)
+        draw_sectors(o, layout, memory, junction, last, np.int64(0), layout.length)
+        gains[patch] = fit_colors(o, layout, memory, last)
         fitted, sums, own = at(memory, layout.colors), at(memory, layout.sums), at(address(colors), patch * all_values)
         for k in range(all_values):
             own[k] = fitted[k] + fitted[all_values + k % values]
@@ -44,11 +47,11 @@ def fit(
             for k in range(weights):
                 area = sums[(wedge + 1) * layout.total + k] - sums[wedge * layout.total + k]
                 address(moments)[(patch * o.wedges + wedge) * weights + k] = area
-        errors[patch] = error - (_subtract_model(o, layout, memory) if o.blend else gains[patch])
+        errors[patch] = error - (_subtract_model(o, layout, memory) if blend else gains[patch])
         if with_gradient:
             _differentiate(o, layout, memory, junction, at(address(gradients), patch * (o.wedges + 2)))
-        elif o.blend:
-            fit_colors(o, layout, memory)
+        elif blend:
+            fit_colors(o, layout, memory, last)
             for k in range(all_values):
                 own[k] += fitted[k]
 
@@ -84,6 +87,7 @@ def _differentiate(o: Objective, layout: Layout, memory: Pointer, junction: Poin
         at(memory, layout.spare + pitch),
     )
     _slopes_of_sums(o, layout, memory)
+    draw_boundary(o, layout, memory, np.int64(0), length)
     _pull_of_boundary(o, layout, memory)
     for k in range(o.wedges + 2):
         gradient[k] = 0.0

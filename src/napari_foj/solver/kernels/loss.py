@@ -6,7 +6,7 @@ from ..objective import CONSENSUS, INSIDE, WEIGHTS, Objective
 from .colors import solve_color
 from .compile import kernel, part
 from .simd import LANES, Pointer, address, at, load, spread, total
-from .wedges import count_rays, draw_sectors
+from .wedges import count_rays, draw_sectors, last_sector
 from .workspace import Layout, load_patch
 
 
@@ -30,31 +30,38 @@ def score(
                     load_patch(o, layout, memory, planes, origins[patch, 0], origins[patch, 1])
                     loaded = True
                 junction = at(address(candidates), (patch * count + k) * (o.wedges + 2))
-                gain, disagreement = evaluate(o, layout, memory, junction)
-                rays = count_rays(o, at(memory, layout.rays), junction)
-                losses[patch, k] = o.boundary_weight * disagreement - gain + o.ray_cost * rays
+                last = last_sector(o, junction)
+                draw_sectors(o, layout, memory, junction, last, np.int64(0), layout.length)
+                loss = o.ray_cost * count_rays(o, at(memory, layout.rays), junction) - fit_colors(
+                    o, layout, memory, last
+                )
+                if o.boundary_weight > 0:
+                    loss += o.boundary_weight * _disagreement(o, layout, memory)
+                losses[patch, k] = loss
 
 
 @part
-def evaluate(o: Objective, layout: Layout, memory: Pointer, junction: Pointer) -> tuple[float, float]:
-    """Fill `sums` and `colors`; return the squared error that the junction explains, and Σ B (B − 2 B̂)."""
-    pitch, length = layout.pitch, layout.length
-    draw_sectors(o, layout, memory, junction, np.int64(0), length)
-    rows, gain = at(memory, layout.features), fit_colors(o, layout, memory)
-    lanes = spread(0.0)
-    if o.boundary_weight > 0:
-        for i in range(0, length, LANES):
-            boundary = load(memory, layout.shapes + o.wedges * pitch + i)
-            lanes += boundary * load(rows, INSIDE * pitch + i) * (boundary - 2.0 * load(rows, CONSENSUS * pitch + i))
-    return gain, total(lanes)
+def _disagreement(o: Objective, layout: Layout, memory: Pointer) -> float:
+    """Σ B (B − 2 B̂)."""
+    pitch, rows, width, lanes = layout.pitch, at(memory, layout.features), spread(o.delta * o.delta), spread(0.0)
+    for i in range(0, layout.length, LANES):
+        d = load(memory, layout.distances + i)
+        boundary = width / (width + d * d)
+        lanes += boundary * load(rows, INSIDE * pitch + i) * (boundary - 2.0 * load(rows, CONSENSUS * pitch + i))
+    return total(lanes)
 
 
 @part
-def fit_colors(o: Objective, layout: Layout, memory: Pointer) -> float:
+def fit_colors(o: Objective, layout: Layout, memory: Pointer, last: int) -> float:
+    """Fill `sums` and `colors` from the sectors drawn up to `last`, and return the squared error that they explain."""
     pitch, features = layout.pitch, at(memory, layout.features + WEIGHTS * layout.pitch)
     for sector in range(1, o.wedges):
         shape, sums = at(memory, layout.shapes + sector * pitch), at(memory, layout.sums + sector * layout.total)
-        _sum_features(shape, features, layout.total, pitch, layout.length, sums)
+        if sector <= (last if o.polarity == 0 else 2):
+            _sum_features(shape, features, layout.total, pitch, layout.length, sums)
+        else:
+            for feature in range(layout.total):
+                sums[feature] = sums[feature - layout.total]
     return _fit_wedges(o, layout, memory) if o.polarity == 0 else _fit_line(o, layout, memory)
 
 

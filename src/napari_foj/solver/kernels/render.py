@@ -9,7 +9,7 @@ import numpy as np
 from ..objective import Objective
 from .compile import kernel
 from .simd import LANES, address, at, load, spread, store
-from .wedges import draw_sectors, paint
+from .wedges import draw_boundary, draw_sectors, last_sector, paint
 from .workspace import Layout
 
 
@@ -34,7 +34,9 @@ def render(
         first, stop = max(first_row - top, 0), min(stop_row - top, o.size)
         start, end = first * o.size // LANES * LANES, stop * o.size
         junction = at(address(junctions), patch * (o.wedges + 2))
-        draw_sectors(o, layout, memory, junction, start, end)
+        draw_sectors(o, layout, memory, junction, o.wedges - 1 if painted else last_sector(o, junction), start, end)
+        if inked:
+            draw_boundary(o, layout, memory, start, end)
         for k in range(painted + inked):
             if k < painted:
                 own = at(address(values), (patch * o.wedges * painted + k) * terms)

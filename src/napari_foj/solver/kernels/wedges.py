@@ -34,20 +34,24 @@ def line(rays: Pointer, ray: int, sign: float) -> tuple[Vector, Vector, Vector]:
 
 
 @part
-def draw_sectors(o: Objective, layout: Layout, memory: Pointer, junction: Pointer, start: int, stop: int) -> None:
-    """Fill `rays`, and `distances` and `shapes` for the pixels from `start` to `stop`."""
+def draw_sectors(
+    o: Objective, layout: Layout, memory: Pointer, junction: Pointer, last: int, start: int, stop: int
+) -> None:
+    """Fill `rays`, and `distances` and `shapes` for the sectors up to `last` and the pixels from `start` to `stop`."""
     pitch, rays = layout.pitch, at(memory, layout.rays)
     ys, xs = at(memory, layout.basis + pitch), at(memory, layout.basis + 2 * pitch)
+    cos, sin = np.float32(1.0), np.float32(0.0)
     for ray in range(o.wedges):
-        cos, sin = math.cos(junction[2 + ray]), math.sin(junction[2 + ray])
+        if ray <= last:
+            cos, sin = math.cos(junction[2 + ray]), math.sin(junction[2 + ray])
         rays[3 * ray], rays[3 * ray + 1], rays[3 * ray + 2] = cos, -sin, junction[1] * sin - junction[0] * cos
-    nearest, boundary = at(memory, layout.distances), at(memory, layout.shapes + o.wedges * pitch)
-    for sector in range(o.wedges - 1, 0, -1):
+    nearest = at(memory, layout.distances)
+    for sector in range(last, 0, -1):
         sign = side(junction, sector)
         a0, b0, c0 = line(rays, np.int64(0), sign)
         a, b, c = line(rays, sector, -sign)
         distances, shape = at(nearest, sector * pitch), at(memory, layout.shapes + sector * pitch)
-        outermost, scale = sector == o.wedges - 1, spread(sign / o.softness)
+        outermost, scale = sector == last, spread(sign / o.softness)
         for i in range(start, stop, LANES):
             y, x = load(ys, i), load(xs, i)
             d = minimum(a0 * y + (b0 * x + c0), a * y + (b * x + c))
@@ -56,15 +60,29 @@ def draw_sectors(o: Objective, layout: Layout, memory: Pointer, junction: Pointe
             if o.paper:
                 step = 0.5 + arctan2(d * scale, spread(1.0)) * (1 / math.pi)
                 store(shape, i, step if outermost else step * load(shape, pitch + i))
-            else:
+            elif o.polarity == 0:
                 t = minimum(maximum(d * scale, -1.0), 1.0)
                 store(shape, i, 0.5 + t * (0.75 - 0.25 * (t * t)))
-    width = spread(o.delta * o.delta)
-    for i in range(start, stop, LANES):
-        d = load(nearest, i)
-        store(boundary, i, width / (width + d * d))
     if o.polarity != 0:
         _draw_line(at(memory, layout.shapes), nearest, o.delta, pitch, start, stop)
+
+
+@part
+def draw_boundary(o: Objective, layout: Layout, memory: Pointer, start: int, stop: int) -> None:
+    """Fill the last row of `shapes` with B."""
+    width, boundary = spread(o.delta * o.delta), at(memory, layout.shapes + o.wedges * layout.pitch)
+    for i in range(start, stop, LANES):
+        d = load(memory, layout.distances + i)
+        store(boundary, i, width / (width + d * d))
+
+
+@part
+def last_sector(o: Objective, junction: Pointer) -> int:
+    """The sectors beyond this one are the same as it. For a straight edge or a corner, it is the first."""
+    last = o.wedges - 1
+    while last > 1 and not o.paper and junction[2 + last] == junction[1 + last]:
+        last -= 1
+    return last
 
 
 @part

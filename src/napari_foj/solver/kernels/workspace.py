@@ -71,7 +71,7 @@ def load_patch(o: Objective, layout: Layout, memory: Pointer, planes: np.ndarray
     basis, features = at(memory, layout.basis), at(memory, layout.features + WEIGHTS * pitch)
     whole = at(memory, layout.sums + o.wedges * layout.total)
     height, width = planes.shape[1], planes.shape[2]
-    for plane in range(WEIGHTS + o.groups + o.channels):
+    for plane in range(0 if o.boundary_weight > 0 else WEIGHTS, WEIGHTS + o.groups + o.channels):
         feature = plane - WEIGHTS
         if feature >= o.groups:
             feature = layout.residuals + (feature - o.groups) * o.terms
