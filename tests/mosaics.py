@@ -111,3 +111,13 @@ def _greys(sites, levels, rng):
         uses = np.bincount(grey[neighbours].ravel() + 1, minlength=levels + 1)[1:]
         grey[site] = rng.choice(np.flatnonzero(uses == uses.min()))
     return grey
+
+
+def found_share(regions, truth, overlap=0.7, least_area=40):
+    """The share of the true cells, slivers aside, that one region overlaps so well (intersection over union)."""
+    shares = []
+    for cell in np.flatnonzero(np.bincount(truth.ravel()) >= least_area):
+        inside = truth == cell
+        best = regions == np.bincount(regions[inside]).argmax()
+        shares.append((inside & best).sum() / (inside | best).sum())
+    return np.mean(np.array(shares) >= overlap)

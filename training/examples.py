@@ -107,7 +107,7 @@ def make_example(scene: Scene, answer: np.ndarray, chance: Chance) -> Example:
     structure = scene.kind if scene.width else "edges"
     if scene.layout.count == 1:
         structure = str(chance.rng.choice(["bright_lines", "dark_lines", "edges"]))
-    typical = float(np.exp(sizes.nanmedian())) * network.USUAL_SIZE if sizes.isfinite().any() else scene.size
+    typical = float(np.exp(sizes.nanmedian().numpy())) * network.USUAL_SIZE if sizes.isfinite().any() else scene.size
     told_kind = chance.happens(0.68)
     told_size = told_kind and chance.happens(0.85)
     hint = network.hint(

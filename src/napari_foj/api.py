@@ -32,7 +32,8 @@ def analyze(
     image : (..., H, W) array_like, with or without a channel axis
         Integers, floats or booleans in any unit, as a NumPy, Dask, Zarr, xarray or Torch array. Of multiscale data
         the finest level is used. The last two axes other than `channel_axis` are rows and columns, and any others
-        index planes that are solved independently. NaN, infinities, hot pixels and stuck lines count as missing.
+        index planes, which `Parameters.planes` can link. NaN, infinities, hot pixels and stuck lines count as
+        missing, and so do scale bars, banners and blank borders, with a warning.
     parameters : Parameters, optional
         The patch size, the consistency weights and the model. `suggest_parameters` chooses them from the image.
     channel_axis : int, optional

@@ -9,6 +9,7 @@ import torch
 from known_geometry import junction
 
 from napari_foj.model.execution import Execution
+from napari_foj.solver import junctions as jn
 from napari_foj.solver.canvas import Canvas
 from napari_foj.solver.engines import make_engine
 from napari_foj.solver.objective import Objective
@@ -205,3 +206,19 @@ def test_descent_reaches_a_junction_to_a_tenth_of_a_pixel(engine):
     found = patches.descend(torch.tensor([[0.3, -0.2, *np.radians([36, 123, 255])]], dtype=torch.float32), 10)[0]
     np.testing.assert_allclose(found[:2], [1.3, -1.4], atol=0.1)
     np.testing.assert_allclose(np.sort(np.degrees(found[2:].numpy()) % 360), [30, 130, 250], atol=1)
+
+
+@all_cases
+def test_the_engines_agree_on_edges_corners_and_empty_patches(case):
+    """The kernels skip work for tied rays and empty junctions, and take Newton's steps by themselves."""
+    o, found = objective(ray_cost=0.05, **case), []
+    for engine in ("numba", "torch"):
+        patches, junctions, _ = random_problem(engine, o)
+        junctions[:4, -1] = junctions[:4, -2]
+        junctions[4:6, 3] = junctions[4:6, 4]
+        moved = patches.descend(junctions, 1)
+        junctions[-1] = jn.empty(o.wedges, junctions.device)
+        fit = patches.fit(junctions)
+        found.append([moved, patches.score(junctions[:, None]), fit.colors, fit.errors])
+    for ours, reference in zip(*found, strict=True):
+        np.testing.assert_allclose(ours, reference, atol=5e-3)

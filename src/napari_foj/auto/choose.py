@@ -10,7 +10,7 @@ from ..calibration.prepared import prepare
 from ..jobs.stack import Stack
 from ..model.parameters import LIMITS, Parameters
 from .specimen import BINNINGS, SIDE, Specimen, recognise
-from .suggest import suggest
+from .suggest import fit_line_width, suggest
 
 # A patch should hold one junction and no more, and enough ground beside a line to tell its height.
 _PATCH_IN_CELLS, _PATCH_IN_WIDTHS, _PATCH_LIMITS = 0.55, 3.5, (11, 45)
@@ -50,9 +50,14 @@ def choose(
     if seen["structure"] != "edges":
         seen["color_model"] = "constant"
     base = replace(current, **(seen | kept))
-    size = _patch_for_lines(base) if specimen and base.structure != "edges" else None
+    noise, size = calibration.among_cells() if base.guide else calibration, None
+    if specimen and base.structure != "edges":
+        size = _patch_for_lines(base)
+        if "line_width" not in kept:
+            width = fit_line_width(stack.samples(), noise, replace(base, patch_size=size, stride=None))
+            base = replace(base, line_width=width)
     check()
-    suggested = suggest(stack.samples(), calibration.among_cells() if base.guide else calibration, base, size)
+    suggested = suggest(stack.samples(), noise, base, size)
     size = min(suggested.patch_size, *stack.shape[-2:])
     chosen: dict[str, Any] = {"patch_size": max(size, kept.get("stride") or 0)} | kept
     return Choice(replace(suggested, **chosen), _description(specimen, base))

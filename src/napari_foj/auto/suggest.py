@@ -33,6 +33,7 @@ _OVERFIT, _MARGIN = 1.5, 4.0
 _USUAL_SIZE, _WIDTH_BELOW, _WIDTH_ABOVE = 22, 1.0, 0.35
 # λ_B weighs against squared contrast, so faint images need less of it.
 _LEAST_BOUNDARY_WEIGHT = 0.003
+_WIDTHS = 1.25 ** np.arange(-1, 5)  # of lines, as shares of the guide's guess, which leaves out the optics' blur
 
 # A microscope's image has soft edges or fine detail; where small patches have signal enough, linear colour is
 # worth trying.
@@ -67,10 +68,9 @@ def suggest(samples: Sequence[np.ndarray], calibration: Calibration, base: Param
     usual, engine = Parameters(), make_engine(Execution())
     base = replace(base, stride=None, boundary_weight=usual.boundary_weight, color_weight=usual.color_weight)
     model = replace(usual, structure=base.structure, line_width=base.line_width)
-    blocks = [block for block in samples if min(block.shape[1:]) >= _CELL]
+    blocks = _best_blocks(samples)
     if not blocks or not any(calibration.span):
         return replace(base, patch_size=usual.patch_size if blocks else int(LIMITS["patch_size"][0]))
-    blocks = sorted(blocks, key=lambda block: -np.isfinite(block).mean())[: max(_MOST_BLOCKS, len(blocks) // 4)]
     problems = [Problem.of(prepare(block, calibration, plain=False), model, engine) for block in blocks]
     with serial_torch():
         places = [_edges(problem, _PLACES // len(problems) + 1) for problem in problems]
@@ -98,6 +98,28 @@ def suggest(samples: Sequence[np.ndarray], calibration: Calibration, base: Param
         with serial_torch():
             return soft if predicts_better(challenger, holder, blocks[0], calibration, engine) else chosen
     return chosen
+
+
+def fit_line_width(samples: Sequence[np.ndarray], calibration: Calibration, guess: Parameters) -> float:
+    """The width, near the guess, at which lines explain most of the image."""
+    blocks = _best_blocks(samples)[:1]
+    if not blocks:
+        return guess.line_width
+    problem = Problem.of(prepare(blocks[0], calibration, plain=False), guess, make_engine(Execution()))
+    size, gains = guess.patch_size, []
+    widths = np.unique((guess.line_width * _WIDTHS).clip(*LIMITS["line_width"]))
+    with serial_torch():
+        patches = problem.patches(size, torch.from_numpy(_edges(problem, _PLACES // 2)) - size // 2)
+        junctions = search.seed(patches)
+        for width in widths:
+            own = patches.using(delta=float(width) / 2)
+            gains.append(float(own.fit(own.descend(junctions, 3)).gains.sum()))
+    return round(float(widths[np.argmax(gains)]), 1)
+
+
+def _best_blocks(samples: Sequence[np.ndarray]) -> list[np.ndarray]:
+    blocks = [block for block in samples if min(block.shape[1:]) >= _CELL]
+    return sorted(blocks, key=lambda block: -np.isfinite(block).mean())[: max(_MOST_BLOCKS, len(blocks) // 4)]
 
 
 def _is_soft(trial: _Trial) -> bool:

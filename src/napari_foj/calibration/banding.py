@@ -9,7 +9,7 @@ from .noise import MEDIAN_OF_UNIT_NOISE
 
 _LEAST_LINES, _LEAST_LENGTH = 32, 32
 _SURE = 2.0  # times the jitter that the pixels' own noise gives the lines' means
-_WINDOW, _LARGEST = 15, 4.0  # lines that share a level, and the largest offset in standard deviations
+_WINDOWS, _LARGEST = (15, 61, 245), 4.0  # lines that share a level, and the largest offset in standard deviations
 
 
 def measure_banding(blocks: Sequence[np.ndarray]) -> float:
@@ -35,9 +35,12 @@ def remove_banding(plane: np.ndarray, known: np.ndarray, strength: float) -> Non
     """Level the rows of `plane` in place."""
     pairs = known[1:] & known[:-1]
     profile = np.r_[0, np.cumsum((np.diff(plane, axis=0) * pairs).sum(1) / pairs.sum(1).clip(1))]
-    level = ndimage.median_filter(profile, _WINDOW, mode="mirror")  # which keeps real steps
-    level += ndimage.uniform_filter1d((profile - level).clip(-strength, strength), _WINDOW, mode="mirror")
-    plane -= (profile - level).clip(-_LARGEST * strength, _LARGEST * strength)[:, None] * known
+    left, spread = profile, strength
+    for window in _WINDOWS:  # the mean of a few lines' offsets still wanders, and would be drawn as wide bands
+        level = ndimage.median_filter(left, window, mode="mirror")  # which keeps real steps
+        level += ndimage.uniform_filter1d((left - level).clip(-spread, spread), window, mode="mirror")
+        left, spread = left - (left - level).clip(-_LARGEST * spread, _LARGEST * spread), strength / window**0.5
+    plane -= (profile - left)[:, None] * known
 
 
 def _means(block: np.ndarray) -> np.ndarray:

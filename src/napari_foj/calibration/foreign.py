@@ -132,7 +132,7 @@ def _is_foreign(distance: np.ndarray, shape: np.ndarray, solid: np.ndarray) -> b
         return False
     # Shading has no diagonal detail, so only noise or texture passes this.
     twist = np.pad(np.diff(np.diff(distance, axis=0), axis=1), (0, 1))
-    return bool(np.mean((np.abs(twist[far]) > 1e-3 * np.median(distance[far])) & ~solid[far]) >= _NOISY)
+    return bool(np.mean((np.abs(twist[far]) > 1e-5 * np.median(distance[far])) & ~solid[far]) >= _NOISY)
 
 
 def _upright_share(shape: np.ndarray) -> float:

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..model.parameters import Parameters
 from ..model.solution import GuideMaps
+from .curves import Check, carry_on
 from .merging import Adjacency, adjacency_of, merge
 
 # How far a pass must rise, at a `region_detail` of 0, 0.5 and 1. A sure wall between two cells rises by 2.
@@ -13,7 +14,7 @@ _SHARPNESS = 20.0
 _EMPTY = 0.5  # the mean of the guide's background, above which a region is no cell
 
 
-def descend(relief: np.ndarray) -> np.ndarray:
+def descend(relief: np.ndarray, check: Check = carry_on) -> np.ndarray:
     """Labels from 1 for the basins of steepest descent, and 0 where the relief is infinite.
 
     Each pixel points to its lowest neighbour, and the pointers are doubled until all reach a minimum. On a plateau
@@ -24,19 +25,22 @@ def descend(relief: np.ndarray) -> np.ndarray:
     for axis in range(relief.ndim):
         early, late = ((slice(None),) * axis + (cut,) for cut in (np.s_[:-1], np.s_[1:]))
         for here, there, lower in (late, early, np.less_equal), (early, late, np.less):
+            check()
             np.copyto(target[here], index[there], where=lower(relief[there], lowest[here]))
             np.minimum(lowest[here], relief[there], out=lowest[here])
     inside = np.isfinite(relief)
     ends = np.where(inside, target, index).ravel()
     names = np.cumsum((ends == index.ravel()) & inside.ravel(), dtype=index.dtype) * inside.ravel()
     while not np.array_equal(further := ends[ends], ends):
+        check()
         ends = further
     return names[ends].reshape(relief.shape)
 
 
-def guided_cells(maps: GuideMaps, solved: np.ndarray, parameters: Parameters) -> np.ndarray:
+def guided_cells(maps: GuideMaps, solved: np.ndarray, parameters: Parameters, check: Check = carry_on) -> np.ndarray:
     """The cells of a plane. On a sure wall their relief is 2, and well inside them 0."""
-    return cells_of(maps.wall - maps.depth + np.float32(1), maps.background, solved, parameters, _SHARPNESS, 1.0)
+    relief = maps.wall - maps.depth + np.float32(1)
+    return cells_of(relief, maps.background, solved, parameters, _SHARPNESS, 1.0, check)
 
 
 def cells_of(
@@ -46,17 +50,18 @@ def cells_of(
     parameters: Parameters,
     sharpness: float,
     share: float,
+    check: Check,
 ) -> np.ndarray:
     """Labels that are not consecutive, and 0 for the background of objects.
 
     Two basins are one cell unless the pass between them rises above the floor of the shallower by `share` of what
     `region_detail` asks. With less `sharpness` the pass is less the lowest point of their border, and more its mean.
     """
-    basins = descend(np.where(solved, relief, np.inf))
+    basins = descend(np.where(solved, relief, np.inf), check)
     emptiness = np.zeros_like(relief) if background is None else background
     lowness = np.exp(np.float32(-_SHARPNESS) * relief)
     at_pass = lowness if sharpness == _SHARPNESS else np.exp(np.float32(-sharpness) * relief)
-    adjacency = adjacency_of(basins, [[lowness, emptiness]], [at_pass])
+    adjacency = adjacency_of(basins, [[lowness, emptiness]], [at_pass], check)
     least = share * np.interp(parameters.region_detail, (0, 0.5, 1), _LEAST_RISE)
 
     def support(adjacency: Adjacency) -> np.ndarray:
@@ -66,7 +71,7 @@ def cells_of(
         doubted = (areas.min(axis=1) < parameters.min_area) | (empty.min(axis=1) > _EMPTY)
         return np.where(doubted, rise / (1 + rise), rise)
 
-    cells = merge(adjacency, support)
+    cells = merge(adjacency, support, check)
     if parameters.objects:
         cells[np.bincount(cells, adjacency.region_sums[:, 1] - _EMPTY * adjacency.areas)[cells] > 0] = 0
     return cells[basins]

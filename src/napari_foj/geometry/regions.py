@@ -40,19 +40,19 @@ def find_regions(result: Solution, check: Callable[[], None] = lambda: None) -> 
         check()
         solved = np.asarray(np.isfinite(channels_of(result.smoothed, result, part)).any(axis=0))
         if solved.any():
-            own, found = label(_cells(result, part, solved), connectivity=1, return_num=True)
+            own, found = label(_cells(result, part, solved, check), connectivity=1, return_num=True)
             labels[part] = np.where(own > 0, own + count, 0)
             count += found
     return link_frames(labels, axis, result, check) if axis is not None and whole is None else labels
 
 
-def _cells(result: Solution, part: tuple[Any, ...], solved: np.ndarray) -> np.ndarray:
+def _cells(result: Solution, part: tuple[Any, ...], solved: np.ndarray, check: Callable[[], None]) -> np.ndarray:
     """Of a plane or a volume."""
     p, guide = result.parameters, result.guide and GuideMaps(*(each[part] for each in vars(result.guide).values()))
     if solved.ndim == 3:
-        cells = volume_cells(result.boundaries[part], guide, solved, p)
+        cells = volume_cells(result.boundaries[part], guide, solved, p, check)
     elif guide is not None:
-        cells = guided_cells(guide, solved, p)
+        cells = guided_cells(guide, solved, p, check)
     else:
         basins = _basins(result.boundaries[part], solved)
         cells = merge(*(step_evidence if p.structure == "edges" else line_evidence)(result, part, basins))[basins]
@@ -63,9 +63,8 @@ def _without_background(cells: np.ndarray, smoothed: np.ndarray) -> np.ndarray:
     """The largest region is background, and so is any gap between objects that has much the same colour."""
     areas = np.bincount(cells.ravel())
     areas[0] = 0
-    means = np.stack([np.bincount(cells.ravel(), np.nan_to_num(channel).ravel()) for channel in smoothed]) / areas.clip(
-        1
-    )
+    sums = np.stack([np.bincount(cells.ravel(), np.nan_to_num(channel).ravel()) for channel in smoothed])
+    means = sums / areas.clip(1)
     distances = np.linalg.norm(means - means[:, areas.argmax(), None], axis=0)
     others = distances[(areas > 0) & (distances > 0)]
     return np.where((distances <= _SAME_GROUND * np.median(others) if len(others) else distances == 0)[cells], 0, cells)

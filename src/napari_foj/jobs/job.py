@@ -141,8 +141,8 @@ class _Job:
     def _settle(self) -> None:
         """Where there are cells, keep the regions, and make their meeting points the vertices."""
         if self._linking.parameters.guide or self._linking.axis is not None:
-            result = self.result()
-            self._settled = with_labels(result, find_regions(result, self._execution.check))
+            result, check = self.result(), self._execution.check
+            self._settled = with_labels(result, find_regions(result, check), check=check)
 
     def _paint(self) -> None:
         if self._unpainted is not None:

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import torch
 from torch import Tensor
 
 from ..model.parameters import Parameters, effective_stride
@@ -137,9 +136,7 @@ def _refine(level: Level, p: Parameters, rounds: int, steps: int, quick: bool = 
         share = (turn + 1) / rounds
         (level.agree_quickly if quick else level.agree)(p.color_weight * share)
         level.weigh(p.boundary_weight * share, p.color_weight * share)
-        turned = []
-        if share == 1 and not lines:
-            turned.append(level.changed(search.turn_rays))
+        turned = [level.changed(search.turn_rays)] if turn in (0, rounds - 1) and not lines else []
         if share == 1:
             turned.append(level.changed(search.drop_ray))
         level.adopt([level.junctions, *level.neighbours(level.junctions, _SIDES if turn % 2 else _CORNERS), *turned])

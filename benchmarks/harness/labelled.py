@@ -1,0 +1,87 @@
+"""Scores of regions against true labels, and the watershed that they are set beside."""
+
+from functools import cache
+
+import numpy as np
+from scipy import ndimage
+from skimage import filters, measure, morphology, segmentation
+
+from .scoring import match
+
+_OVERLAP, _LEAST_AREA = 0.7, 12
+_WIDTHS, _DEPTHS = (1, 1.5, 2.2, 3.2), (0.05, 0.1, 0.2, 0.4, 0.7, 1.2)
+
+
+def cell_f(found, truths):
+    """F of cells that overlap by 0.7 of their union. Label 0 is unlabelled, and a region mostly in it does not count."""
+    right = total = 0
+    for ours, theirs in zip(found, truths, strict=True):
+        shared = np.zeros((ours.max() + 1, theirs.max() + 1))
+        np.add.at(shared, (ours, theirs), 1)
+        our_areas, their_areas = shared.sum(axis=1)[1:], shared.sum(axis=0)[1:]
+        counted = (our_areas >= _LEAST_AREA) & (shared[1:, 0] < our_areas / 2)
+        wanted = their_areas >= _LEAST_AREA
+        unions = our_areas[:, None] + their_areas - shared[1:, 1:]
+        right += (shared[1:, 1:] >= _OVERLAP * unions)[counted][:, wanted].sum()
+        total += counted.sum() + wanted.sum()
+    return 2 * right / max(total, 1)
+
+
+def cell_side(truth):
+    areas = np.bincount(truth.ravel())[1:]
+    return np.median(areas[areas >= _LEAST_AREA]) ** (1 / truth.ndim)
+
+
+def meeting_points(labels):
+    """The centres of the clusters of pixel corners at which three or more labels meet."""
+    squares = np.sort(
+        np.lib.stride_tricks.sliding_window_view(labels, (2, 2)).reshape(*np.subtract(labels.shape, 1), 4)
+    )
+    clusters = measure.label(np.count_nonzero(np.diff(squares), axis=-1) >= 2)
+    return np.array([cluster.centroid for cluster in measure.regionprops(clusters)]).reshape(-1, 2) + 0.5
+
+
+def junction_f(found, truths):
+    """F of points within a tenth of a cell, or 3 pixels, of a true meeting point, away from what is not labelled."""
+    right = total = 0
+    for points, truth in zip(found, truths, strict=True):
+        reach = max(cell_side(truth) / 10, 3)
+        clearance = ndimage.distance_transform_edt(np.pad(truth > 0, 1))
+        ours, theirs = (
+            each[clearance[*(each + 1.5).astype(int).T] > 2 * reach] for each in (points, meeting_points(truth))
+        )
+        right += (match(ours, theirs, reach) >= 0).sum()
+        total += len(ours) + len(theirs)
+    return 2 * right / max(total, 1)
+
+
+def tuned_watershed(images, truths, polarity):
+    """The regions with the best cell F, found by changing the filter, its width and the seeds' depth in turn.
+
+    `polarity` is 1 for bright lines, -1 for dark lines and 0 for steps.
+    """
+    scale = max(1, cell_side(truths[0]) / 30)
+    kinds = {
+        "blur": lambda image, width: ndimage.gaussian_filter(polarity * image, width),
+        "band": lambda image, width: filters.difference_of_gaussians(polarity * image, width, 4 * width),
+        "ridge": lambda image, width: filters.sato(polarity * image, [1.3 * width], False, "reflect") ** 0.5,
+    }
+    kinds = kinds if polarity else {"gradient": ndimage.gaussian_gradient_magnitude}
+
+    @cache
+    def tried(kind, width, depth):
+        regions = [_flooded(kinds[kind](image, scale * width), depth) for image in images]
+        return cell_f(regions, truths), regions
+
+    choices, best, before = (list(kinds), _WIDTHS, _DEPTHS), (next(iter(kinds)), 2.2, 0.2), None
+    while best != before:
+        before = best
+        for axis in (2, 1, 0):
+            others = [(*best[:axis], value, *best[axis + 1 :]) for value in choices[axis]]
+            best = max([best, *others], key=lambda setting: tried(*setting)[0])
+    return tried(*best)[1]
+
+
+def _flooded(relief, depth):
+    seeds = measure.label(morphology.h_minima(relief, depth * relief.std()))
+    return segmentation.watershed(relief, seeds)
