@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+import tifffile
 from harness import accuracy, alone, report, scenes
 from harness.alone import seconds
 from skimage import data
@@ -22,20 +23,21 @@ SIGMA, CELL = 0.3, 48
 
 
 class Bench:
-    """Each section gives rows of what was measured, the measurements, the figure and its target."""
+    """Each section gives rows of what was measured, the measurements and the figure."""
 
-    def __init__(self, size, repeats):
+    def __init__(self, size, repeats, tissue):
         rng = np.random.default_rng(0)
         clean = scenes.cells(rng, size, CELL).image
         colors = np.stack([clean, 1 - clean, np.abs(2 * clean - 1)], -1)
         self.grey, self.color = ((a + rng.normal(0, SIGMA, a.shape)).astype(np.float32) for a in (clean, colors))
+        self.tissue = None if tissue is None else tifffile.imread(tissue)[:size, :size].astype(np.float32)
         self.repeats, self.run = repeats, partial(foj.analyze, self.grey)
 
-    def against_default(self, name, action, target, repeats=None):
+    def against_default(self, name, action, repeats=None):
         """The two take turns, so that a drift in the machine's speed affects both."""
         turns = [(seconds(action), seconds(self.run)) for _ in range(repeats or self.repeats)]
         other, default = np.median(turns, axis=0)
-        return [[name, f"{other:.2f} s / {default:.2f} s", f"{other / default:.2f}", target]]
+        return [[name, f"{other:.2f} s / {default:.2f} s", f"{other / default:.2f}"]]
 
     def in_own_process(self, repeats, **environment):
         with tempfile.TemporaryDirectory() as folder:
@@ -52,7 +54,7 @@ class Bench:
         import bm3d
 
         bm3d.bm3d(self.grey[:48, :48], SIGMA)
-        return self.against_default("BM3D / default", partial(bm3d.bm3d, self.grey, SIGMA), "at least 8", self._few)
+        return self.against_default("BM3D / default", partial(bm3d.bm3d, self.grey, SIGMA), self._few)
 
     def photograph(self):
         """Much of a photograph is flat, and flat patches cost little."""
@@ -61,50 +63,67 @@ class Bench:
         image = (data.camera() / 255 + np.random.default_rng(0).normal(0, SIGMA, (512, 512))).astype(np.float32)
         theirs = np.median([seconds(partial(bm3d.bm3d, image, SIGMA)) for _ in range(self._few)])
         ours = np.median([seconds(partial(foj.analyze, image)) for _ in range(self.repeats)])
+        return [["BM3D / default, on a photograph", f"{theirs:.2f} s / {ours:.2f} s", f"{theirs / ours:.2f}"]]
+
+    def cells(self):
+        """Lines with the guide, from the pixels to the regions and their vertices."""
+        import bm3d
+
+        if self.tissue is None:
+            return []
+        image, parameters = self.tissue / np.ptp(self.tissue), foj.suggest_parameters(self.tissue)
+        theirs = np.median([seconds(partial(bm3d.bm3d, image, 0.1)) for _ in range(self._few)])
+        jobs = {
+            "a guided run": lambda: foj.analyze(self.tissue, parameters),
+            "Auto, run and regions": lambda: foj.analyze(self.tissue, foj.suggest_parameters(self.tissue)).regions(),
+        }
+        times = {name: np.median([seconds(job) for _ in range(self.repeats)]) for name, job in jobs.items()}
         return [
-            ["BM3D / default, on a photograph", f"{theirs:.2f} s / {ours:.2f} s", f"{theirs / ours:.2f}", "at least 8"]
+            [f"BM3D / {name}, on the tissue", f"{theirs:.2f} s / {t:.2f} s", f"{theirs / t:.2f}"]
+            for name, t in times.items()
         ]
 
     def memory(self):
-        return [["Peak memory of the process", "", f"{self.two_threads['peak']:.0f} MB", "under 1,000"]]
+        return [["Peak memory of the process", "", f"{self.two_threads['peak']:.0f} MB"]]
 
     def rgb(self):
-        return self.against_default("RGB / grey", partial(foj.analyze, self.color, channel_axis=-1), "at most 2")
+        return self.against_default("RGB / grey", partial(foj.analyze, self.color, channel_axis=-1))
 
     def threads(self):
         one, two = self.in_own_process(self.repeats, OMP_NUM_THREADS="1")["run"], self.two_threads["run"]
-        return [["One thread / two", f"{one:.2f} s / {two:.2f} s", f"{one / two:.2f}", "at least 1.7"]]
+        return [["One thread / two", f"{one:.2f} s / {two:.2f} s", f"{one / two:.2f}"]]
 
     def torch(self):
         foj.analyze(self.grey[:48, :48], engine="torch")
         action = partial(self.run, engine="torch")
-        return self.against_default("Torch engine / Numba engine", action, "at most 15", self._few)
+        return self.against_default("Torch engine / Numba engine", action, self._few)
 
     def wedges(self):
-        return self.against_default("Four wedges / three", partial(self.run, foj.Parameters(wedges=4)), "at most 1.5")
+        return self.against_default("Four wedges / three", partial(self.run, foj.Parameters(wedges=4)))
 
     def linear(self):
         action = partial(self.run, foj.Parameters(color_model="linear"))
-        return self.against_default("Linear colour / constant", action, "at most 3")
+        return self.against_default("Linear colour / constant", action)
 
     def suggest(self):
-        return self.against_default("Suggestion / run", partial(foj.suggest_parameters, self.grey), "under 1")
+        return self.against_default("Suggestion / run", partial(foj.suggest_parameters, self.grey))
 
     def frame(self):
         times = [seconds(lambda: next(foj.analyze_steps(self.grey))) for _ in range(self.repeats)]
-        return [["First frame of `analyze_steps`", "", f"{np.median(times):.3f} s", "at most 0.3"]]
+        return [["First frame of `analyze_steps`", "", f"{np.median(times):.3f} s"]]
 
     def compile(self):
         with tempfile.TemporaryDirectory() as cache:
             cold, warm = (self.in_own_process(0, NUMBA_CACHE_DIR=cache)["first"] for _ in range(2))
-        return [["First call, compiling", f"{warm:.1f} s from the cache", f"{cold:.1f} s", "under 10"]]
+        return [["First call, compiling", f"{warm:.1f} s from the cache", f"{cold:.1f} s"]]
 
     @property
     def _few(self):
         return max(self.repeats // 3, 1)
 
 
-SECTIONS = "bm3d", "photograph", "memory", "rgb", "threads", "torch", "wedges", "linear", "suggest", "frame", "compile"
+SECTIONS = ("bm3d", "photograph", "cells", "memory", "rgb", "threads", "torch", "wedges", "linear", "suggest")
+SECTIONS += ("frame", "compile")
 
 
 def main():
@@ -114,13 +133,14 @@ def main():
     parser.add_argument(
         "--repeats", type=report.positive, default=5, help="BM3D and the Torch engine get a third as many"
     )
+    parser.add_argument("--tissue", type=Path, help="a grey TIFF of cells, for the guide's speed")
     options = parser.parse_args()
-    bench = Bench(options.size, options.repeats)
+    bench = Bench(options.size, options.repeats, options.tissue)
     accuracy.warm_up()
     bench.run()
     print(f"{options.size} × {options.size}, {platform.system()} {platform.machine()}, {psutil.cpu_count()} cores:\n")
     rows = (row for section in options.sections for row in getattr(bench, section)())
-    report.print_table(["", "Measured", "Figure", "Target"], rows)
+    report.print_table(["", "Measured", "Figure"], rows)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ _WIDTHS, _DEPTHS = (1, 1.5, 2.2, 3.2), (0.05, 0.1, 0.2, 0.4, 0.7, 1.2)
 
 
 def cell_f(found, truths):
-    """F of cells that overlap by 0.7 of their union. Label 0 is unlabelled, and a region mostly in it does not count."""
+    """F of cells that overlap by 0.7 of their union. A region that is mostly unlabelled (0) does not count."""
     right = total = 0
     for ours, theirs in zip(found, truths, strict=True):
         shared = np.zeros((ours.max() + 1, theirs.max() + 1))

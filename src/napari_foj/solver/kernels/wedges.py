@@ -40,10 +40,11 @@ def draw_sectors(
     """Fill `rays`, and `distances` and `shapes` for the sectors up to `last` and the pixels from `start` to `stop`."""
     pitch, rays = layout.pitch, at(memory, layout.rays)
     ys, xs = at(memory, layout.basis + pitch), at(memory, layout.basis + 2 * pitch)
-    cos, sin = np.float32(1.0), np.float32(0.0)
     for ray in range(o.wedges):
         if ray <= last:
             cos, sin = math.cos(junction[2 + ray]), math.sin(junction[2 + ray])
+        else:
+            cos, sin = rays[3 * last], -rays[3 * last + 1]
         rays[3 * ray], rays[3 * ray + 1], rays[3 * ray + 2] = cos, -sin, junction[1] * sin - junction[0] * cos
     nearest = at(memory, layout.distances)
     for sector in range(last, 0, -1):
