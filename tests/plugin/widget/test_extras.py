@@ -61,11 +61,14 @@ def test_geometry_is_blank_while_it_is_stale_and_then_refilled(viewer, user, gat
     assert (user.layer("graph").opacity, len(user.layer("graph").data)) == (0.25, len(paths))
 
 
-def test_regions_that_the_user_has_painted_are_not_overwritten(viewer, user):
+def test_regions_that_the_user_has_painted_are_not_overwritten(viewer, user, notified):
     viewer.add_image(corner(), name="scan")
     user.press("Regions")
     user.run()
     painted = user.layer("regions")
+    painted.data_setitem((np.array([0, 1, 1]), np.array([54, 54, 55])), 78)  # around the corner's pixel
+    user.wait()
+    assert "cut off 1 tiny region," in notified()
     painted.paint((5, 5), 77)
     user.run()
     assert (painted.name, painted.data[5, 5]) == ("#1 scan regions (edited)", 77)

@@ -124,7 +124,9 @@ def _doubts(result: Result, tracked: Tracked | None) -> Iterator[Doubt]:
 def _weak_walls(result: Result) -> Iterator[Doubt]:
     network, walls = graph(result), edits.doubtful_walls(result)
     left, right, support = (network.edges[name].to_numpy() for name in ("left", "right", "support"))
-    for wall in walls.tolist():
+    # Those that end at the frame lie between regions that count in no mean, and are often too short to judge.
+    at_frame = (network.degrees[network.edges[["start", "end"]].to_numpy()] == 1).any(axis=1)
+    for wall in walls[np.argsort(at_frame[walls], kind="stable")].tolist():
         path = network.paths[wall]
         words = f"This wall’s support is {support[wall]:.1f} times the noise; {len(walls):,} walls are unchecked."
         yield Doubt(("wall", *path[0, :-2], left[wall], right[wall]), path, wall, words)

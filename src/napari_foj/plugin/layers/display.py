@@ -31,7 +31,7 @@ from .layer_data import (
     result_layers,
 )
 from .outputs import Outputs
-from .painted import with_painting
+from .painted import slivers, with_painting
 from .placement import PLACEMENT
 from .redraw import same_extent
 from .track_layers import Tracked
@@ -200,6 +200,10 @@ class Display:
                 result = with_painting(result, layer.data, layer.features, layer.metadata[KEY])
                 if result is not self.result:  # so that the same columns are not taken in twice
                     layer.metadata[KEY] = layer.metadata[KEY] | {"features": layer.features.copy()}
+                    if count := slivers(result, layer.data):
+                        show_warning(
+                            f"Your paint cut off {count} tiny region{'s' * (count > 1)}, which the table counts."
+                        )
             except ValueError as error:
                 show_warning(f"The regions could not be taken in.\n{error}")
                 self._filled.discard("regions")

@@ -96,7 +96,7 @@ def regions_layer(result: Result, name: str, labels: np.ndarray) -> LayerData:
     copy = labels.astype(np.uint16 if labels.max() < _MOST_NARROW_LABELS else np.int32)
     common = common_arguments(result, name, "regions")
     common["metadata"][KEY]["labels"] = labels
-    style = {"opacity": 0.7, "blending": "translucent_no_depth", "colormap": outline_colors()}
+    style = {"opacity": 1.0, "blending": "translucent_no_depth", "colormap": outline_colors()}
     return _pixels(copy, result, common | style, "labels")
 
 

@@ -27,6 +27,7 @@ _BOTTOM_TO_TOP = (
 # What the user may have adjusted, and is carried over when a layer has to be replaced rather than refilled.
 _ADJUSTABLE = ("name", "visible", "opacity", "blending")
 _ADJUSTABLE_IN_IMAGES = ("colormap", "contrast_limits", "gamma")
+_FILLED_OPACITY = 0.7
 _REFILLED_PATHS = 300  # as many as napari triangulates in about 60 ms
 
 
@@ -113,8 +114,10 @@ class Outputs:
             layer.features = features.copy()
 
     def set_filled(self, filled: bool) -> None:
-        """Draw the regions filled, or as outlines."""
+        """Draw the regions filled, with the image showing through, or as outlines."""
         if (layer := self.layer("regions")) is not None:
+            if layer.opacity in (1, _FILLED_OPACITY):
+                layer.opacity = _FILLED_OPACITY if filled else 1
             if layer.ndim > 2 and self._viewer.dims.ndisplay == 3:
                 self._contour = int(not filled)
             else:

@@ -24,8 +24,17 @@ def with_painting(result: Result, data: Any, features: pd.DataFrame, ours: dict[
     given = ours.get("features")
     if given is None or "index" not in features:
         return painted
-    own = [name for name in features if name not in given or name in region_columns(result)]
-    before = [name for name in given if name in region_columns(result)]
+    noted = set(region_columns(result))
+    own = [name for name in features if name not in given or name in noted]
+    before = [name for name in given if name in noted]
     if own == before and (not own or features[own].equals(given[own])):
         return painted
     return with_region_columns(painted, features[own].set_axis(features["index"].to_numpy()))
+
+
+def slivers(result: Result, data: Any) -> int:
+    """How many pieces below the least size the paint in `data` has cut off. In `result` they have new labels."""
+    if result.labels is None or not isinstance(data, np.ndarray):
+        return 0
+    _, sizes = np.unique(result.labels[result.labels > data.max()], return_counts=True)
+    return int((sizes < result.parameters.min_area).sum())

@@ -60,14 +60,15 @@ def track_layers(tracked: Tracked, cells: pd.DataFrame) -> list[LayerData]:
                 "visible": of_cells,
                 "blending": "translucent_no_depth",
                 "tail_length": 10,
+                "tail_width": 3,
             }
             layers.append((data, common_arguments(result, name, role) | arguments, "tracks"))
     arguments = {
         "features": events.drop(columns=events.filter(regex="^axis-").columns).astype({"reason": object}),
         "ndim": result.boundaries.ndim,
         "symbol": "star",
-        "size": 11,
-        "canvas_size_limits": (10, 28),
+        "size": max(11, max(result.boundaries.shape[-2:]) / 50),
+        "canvas_size_limits": (0, 28),  # with a least size, napari shows a dot at the origin in a frame with no event
         "border_color": "black",
         "border_width": 0.03,
         "face_color": "kind",

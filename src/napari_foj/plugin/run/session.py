@@ -293,7 +293,7 @@ class Session(QObject):
                 # After a correction, what it did matters more than a moment's wait.
                 if self.activity is not Activity.READING or not self.display.history.can_undo:
                     self.status.emit(text, False)
-                self.progress.emit(-1)
+                    self.progress.emit(-1)
             case tasks.Devices(names):
                 self.devices_found.emit(names)
             case tasks.Suggestion(parameters) if self._inputs is not None:
