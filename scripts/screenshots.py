@@ -1,24 +1,21 @@
 """Make the screenshots of the README and the manual from real runs, in docs/images/.
 
-xvfb-run -a -s "-screen 0 1600x1000x24" python scripts/screenshots.py
+xvfb-run -a -s "-screen 0 1600x1000x24" python scripts/screenshots.py [tissue grains photograph movie]
 """
 
 import os
+import sys
 import tempfile
-import time
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Callable
 from pathlib import Path
-from unittest.mock import patch
 
 SETTINGS = tempfile.TemporaryDirectory()
 os.environ["NAPARI_CONFIG"] = os.path.join(SETTINGS.name, "settings.yaml")  # napari's defaults, not the developer's
 
 import napari  # noqa: E402
+import numpy as np  # noqa: E402
 from PIL import Image  # noqa: E402
 from qtpy.QtCore import QEventLoop, QTimer  # noqa: E402
-
-from napari_foj import pipeline  # noqa: E402
 
 FOLDER = Path(__file__).resolve().parents[1] / "docs" / "images"
 
@@ -30,75 +27,97 @@ def spin(until: Callable[[], bool] = lambda: True) -> None:
     loop.exec()
 
 
-def slowed(solve_plane: Callable[..., Iterator], *arguments: object) -> Iterator:
-    """Frames come faster than they can be photographed."""
-    for step in solve_plane(*arguments):
-        yield step
-        time.sleep(0.7)
+def save(picture: Image.Image, name: str) -> None:
+    picture.save(FOLDER / f"{name}.webp", quality=80, method=6)
+
+
+class Scene:
+    """A sample in a new window, after its first Run."""
+
+    def __init__(self, sample: str, pixel_size: str = "") -> None:
+        self.viewer = napari.Viewer()
+        self.viewer.window.resize(1280, 720)
+        self.viewer.open_sample("napari-foj", sample)
+        _, self.widget = self.viewer.window.add_plugin_dock_widget("napari-foj", "Field of Junctions")
+        if pixel_size:
+            self.widget.form.pixel_size.text.setText(pixel_size)
+            self.widget.form.pixel_size.text.editingFinished.emit()
+        self.widget.run()
+        self.wait()
+        if self.widget.session.result is None or self.widget.session.result.progress < 1:
+            raise SystemExit(self.widget.status.label.text())
+        self.viewer.reset_view()
+
+    def wait(self) -> None:
+        spin(lambda: not self.widget.session.busy)
+
+    def window(self, tab: object = None) -> Image.Image:
+        self.widget.tabs.setCurrentWidget(tab or self.widget.form)
+        self.wait()
+        return Image.fromarray(self.viewer.screenshot(canvas_only=False, flash=False)).convert("RGB")
+
+    def pick_region(self, place: tuple[float, ...]) -> None:
+        """Select the row of the region nearest to a pixel, and leave the whole image in view."""
+        centres = self.widget.session.display.measured.table.filter(like="axis-").to_numpy()
+        self.widget.measure.table.selectRow(int(np.linalg.norm(centres - place, axis=1).argmin()))
+        self.viewer.reset_view()
+
+
+def tissue() -> Scene:
+    scene = Scene("tissue", "0.3")
+    widget, viewer = scene.widget, scene.viewer
+    save(scene.window(), "tissue")
+    widget.walk.next()
+    save(scene.window(widget.regions), "tissue-walk")
+    widget.walk.leave()
+    widget.session.say("")
+
+    points = widget.panel.points
+    viewer.layers["tissue rays"].visible = True
+    widget.tabs.setCurrentWidget(widget.panel)
+    widget.panel.table.selectRow(int(np.linalg.norm(points.data - 200, axis=1).argmin()))
+    save(scene.window(widget.panel), "vertices")
+    points.selected_data = set()
+    points.visible = viewer.layers["tissue rays"].visible = False
+
+    widget.tabs.setCurrentWidget(widget.measure)
+    viewer.layers.selection.active = widget.session.display.regions
+    widget.measure.color.set_value("area")
+    scene.pick_region((200, 200))
+    save(scene.window(widget.measure), "tissue-table")
+    return scene
+
+
+def grains() -> Scene:
+    scene = Scene("grains", "0.8")
+    save(scene.window(scene.widget.measure), "grains")
+    return scene
+
+
+def photograph() -> Scene:
+    """The left half of the canvas is taken with the raw image on show."""
+    scene = Scene("photograph")
+    picture = scene.window()
+    scene.widget.flip_button.click()
+    left, right = (round(share * picture.width) for share in (0.26, 0.5))
+    picture.paste(scene.window().crop((left, 0, right, picture.height)), (left, 0))
+    save(picture, "photograph")
+    return scene
+
+
+def movie() -> Scene:
+    scene = Scene("movie")
+    scene.widget.tabs.setCurrentWidget(scene.widget.measure)
+    events = scene.widget.session.display.tracked.events
+    scene.pick_region(tuple(events[events["kind"] == "division"].filter(like="axis-").iloc[-1]))
+    save(scene.window(scene.widget.measure), "movie")
+    return scene
 
 
 def main() -> None:
-    viewer = napari.Viewer()
-    viewer.window.resize(1280, 740)
-    _, widget = viewer.window.add_plugin_dock_widget("napari-foj", "Field of Junctions")
-    form = widget.form
-
-    def open_sample(key: str) -> None:
-        viewer.layers.clear()
-        viewer.open_sample("napari-foj", key)
-        form.defaults.click()
-        spin()
-        viewer.reset_view()
-
-    def press(*buttons) -> None:
-        for button in buttons:
-            button.click()
-            spin(lambda: not widget.session.busy)
-        if widget.session.result is None or widget.session.result.progress < 1:
-            raise SystemExit(widget.status.label.text())
-
-    def window() -> Image.Image:
-        spin()
-        return Image.fromarray(viewer.screenshot(canvas_only=False, flash=False)).convert("RGB")
-
-    def save(picture: Image.Image, name: str, **options: object) -> None:
-        picture.save(FOLDER / f"{name}.webp", quality=80, method=6, **options)
-
-    FOLDER.mkdir(parents=True, exist_ok=True)
-    open_sample("shapes")
-    spin(lambda: widget.status.bar.maximum() > 0)
-    save(before := window(), "sample")
-
-    frames = []
-
-    def photograph(status: str) -> None:
-        if status.startswith("Solving") and widget.session.result is not None:
-            frames.append(Image.fromarray(viewer.screenshot(canvas_only=False, flash=False)).convert("RGB"))
-
-    widget.session.status.connect(photograph)
-    with patch.object(pipeline, "solve_plane", partial(slowed, pipeline.solve_plane)):
-        press(widget.run_button)
-    widget.session.status.disconnect(photograph)
-    frames = frames[:: max(1, len(frames) // 5)]
-    widget.session.let_go("")
-    press(widget.run_button)  # again, so that the time in the status line is that of a run left alone
-    save(after := window(), "result")
-    durations = [1500, *[300] * len(frames), 3000]
-    save(before, "run", save_all=True, append_images=[*frames, after], duration=durations, loop=0)
-
-    open_sample("cells")
-    press(widget.run_button)
-    widget.tabs.setCurrentWidget(widget.panel)
-    viewer.layers["cells vertices"].selected_data = {0}
-    save(window(), "vertices")
-    widget.tabs.setCurrentWidget(form)
-
-    open_sample("membranes")
-    form.parameters.structure.set_value("bright_lines")
-    form.advanced.expand(animate=False)
-    press(form.extras["regions"], form.extras["graph"], widget.run_button)
-    save(window(), "membranes")
-    viewer.close()
+    for task in (tissue, grains, photograph, movie):
+        if task.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            task().viewer.close()
 
 
 if __name__ == "__main__":
