@@ -91,8 +91,11 @@ def tissue(seed, size=96, cell=28, bend=0.03):
     return Tissue(labels, junctions[inside], *(a.reshape(size, size) for a in (distances, steps)), rays[inside])
 
 
-def junction_errors(vertices, cells, reach=3):
-    """The share of junctions that have a vertex near; and the distances and errors in degrees of those with 3 rays."""
+def junction_errors(vertices, cells, reach=3, wedges=True):
+    """The share of junctions that have a vertex near; and the distances and errors in degrees of those with 3 rays.
+
+    The errors are those of the angles between the rays, or if not `wedges` of the rays' own directions.
+    """
     share = np.mean(KDTree(vertices.positions).query(cells.junctions)[0] < reach)
     triple = vertices[np.isfinite(vertices.directions).sum(axis=1) == 3]
     distances, nearest = KDTree(triple.positions).query(cells.junctions, distance_upper_bound=reach)
@@ -100,7 +103,7 @@ def junction_errors(vertices, cells, reach=3):
     found, true = triple.directions[nearest[hit], :3], cells.rays[hit]
     turned = np.stack([np.angle(np.exp(1j * (np.roll(found, shift, axis=1) - true))) for shift in range(3)])
     errors = turned[abs(turned).sum(axis=2).argmin(axis=0), np.arange(len(true))]
-    return share, distances[hit], np.degrees(abs(errors - np.roll(errors, 1, axis=1))).ravel()
+    return share, distances[hit], np.degrees(abs(errors - wedges * np.roll(errors, 1, axis=1))).ravel()
 
 
 def _greys(sites, levels, rng):
