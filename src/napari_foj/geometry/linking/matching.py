@@ -1,6 +1,5 @@
 """Each frame's regions matched to the cells of the frames before it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -59,12 +58,11 @@ class _Print:
         return names[old], census.names[new], shared / (areas[0] + areas[1] - shared)
 
 
-def match_frames(movie: Movie, count: int, check: Callable[[], object]) -> int:
+def match_frames(movie: Movie, count: int) -> int:
     """Relabel the frames in place, from `count` + 1. Returns the highest label."""
     prints: list[_Print] = []
     latest, usual = 0, 0.8
     for frame in range(len(movie)):
-        check()
         labels, census = movie.frames[frame], movie[frame]
         names, remember = np.zeros(len(census.names), int), _has_walls(labels)
         if remember and prints:
@@ -93,7 +91,9 @@ def _has_walls(labels: np.ndarray) -> bool:
 
 def _compare(movie: Movie, earlier: int, later: int, latest: _Print) -> tuple[Drift, float]:
     """The motion, and the share of the cells that it lays plainly on one of the later frame."""
+    movie.check()
     moved = drift(movie.frames[earlier], movie.frames[later], movie[earlier].diameter)
+    movie.check()
     old, _, overlaps = latest.carried(moved).overlaps(movie.frames[later], movie[later])
     # Cells that leave the frame, or land where nothing was solved, do not count.
     return moved, np.count_nonzero(overlaps > 0.5) / max(1, len(np.unique(old)))

@@ -1,7 +1,6 @@
 """Walls that a few frames missed or invented, put right from the frames around them unless the pixels object."""
 
 from collections import Counter
-from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
@@ -27,7 +26,7 @@ _HOSTED = 0.35
 _CREDIT = 2
 
 
-def mend(movie: Movie, result: Solution, check: Callable[[], object]) -> None:
+def mend(movie: Movie, result: Solution) -> None:
     """In place. A cell is taken out of a frame, or put into it, if most of the frames around disagree with it.
 
     Then each cell is carried on, forwards and backwards, for as long as the pixels bear that out.
@@ -35,7 +34,6 @@ def mend(movie: Movie, result: Solution, check: Callable[[], object]) -> None:
     frames = movie.linked()
     for act in (_remove_invented, _restore_missed):
         for at, frame in enumerate(frames):
-            check()
             # Nearest first, and the same number on each side where the movie allows.
             around = sorted(frames[max(0, at - _JURY) : at + _JURY + 1], key=lambda other: abs(other - frame))[1:]
             jury = [other for other in around if movie.share_cells(frame, other)]
@@ -46,7 +44,6 @@ def mend(movie: Movie, result: Solution, check: Callable[[], object]) -> None:
     for order in (frames, frames[::-1]):
         shown: dict[int, int] = {}
         for last, frame in pairwise(order):
-            check()
             shown = _carry_lost(movie, result, last, frame, shown, sightings) if movie.share_cells(last, frame) else {}
 
 

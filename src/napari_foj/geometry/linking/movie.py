@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 
 from ...model.planes import linked_axis
 from ...model.solution import Solution
+from ..curves import Check, carry_on
 from ..numbering import numbered
 
 # A cell's motion is the median of that of this many cells around it.
@@ -60,10 +61,13 @@ class Census:
 
 
 class Movie:
-    """A (T, H, W) view of labels. Call `changed` after writing to a frame."""
+    """A (T, H, W) view of labels. Call `changed` after writing to a frame.
 
-    def __init__(self, frames: np.ndarray, place: tuple[int, ...] = (), axis: int = 0) -> None:
-        self.frames, self._place, self._axis = frames, place, axis
+    It calls `check` whenever it looks at a frame or a cell anew, so whatever works on it can be stopped.
+    """
+
+    def __init__(self, frames: np.ndarray, place: tuple[int, ...] = (), axis: int = 0, check: Check = carry_on) -> None:
+        self.frames, self._place, self._axis, self.check = frames, place, axis, check
         self._censuses: dict[int, Census] = {}
         self._steps: dict[tuple[int, int], tuple[KDTree, np.ndarray]] = {}
         self._last_shift: tuple[object, np.ndarray] = None, np.zeros(2, int)  # one window is asked for many times
@@ -73,6 +77,7 @@ class Movie:
 
     def __getitem__(self, frame: int) -> Census:
         if frame not in self._censuses:
+            self.check()
             self._censuses[frame] = Census.of(self.frames[frame])
         return self._censuses[frame]
 
@@ -115,6 +120,7 @@ class Movie:
 
         With `array`, (..., H, W) floats of frame `other`, it is that instead, with NaN beyond the image.
         """
+        self.check()
         corners = np.array([(span.start, span.stop) for span in window]).T
         if self._last_shift[0] != (asked := (frame, other, window)):
             self._last_shift = asked, np.rint(self.shift(frame, other, corners.mean(axis=0))).astype(int)
@@ -151,12 +157,12 @@ def time_axis(result: Solution) -> int:
     return axis
 
 
-def movies(labels: np.ndarray, axis: int) -> Iterator[Movie]:
+def movies(labels: np.ndarray, axis: int, check: Check = carry_on) -> Iterator[Movie]:
     """One for each index along the other leading axes."""
     if not 0 <= axis < labels.ndim - 2:
         raise ValueError(f"axis is {axis}; give one of the axes before the rows of labels of shape {labels.shape}.")
     stacked = np.moveaxis(labels, axis, -3)
-    return (Movie(stacked[place], place, axis) for place in np.ndindex(stacked.shape[:-3]))
+    return (Movie(stacked[place], place, axis, check) for place in np.ndindex(stacked.shape[:-3]))
 
 
 def best_pairs(ones: np.ndarray, others: np.ndarray, gains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
