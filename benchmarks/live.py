@@ -111,7 +111,7 @@ class Bench:
 
 
 def report(name: str, value: str) -> None:
-    print(f"{name:<60}{value:>18}", flush=True)
+    print(f"{name:<70}{value:>18}", flush=True)
 
 
 def opening(bench: Bench) -> None:

@@ -13,7 +13,7 @@ from ..model.parameters import REGION_SETTINGS, Parameters
 from .controls.basic import Switch, button, row
 from .controls.form import Form
 from .controls.status import StatusBar
-from .edit.editor import Editor, Tool
+from .edit.editor import Editor
 from .edit.keys import Keys
 from .edit.regions_panel import RegionsPanel
 from .edit.walk import Walk
@@ -141,19 +141,11 @@ class FieldOfJunctions(QWidget):
         return [events.inserted, events.removed, events.reordered, events.renamed]
 
     def _bind_keys(self) -> Keys:
-        tools = {"W": self._remove_tool, "D": self._draw_tool, "R": self._delete_tool, "Escape": self._put_down}
-        walk = {"N": self.walk.next, "K": self.walk.keep, "J": self.walk.remove}
-        history = {"Control-Z": self.editor.undo, "Control-Shift-Z": self.editor.redo}
-        return Keys(self._viewer, {"T": self._flip, "Control-C": self.measure.copy, **tools, **walk, **history})
-
-    def _remove_tool(self) -> None:
-        self.editor.toggle(Tool.REMOVE)
-
-    def _draw_tool(self) -> None:
-        self.editor.toggle(Tool.DRAW)
-
-    def _delete_tool(self) -> None:
-        self.editor.toggle(Tool.DELETE)
+        editor, walk = self.editor, self.walk
+        tools = {"W": editor.take_remover, "D": editor.take_pen, "R": editor.take_deleter, "Escape": self._put_down}
+        checks = {"T": self._flip, "N": walk.next, "K": walk.keep, "J": walk.remove}
+        usual = {"Control-Z": editor.undo, "Control-Shift-Z": editor.redo, "Control-C": self.measure.copy}
+        return Keys(self._viewer, tools | checks | usual)
 
     def _tool_changed(self) -> None:
         self.panel.clicks_pick = self.editor.tool is None

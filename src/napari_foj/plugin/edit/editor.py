@@ -59,6 +59,15 @@ class Editor(QObject):
             self._viewer.cursor.style = "standard" if self.tool is None else "cross"
         self.tool_changed.emit()
 
+    def take_remover(self) -> None:
+        self.toggle(Tool.REMOVE)
+
+    def take_pen(self) -> None:
+        self.toggle(Tool.DRAW)
+
+    def take_deleter(self) -> None:
+        self.toggle(Tool.DELETE)
+
     def apply(self, edit: Callable[[Result], Result], done: str) -> bool:
         """Make one correction, and say what came of it. Returns whether it was made."""
         session = self._session
