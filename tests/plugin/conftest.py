@@ -3,6 +3,7 @@ import os
 
 import pytest
 from napari.components import ViewerModel
+from napari.plugins import _initialize_plugins
 from napari.utils.notifications import notification_manager
 
 
@@ -20,6 +21,7 @@ def viewer(request, qapp, _remembered_signatures):
     if marker is None or marker.args[0] or os.environ.get("NAPARI_FOJ_ALL_WINDOWS"):
         yield request.getfixturevalue("viewer")
         return
+    _initialize_plugins()  # as the first window does
     gc.freeze()
     yield ViewerModel()
     qapp.processEvents()

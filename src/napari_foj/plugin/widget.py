@@ -23,6 +23,7 @@ from .layers.layer_data import has_planes, role_of
 from .layers.marks import ROLE, Marks
 from .layers.redraw import guard_removal
 from .measure.measure_panel import MeasurePanel
+from .run.opened import taken_for_labels
 from .run.session import Activity, Session
 
 if TYPE_CHECKING:
@@ -168,6 +169,8 @@ class FieldOfJunctions(QWidget):
             session.tuned_for = tuned_for
         elif self.form.choosers.news:
             self._image_changed()
+        for advice in filter(None, map(taken_for_labels, self._viewer.layers)):
+            session.say(advice)
         session.results.look()
         self._update_buttons()
 
@@ -215,6 +218,8 @@ class FieldOfJunctions(QWidget):
         choosers.refresh(opened if session.settled else None)
         if opened is not None and opened in choosers.image.choices and opened is not choosers.image.value:
             session.say(f"Auto and Run still act on “{choosers.image.value.name}”, not on “{opened.name}”.")
+        elif opened is not None and (advice := taken_for_labels(opened)):
+            session.say(advice)
         session.layers_changed()
         if event.type == "removed" and not any(role_of(layer) not in (None, ROLE) for layer in self._viewer.layers):
             self.marks.clear()

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import tifffile
 from instrument_files import write_fei
+from napari.layers._layer_actions import _convert_to_image
 from widget_driver import corner
 
 import napari_foj as foj
@@ -58,3 +59,16 @@ def test_auto_takes_the_planes_and_their_spacing_from_the_file_unless_the_user_h
     user.press("Auto")
     user.wait()
     assert user.parameters.value().planes == "apart"
+
+
+@pytest.mark.filterwarnings("ignore:projection mode")
+def test_a_file_that_napari_takes_for_labels_keeps_its_pixel_size_as_an_image(viewer, user, tmp_path):
+    tifffile.imwrite(
+        tmp_path / "counts.tif", BYTES.astype(np.int32), resolution=(2e4, 2e4), resolutionunit="centimeter"
+    )
+    viewer.open(tmp_path / "counts.tif", plugin="napari")
+    assert "Convert to Image" in user.status
+    assert user.run() is None
+    assert "Convert to Image" in user.status
+    _convert_to_image(viewer.layers)
+    assert (user.form.pixel_size.text.text(), user.form.pixel_size.unit.value()) == ("0.5", "µm")

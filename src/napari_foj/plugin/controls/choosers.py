@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QMenu
 from ...model.parameters import MAX_CHANNELS
 from ..layers.layer_data import role_of
 from ..run.inputs import Inputs
-from ..run.opened import own_channel_axis, right_the_values
+from ..run.opened import own_channel_axis, right_the_values, taken_for_labels
 from ..run.sizes import lay_on_image, take_steps_from_file
 from .basic import Switch, button, is_letter, narrow
 
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from napari import Viewer
 
 
+_OPEN_ONE = "Open one, or try File > Open Sample > Field of Junctions."
 _AXES = {0: "first", -1: "last"}
 
 
@@ -68,7 +69,8 @@ class Choosers(QObject):
 
     def value(self) -> Inputs:
         if self.image.value is None:
-            raise ValueError("There is no image to analyse. Open one, or try File > Open Sample > Field of Junctions.")
+            remedy = next(filter(None, map(taken_for_labels, self._viewer.layers)), _OPEN_ONE)
+            raise ValueError(f"There is no image to analyse. {remedy}")
         mask = self.mask.value
         inverted = mask is not None and self.invert_mask.isChecked()
         channels = tuple(layer for layer in self._viewer.layers if layer in (self.image.value, *self._companions))

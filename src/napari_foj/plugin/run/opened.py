@@ -4,12 +4,21 @@ from contextlib import suppress
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from napari.layers import Image
+from napari.layers import Image, Labels, Layer
 
 from ...io.read.description import Description, describe_file
 
 _descriptions: "WeakKeyDictionary[Image, Description | None]" = WeakKeyDictionary()
 _INVERTED = "napari_foj_inverted"  # marks a layer in its metadata, which its duplicates inherit
+_PATH = "napari_foj_path"  # in the metadata too, which is all that outlasts napari's "Convert to Image"
+
+
+def taken_for_labels(layer: Layer) -> str:
+    """napari opens any file of 32-bit integers, as Gatan's often are, as labels. Returns what to tell the user."""
+    if not isinstance(layer, Labels) or layer.source.path is None or layer.source.reader_plugin != "napari":
+        return ""
+    layer.metadata[_PATH] = layer.source.path
+    return f"napari opened “{layer.name}” as labels. To analyse it, right-click it and choose Convert to Image."
 
 
 def description_of(layer: Image) -> Description | None:
@@ -19,9 +28,11 @@ def description_of(layer: Image) -> Description | None:
         origin = layer
         while origin.source.path is None and origin.source.parent is not None and origin.source.parent() is not None:
             origin = origin.source.parent()
-        if origin.source.path is not None and origin.source.reader_plugin != "napari-foj":
+        if (
+            path := origin.source.path or origin.metadata.get(_PATH)
+        ) is not None and origin.source.reader_plugin != "napari-foj":
             with suppress(ValueError, OSError):  # another plugin's format, or a file that has since gone
-                _descriptions[layer] = describe_file(origin.source.path)
+                _descriptions[layer] = describe_file(path)
     if (found := _descriptions[layer]) is None:
         return None
     one_channel = tuple(length for axis, length in enumerate(found.shape) if axis != found.channel_axis)
