@@ -1,6 +1,6 @@
 """Scores of regions against true labels, and the watershed that they are set beside."""
 
-from functools import cache
+from itertools import product
 
 import numpy as np
 from scipy import ndimage
@@ -56,32 +56,27 @@ def junction_f(found, truths):
 
 
 def tuned_watershed(images, truths, polarity):
-    """The regions with the best cell F, found by changing the filter, its width and the seeds' depth in turn.
+    """The regions with the best cell F, of all the filters, their widths and the seeds' depths.
 
     `polarity` is 1 for bright lines, -1 for dark lines and 0 for steps.
     """
     scale = max(1, cell_side(truths[0]) / 30)
-    kinds = {
-        "blur": lambda image, width: ndimage.gaussian_filter(polarity * image, width),
-        "band": lambda image, width: filters.difference_of_gaussians(polarity * image, width, 4 * width),
-        "ridge": lambda image, width: filters.sato(polarity * image, [1.3 * width], False, "reflect") ** 0.5,
-    }
-    kinds = kinds if polarity else {"gradient": ndimage.gaussian_gradient_magnitude}
-
-    @cache
-    def tried(kind, width, depth):
-        regions = [_flooded(kinds[kind](image, scale * width), depth) for image in images]
-        return cell_f(regions, truths), regions
-
-    choices, best, before = (list(kinds), _WIDTHS, _DEPTHS), (next(iter(kinds)), 2.2, 0.2), None
-    while best != before:
-        before = best
-        for axis in (2, 1, 0):
-            others = [(*best[:axis], value, *best[axis + 1 :]) for value in choices[axis]]
-            best = max([best, *others], key=lambda setting: tried(*setting)[0])
-    return tried(*best)[1]
+    kinds = [
+        lambda image, width: ndimage.gaussian_filter(polarity * image, width),
+        lambda image, width: filters.difference_of_gaussians(polarity * image, width, 4 * width),
+        lambda image, width: filters.sato(polarity * image, [1.3 * width], False, "reflect") ** 0.5,
+    ]
+    kinds = kinds if polarity else [ndimage.gaussian_gradient_magnitude]
+    best = -1, None
+    for make, width in product(kinds, _WIDTHS):
+        reliefs = [make(image, scale * width) for image in images]
+        for depth in _DEPTHS:
+            regions = [_flooded(relief, depth) for relief in reliefs]
+            best = max(best, (cell_f(regions, truths), regions), key=lambda tried: tried[0])
+    return best[1]
 
 
 def _flooded(relief, depth):
-    seeds = measure.label(morphology.h_minima(relief, depth * relief.std()))
-    return segmentation.watershed(relief, seeds)
+    """Minima that are shallower than `depth` standard deviations are filled first."""
+    shallows_filled = morphology.reconstruction(relief + depth * relief.std(), relief, "erosion")
+    return segmentation.watershed(relief, measure.label(morphology.local_minima(shallows_filled)))

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..calibration.prepared import prepare
 from ..jobs.stack import Stack
 from ..model.parameters import LIMITS, Parameters
-from .specimen import BINNINGS, SIDE, Specimen, recognise
+from .overview import overview
+from .specimen import Specimen, recognise
 from .suggest import fit_line_width, suggest
 
 # A patch should hold one junction and no more, and enough ground beside a line to tell its height.
@@ -39,8 +39,7 @@ def choose(
     structure = kept.get("structure", "edges" if steps_only else None)
     specimen = None
     if any(calibration.span) and current.quality != "paper":
-        prepared = prepare(stack.overview(SIDE * BINNINGS[-1], check), calibration.among_cells(), plain=False)
-        specimen = recognise(prepared, structure, kept.get("guide", False), check)
+        specimen = recognise(overview(stack, current, check), structure, kept.get("guide", False), check)
 
     seen: dict[str, Any] = {"structure": structure or "edges", "guide": specimen is not None}
     if specimen:

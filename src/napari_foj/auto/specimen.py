@@ -12,15 +12,19 @@ from ..geometry.basins import guided_cells
 from ..guide.infer import Survey, survey
 from ..guide.network import KINDS
 from ..model.parameters import LIMITS, Parameters, guide_binning
+from ..model.solution import GuideMaps
 from ..solver.threads import run_all, serial_torch
 from .windows import busiest
 
 SIDE, BINNINGS = 256, (1, 2, 4, 8)  # a look takes in this many binned pixels along a side
 _LEAST_SIDE = 32
+_MERGED = 1.5  # times the size that the guide expects
+_RIVAL = 0.3  # of the best kind's merit
 _SHOWN = 0.6  # of the best binning's vote
-# Cells are believed if one kind has this share of the vote, the guide closes this many, and it is this sure of their
-# walls. Steps must be surer than lines: every photograph has some, and the field alone does well on them.
-_PURE, _FEWEST_CELLS, _SURE_LINES, _SURE_STEPS = 0.75, 8, 0.3, 0.42
+# Cells are believed if the guide is this sure of their walls, and surer by this much over their number: every
+# photograph has a few patches that could be cells, and the field alone does well on those.
+_SURE, _SURER = 0.32, 2.8
+_FEWEST_CELLS = 8  # whose size is measured
 
 
 @dataclass(frozen=True)
@@ -38,43 +42,63 @@ def _structure_of(kind: str) -> str:
     return kind if kind.endswith("lines") else "edges"
 
 
-def recognise(prepared: Prepared, structure: str | None, insist: bool, check: Callable[[], None]) -> Specimen | None:
-    """The cells that the image shows, if it shows any or if `insist`. Only kinds of `structure` count, if given."""
-    binnings = [each for each in BINNINGS if each == 1 or min(prepared.values.shape[1:]) >= _LEAST_SIDE * each]
-    looks = run_all([partial(_look, prepared, each, None, None, check) for each in binnings], torch.get_num_threads())
-    votes = np.array([look.kinds.mean(axis=(1, 2)) for look in looks])  # (binnings, kinds)
+def recognise(
+    planes: list[Prepared], structure: str | None, insist: bool, check: Callable[[], None]
+) -> Specimen | None:
+    """The cells that planes of one shape show, if there are any or if `insist`. `structure` rules out other kinds."""
+    binnings = [each for each in BINNINGS if each == 1 or min(planes[0].values.shape[1:]) >= _LEAST_SIDE * each]
+    jobs = [partial(_look, planes, each, None, None, check) for each in binnings]
+    looks = dict(zip(binnings, run_all(jobs, torch.get_num_threads()), strict=True))
+    votes = np.array([look.kinds.mean(axis=(1, 2)) for look in looks.values()])  # (binnings, kinds)
     cover = 1 - votes[:, :1] + 1e-6
     allowed = [kind != "nothing" and structure in (None, _structure_of(kind)) for kind in KINDS]
-    merits = votes * allowed / cover**0.75 * np.array([[_crispness(look)] for look in looks])
-    best, kind = map(int, np.unravel_index(merits.argmax(), merits.shape))
-    if not insist and structure is None and votes[best, kind] < _PURE * cover[best, 0]:
-        return None
+    merits = votes * allowed / cover**0.75 * np.array([[_crispness(look)] for look in looks.values()])
+    # Where the vote is split, as between nuclei and the dark gaps round them, each kind is tried.
+    kinds = np.flatnonzero(allowed & (merits.max(axis=0) >= _RIVAL * merits.max())).tolist()
+    tried = [_examine(planes, looks, binnings[merits[:, kind].argmax()], kind, check) for kind in kinds]
+    specimen, crispness, count = max(tried, key=lambda each: each[1])
+    return specimen if insist or crispness >= _SURE + _SURER / max(count, 1) else None
 
+
+def _examine(
+    planes: list[Prepared], looks: dict[int, Survey], best: int, kind: int, check: Callable[[], None]
+) -> tuple[Specimen, float, int]:
+    """Cells of the kind that shows `best` at that binning; and, once the guide is told so, its crispness and count."""
     # Binning widens a line, so its width is read at the finest binning that shows the cells.
-    finest = int(np.argmax(votes[:, kind] >= _SHOWN * votes[best, kind]))
-    blurred = _typical(looks[finest].widths, looks[finest].kinds[kind]) / binnings[finest]
-    width = _within("line_width", binnings[finest] * np.sqrt(max(blurred**2 - 1, 1)))
+    shown = _SHOWN * looks[best].kinds[kind].mean()
+    finest = min(binning for binning, look in looks.items() if look.kinds[kind].mean() >= shown)
+    blurred = _typical(looks[finest].widths, looks[finest].kinds[kind]) / finest
+    width = _within("line_width", finest * np.sqrt(max(blurred**2 - 1, 1)))
     size = _within("cell_size", _typical(looks[best].sizes, looks[best].kinds[kind]))
 
-    binning, structure = guide_binning(Parameters(cell_size=size)), _structure_of(KINDS[kind])
-    look = _look(prepared, binning, structure, size, check)
+    binning = guide_binning(Parameters(cell_size=size))
+    look = _look(planes, binning, _structure_of(KINDS[kind]), size, check)
     areas = _cell_areas(look)
     if len(areas) >= _FEWEST_CELLS:
-        middle = areas[np.searchsorted(areas.cumsum(), areas.sum() / 2)]
-        size = _within("cell_size", binning * 2 * np.sqrt(middle / np.pi))
-    is_sure = _crispness(look) >= (_SURE_STEPS if structure == "edges" else _SURE_LINES)
-    found = Specimen(KINDS[kind], round(size), round(width, 1))
-    return found if insist or (is_sure and len(areas) >= _FEWEST_CELLS) else None
+        measured = binning * 2 * np.sqrt(areas[np.searchsorted(areas.cumsum(), areas.sum() / 2)] / np.pi)
+        if measured < _MERGED * size:  # where walls are lost, cells merge, and their size says nothing
+            size = _within("cell_size", measured)
+    return Specimen(KINDS[kind], round(size), round(width, 1)), _crispness(look), len(areas)
 
 
 def _look(
-    prepared: Prepared, binning: int, structure: str | None, size: float | None, check: Callable[[], None]
+    planes: list[Prepared], binning: int, structure: str | None, size: float | None, check: Callable[[], None]
 ) -> Survey:
-    check()
-    window = np.s_[:, *busiest(np.where(prepared.weights > 0, prepared.values, np.nan), SIDE * binning)]
-    part = replace(prepared, values=prepared.values[window], weights=prepared.weights[window])
-    with serial_torch():
-        return survey(part, binning, structure, size)
+    """The planes' surveys, one below the other."""
+    looks = []
+    for plane in planes:
+        check()
+        window = np.s_[:, *busiest(np.where(plane.weights > 0, plane.values, np.nan), SIDE * binning)]
+        part = replace(plane, values=plane.values[window], weights=plane.weights[window])
+        with serial_torch():
+            looks.append(survey(part, binning, structure, size))
+    for look in looks[:-1]:  # no cell goes on into the next plane
+        look.maps.wall[-1], look.maps.depth[-1] = 1, 0
+    maps = np.concatenate([list(vars(look.maps).values()) for look in looks], axis=-2)
+    squares = [
+        np.concatenate([getattr(look, name) for look in looks], axis=-2) for name in ("kinds", "sizes", "widths")
+    ]
+    return Survey(GuideMaps(*maps), *squares)
 
 
 def _crispness(look: Survey) -> float:

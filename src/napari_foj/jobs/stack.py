@@ -20,7 +20,6 @@ from .sampling import all_regions, sample_regions
 _SMALLEST = 1e-35
 # Where the samples hold fewer known pixels, the image is searched for them, up to this many blocks that hold any.
 _ENOUGH_KNOWN, _MOST_BLOCKS = 4096, 32
-_OVERVIEW_VALUES = 13_000_000
 
 
 class Stack:
@@ -122,20 +121,10 @@ class Stack:
         """
         return self._surveyed(check)[0]
 
-    def overview(self, side: int, check: Callable[[], None]) -> np.ndarray:
-        """Up to `side` square pixels round the sample that has the most contrast, less their faults."""
-        samples = self.samples(check)
-        best = int(np.argmax([_contrast(block) for block in samples]))
-        if samples[best].shape[1:] == self.shape[-2:]:
-            return samples[best]
-        plane, rows, columns = self._places[best]
-        side = min(side, math.isqrt(_OVERVIEW_VALUES // self.channels))
-        middles = np.array([(cut.start + cut.stop) // 2 for cut in (rows, columns)])
-        top, left = np.minimum(middles - side // 2, np.array(self.shape[-2:]) - side).clip(0).tolist()
-        height, width = self.shape[-2:]
-        pixels = self.cut(plane, slice(top, min(top + side, height)), slice(left, min(left + side, width))).load(check)
-        self.faults().remove(pixels, check)
-        return pixels
+    def sample_places(self) -> list[Region]:
+        """Where each of the `samples` lies."""
+        self.samples()
+        return self._places
 
     def faults(self) -> Faults:
         return self._surveyed(lambda: None)[1]
@@ -181,13 +170,6 @@ class Stack:
             if known >= enough or len(blocks) >= _MOST_BLOCKS:
                 break
         return blocks, known
-
-
-def _contrast(block: np.ndarray) -> float:
-    """The spread of the middle four fifths of the known values, times their share."""
-    values = block[:, ::3, ::3].sum(axis=0)
-    known = values[np.isfinite(values)]
-    return float(np.ptp(np.quantile(known, (0.1, 0.9)))) * known.size / values.size if known.size else -1.0
 
 
 def _check_image(image: Any) -> Any:
