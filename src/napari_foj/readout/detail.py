@@ -19,6 +19,7 @@ _BAND = 64  # rows at a time, which bounds memory
 # The filter's errors are not the field's, so a blend has less than either. Its share grows where what the field leaves
 # is alike from pixel to pixel, as noise is not.
 _SHARE, _SHARE_PER_CORRELATION, _NEIGHBOURHOOD = 0.45, 8.0, 41
+_DROWNED = 0.3  # noise over signal, at which half of that share is left: the filter lets noise through too
 _COSINES = torch.from_numpy(dct(np.eye(_SIDE, dtype=np.float32), norm="ortho", axis=0))
 
 
@@ -32,6 +33,7 @@ def with_detail(smoothed: np.ndarray, prepared: Prepared, check: Callable[[], No
         )
         padded = np.pad([image, plane, variance], ((0, 0), (_SIDE, _SIDE), (_SIDE, _SIDE)), "reflect")
         share = (_SHARE + _SHARE_PER_CORRELATION * _correlation((image - plane) / np.sqrt(variance))).clip(0.1, 1)
+        share /= 1 + (scale.noise / scale.signal / _DROWNED) ** 4
         for top in range(0, len(plane), _BAND):
             check()
             band = plane[top : top + _BAND]
