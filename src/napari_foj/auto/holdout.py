@@ -9,7 +9,7 @@ from ..model.calibration import Calibration
 from ..model.parameters import Parameters
 from ..readout.maps import Fitted, fuse
 from ..solver import schedule
-from ..solver.engines import Engine
+from ..solver.operations import Engine
 from ..solver.problem import Problem
 from .windows import busiest
 

@@ -8,8 +8,8 @@ from torch import Tensor
 
 from ..calibration.prepared import Prepared
 from ..solver.canvas import Canvas
-from ..solver.engines import Fit
 from ..solver.level import Level, Tier
+from ..solver.operations import Fit
 from ..solver.paper import paper_patches
 from ..solver.patches import Patches, sharpened
 from ..solver.problem import Problem, to_tensor

@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 
 from ..solver import junctions as jn
-from ..solver.engines import Fit
 from ..solver.objective import Objective
+from ..solver.operations import Fit
 
 # A wedge thinner than this, in radians, is the blur of one edge; from the second figure on it is fully its own.
 _SLIVER, _WEDGE = 0.2, 0.6

@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor
 
-from .engines import SLACK
 from .objective import CONSENSUS, INSIDE, WEIGHTS
+from .operations import SLACK
 
 
 class Canvas:

@@ -7,12 +7,10 @@ imported, or when each is first called and so compiled, which is before it has w
 import threading
 import warnings
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..model.execution import Cancelled, Execution
-
-if TYPE_CHECKING:
-    from .engines import Engine
+from .operations import Engine
 
 _refused = threading.Event()  # for the rest of this process
 
@@ -20,7 +18,7 @@ _refused = threading.Event()  # for the rest of this process
 class GuardedKernels:
     """An `Engine`, whose operations go to the kernels or to `reference`."""
 
-    def __init__(self, execution: Execution, reference: "Engine") -> None:
+    def __init__(self, execution: Execution, reference: Engine) -> None:
         self._reference, self._kernels = reference, reference
         if not _refused.is_set():
             try:

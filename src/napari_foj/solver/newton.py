@@ -10,8 +10,8 @@ import torch
 from torch import Tensor
 
 from . import junctions as jn
-from .engines import Fit
 from .objective import Objective
+from .operations import Fit
 
 # The curvature for unit contrast and length, over the width of the step, the line and the boundary map.
 STEP_CURVATURE, LINE_CURVATURE, CONSENSUS_CURVATURE = 1.3, 2.6, 1.5

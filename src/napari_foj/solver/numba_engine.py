@@ -10,11 +10,11 @@ import torch
 from torch import Tensor
 
 from ..model.execution import Execution
-from .engines import Fit
 from .kernels import gradient, loss, render, search, step
 from .kernels.simd import LANES
 from .kernels.workspace import Layout, allocate
 from .objective import Objective, moments_of_weight
+from .operations import Fit
 from .threads import even_slices, run_all
 
 # Pixels times features in one kernel call: a few milliseconds, which bounds the wait for Stop and evens the threads.

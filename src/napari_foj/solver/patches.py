@@ -7,8 +7,8 @@ from torch import Tensor
 
 from . import junctions as jn
 from .canvas import Canvas
-from .engines import Engine, Fit
 from .objective import Objective
+from .operations import Engine, Fit
 
 # Half the width, in pixels, of the step that matches an edge's own blur over a square pixel.
 SHARP = 0.65

@@ -10,9 +10,9 @@ from torch import Tensor
 from ..calibration.prepared import Prepared
 from ..model.parameters import Parameters, effective_stride
 from .canvas import Canvas, halve
-from .engines import Engine
 from .grid import Grid
 from .objective import Objective
+from .operations import Engine
 from .patches import SHARP, Patches
 from .shading import shading
 

@@ -9,9 +9,9 @@ from torch import Tensor
 from ..model.execution import Execution
 from . import dense
 from . import junctions as jn
-from .engines import Fit
 from .newton import newton_step
 from .objective import Objective, moments_of_weight
+from .operations import Fit
 from .threads import run_all
 
 # Values in one of a chunk's larger tensors. A CPU is quickest while they stay in its cache; a GPU needs more to do.
