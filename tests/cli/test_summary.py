@@ -17,8 +17,10 @@ def test_it_has_a_row_for_each_input_in_order_whether_done_now_or_before(capsys)
     assert "1 done, 1 skipped" in capsys.readouterr().out
     table = pd.read_csv("out/summary.csv")
     assert table["image"].tolist() == ["'=b", "a"]
-    expected = foj.summary(foj.analyze(SCENE, foj.Parameters(patch_size=11, quality="draft"))).iloc[0]
-    assert table["count"][0] < table["count"][1] == expected["count"]
+    results = [foj.analyze(image, foj.Parameters(patch_size=11, quality="draft")) for image in (SCENE[:24], SCENE)]
+    expected = pd.concat([foj.summary(result) for result in results])
+    assert table["count"].tolist() == expected["count"].tolist()
+    assert table["density"].tolist() == pytest.approx(expected["density"].tolist(), rel=1e-4)
     assert table["field_area"].tolist() == [24 * 48, 48 * 48]
     assert table["grain_number_planimetric"][0] < 0
     own = pd.read_csv("out/a/summary.csv")

@@ -84,11 +84,11 @@ def _remove_shapes(pixels: np.ndarray) -> list[str]:
     for color, same in _plateaus(pixels, solid):
         shapes = ndimage.label(same)[0]
         cores, areas = np.bincount(shapes[solid & same], minlength=shapes.max() + 1), np.bincount(shapes.ravel())
-        boxes = ndimage.find_objects(shapes)
         for shape in np.argsort(-cores, kind="stable")[:_MOST_SHAPES]:
             if areas[shape] < _LEAST_AREA or cores[shape] < areas[shape] / 6:
                 continue
-            starts, stops = np.array([(cut.start, cut.stop) for cut in boxes[shape - 1]]).T
+            (bounds,) = ndimage.find_objects((shapes == shape).view(np.uint8))
+            starts, stops = np.array([(cut.start, cut.stop) for cut in bounds]).T
             box = tuple(map(slice, (starts - _CAPTION).clip(0), stops + _CAPTION))
             distance = np.abs(pixels[:, *box] - color[:, None, None]).sum(0)
             at_frame = bool((starts == 0).any() or (stops == same.shape).any())
