@@ -56,9 +56,13 @@ def find_walls(
         return (logits.mT if transposed else logits).flip(flips).sigmoid()
 
     views = run_all([partial(view, *each) for each in _VIEWS[: _VIEW_COUNTS[parameters.quality]]], threads)
-    maps = _enlarged((sum(views[1:], views[0]) / len(views)).contiguous(), binning)
-    # Files keep these in half precision, and must give the very same regions.
-    return GuideMaps(*maps[0, :, top : top + height, left : left + width].half().float().contiguous().numpy())
+    maps = []
+    for binned in (sum(views[1:], views[0]) / len(views)).contiguous().split(1, dim=1):
+        check()
+        own = _enlarged(binned, binning)[0, 0, top : top + height, left : left + width]
+        # Files keep these in half precision, and must give the very same regions.
+        maps.append(own.half().float().contiguous().numpy())
+    return GuideMaps(*maps)
 
 
 def survey(prepared: Prepared, binning: int, structure: str | None, cell_size: float | None) -> Survey:

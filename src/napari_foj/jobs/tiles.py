@@ -100,10 +100,8 @@ def solve_tile(
     execution.check()
     solved = np.s_[:, within(tile.rows.solved, tile.rows.read), within(tile.columns.solved, tile.columns.read)]
     pixels, neighbours = pixels[solved], {offset: plane[solved] for offset, plane in neighbours.items()}
-    calibration, origin = (
-        _completed(calibration, pixels, execution),
-        (tile.rows.solved.start, tile.columns.solved.start),
-    )
+    calibration = _completed(calibration, pixels, execution)
+    origin = tile.rows.solved.start, tile.columns.solved.start
     return pipeline.solve_plane(pixels, parameters, calibration, execution, origin, neighbours)
 
 

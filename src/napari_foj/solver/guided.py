@@ -30,6 +30,7 @@ def along_walls(problem: Problem, grid: Grid) -> Tensor:
         rows, columns = ((centres[on_wall, axis, None] + ring[:, axis]).clamp_(0, int(last[axis])) for axis in (0, 1))
         heights += walls[rows, columns]
     heights = heights + (heights.roll(1, 1) + heights.roll(-1, 1)) / 2
+    problem.engine.check()
     crests = (heights > heights.roll(1, 1)) & (heights >= heights.roll(-1, 1))
     strongest, rays = (heights * crests).topk(wedges)
     # A ray that follows no wall is laid on the one before it.

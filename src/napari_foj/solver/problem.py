@@ -52,7 +52,9 @@ class Problem:
         scale = prepared.scale
         values = scale.stabilise(prepared.values)
         if parameters.structure != "edges":
+            engine.check()
             values = values - shading(values, prepared.weights, parameters.patch_size)
+        engine.check()
         image, weights = to_tensor(values, engine), to_tensor(prepared.weights, engine)
         guide = None if walls is None else to_tensor(walls, engine)
         return cls(engine, parameters, image, weights, scale.noise, scale.blur, walls=guide)
