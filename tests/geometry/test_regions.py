@@ -68,6 +68,14 @@ def test_nothing_is_invented(kind, structure):
     assert (analyzed(image, structure).regions() == 1).all()
 
 
+@pytest.mark.parametrize("seed", [0, 2, 3])
+def test_auto_finds_no_reason_for_small_patches_and_no_island_in_noise_alone(seed):
+    image = np.random.default_rng(seed).normal(0.5, 0.1, (256, 256))
+    parameters = foj.suggest_parameters(image)
+    assert parameters.patch_size == foj.Parameters().patch_size
+    assert foj.analyze(image, parameters).regions().max() == 1
+
+
 def test_tiles_split_no_region(monkeypatch):
     image = noisy(CELLS.steps, 0.1)
     whole = analyzed(image).regions()

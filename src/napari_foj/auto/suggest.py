@@ -31,6 +31,7 @@ _CELL, _PLACES, _MOST_BLOCKS = 12, 150, 4
 _OVERFIT, _MARGIN = 1.5, 4.0
 # Three sizes are fused, so one size serves most images. Others need evidence: a Gaussian in the logarithm of the size.
 _USUAL_SIZE, _WIDTH_BELOW, _WIDTH_ABOVE = 22, 1.0, 0.35
+_CHANCE = 0.25  # the merit that small patches reach in noise alone, which is no evidence
 # λ_B weighs against squared contrast, so faint images need less of it.
 _LEAST_BOUNDARY_WEIGHT = 0.003
 _WIDTHS = 1.25 ** np.arange(-1, 5)  # of lines, as shares of the guide's guess, which leaves out the optics' blur
@@ -88,7 +89,7 @@ def suggest(samples: Sequence[np.ndarray], calibration: Calibration, base: Param
         np.log(sizes), np.log(_SIZES), [trial.merit(min(texture, trial.left)) for trial in trials.values()]
     )
     distances = np.log(sizes / _USUAL_SIZE) / np.where(sizes < _USUAL_SIZE, _WIDTH_BELOW, _WIDTH_ABOVE)
-    best = sizes[np.argmax((merits**2 + 1e-6) * np.exp(-(distances**2) / 2))]
+    best = sizes[np.argmax(merits.clip(_CHANCE) ** 2 * np.exp(-(distances**2) / 2))]
     chosen = replace(base, patch_size=int(best), boundary_weight=weight)
     # A detector's own photon noise is white. Coarse grain that grows with brightness is the specimen's texture.
     photon_limited = any(calibration.gain) and calibration.effective_noise == calibration.noise

@@ -19,8 +19,10 @@ from .merging import Adjacency, adjacency_of, sum_by
 
 Support = Callable[[Adjacency], np.ndarray]
 
-# The χ² that noise hardly ever reaches, wherever the solver may look: for a closed outline, and for shading.
+# The χ² that noise hardly ever reaches for a closed line, and for shading.
 _SIGNIFICANT = 20.0
+# The same for an island of another shade, which may lie anywhere in a megapixel and have any shape.
+_ISLAND = 34.0
 _CHANNEL_PRICE = 2.0
 _STEP_PRICE_PER_PIXEL, _LINE_PRICE_PER_PIXEL = 0.12, 0.4
 # A stretch of line is judged as if it had this many more pixels that are like the rest of its regions' outlines.
@@ -54,7 +56,7 @@ def step_evidence(result: Solution, plane: tuple[int, ...], basins: np.ndarray) 
         length = adjacency.border_sums[:, 0]
         # Noise makes islands, not one side of a cell among cells.
         share = length / _outlines(adjacency)[..., 0].min(axis=1)
-        cost = price + _SIGNIFICANT * share + _STEP_PRICE_PER_PIXEL * length
+        cost = price + _ISLAND * share + _STEP_PRICE_PER_PIXEL * length
         return _vetted(_step_gain(shape, color).sum(axis=1) / cost, adjacency, result.parameters)
 
     return adjacency, support
