@@ -36,8 +36,8 @@ def volume(seed, planes=72, side=72, cell=24):
     return (clean + rng.normal(0, 0.5, shape)).astype(np.float32), clean, labels + 1
 
 
-def row(name, planes, polarity, image, clean, truth):
-    parameters = foj.suggest_parameters(image)
+def row(name, planes, polarity, image, clean, truth, spacing=1.0):
+    parameters = replace(foj.suggest_parameters(image), plane_spacing=spacing)
     results = [foj.analyze(image, replace(parameters, planes=each)) for each in (planes, "apart")]
     found = [each.regions() for each in results] + labelled.tuned_watershed([image], [truth], polarity)
     cells = " / ".join(f"{labelled.cell_f([each], [truth]):.2f}" for each in found)
@@ -49,9 +49,10 @@ def row(name, planes, polarity, image, clean, truth):
 
 
 def accuracy(options):
-    for path, walls in options.volume:
+    for path, walls, spacing in options.volume:
+        image = tifffile.imread(path).astype(np.float32)
         truth = tifffile.imread(path.replace("_image", "_labels")).astype(np.int32)
-        yield row(Path(path).stem, "depth", POLARITIES[walls], tifffile.imread(path).astype(np.float32), None, truth)
+        yield row(Path(path).stem, "depth", POLARITIES[walls], image, None, truth, float(spacing))
     yield row("Generated movie", "time", 1, *movie(options.seed))
     yield row("Generated volume", "depth", 0, *volume(options.seed))
 
@@ -72,13 +73,17 @@ def costs(options):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    about = "a volume NAME_image.tif beside its NAME_labels.tif, and its walls for the watershed: bright, dark or steps"
-    parser.add_argument("--volume", nargs=2, action="append", default=[], metavar=("FILE", "WALLS"), help=about)
+    about = (
+        "a volume NAME_image.tif beside its NAME_labels.tif, its walls for the watershed (bright, dark or steps), "
+        "and the distance between its planes in pixels"
+    )
+    names = "FILE", "WALLS", "SPACING"
+    parser.add_argument("--volume", nargs=3, action="append", default=[], metavar=names, help=about)
     parser.add_argument("--costs", action="store_true", help="print ratios of times instead")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
-    for path, walls in options.volume:
-        if walls not in POLARITIES or "_image" not in path:
+    for path, walls, spacing in options.volume:
+        if walls not in POLARITIES or "_image" not in path or not spacing.replace(".", "", 1).isdigit():
             parser.error(f"--volume takes {about}.")
     warnings.simplefilter("ignore", UserWarning)
     if options.costs:
