@@ -56,7 +56,7 @@ def step_evidence(result: Solution, plane: tuple[int, ...], basins: np.ndarray) 
         length = adjacency.border_sums[:, 0]
         # Noise makes islands, not one side of a cell among cells.
         share = length / _outlines(adjacency)[..., 0].min(axis=1)
-        cost = price + _ISLAND * share**2 + _STEP_PRICE_PER_PIXEL * length
+        cost = price + _ISLAND * share**1.5 + _STEP_PRICE_PER_PIXEL * length
         return _vetted(_step_gain(shape, color).sum(axis=1) / cost, adjacency, result.parameters)
 
     return adjacency, support
