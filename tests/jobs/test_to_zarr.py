@@ -151,6 +151,26 @@ def test_an_interrupted_job_stops_its_threads_before_it_returns(tmp_path, monkey
     assert endings == [True]
 
 
+@pytest.mark.parametrize("step", ["find_regions", "with_labels"])
+def test_a_stop_is_heard_while_a_tile_gets_its_labels(tmp_path, monkeypatch, step):
+    solve, real, executions = linked.solve_tile, getattr(stored_job, step), []
+
+    def watched(*arguments):
+        executions.append(arguments[-1])
+        return solve(*arguments)
+
+    def stopped(*arguments, **options):
+        executions[-1].cancel.set()
+        real(*arguments, **options)
+        pytest.fail(f"{step} went on after the stop")
+
+    monkeypatch.setattr(linked, "solve_tile", watched)
+    monkeypatch.setattr(stored_job, step, stopped)
+    guided = replace(PARAMETERS, structure="dark_lines", guide=True)
+    with dask.config.set(scheduler="synchronous"), pytest.raises(Cancelled):
+        foj.analyze_to_zarr(WALL[:60, :60], tmp_path / "a.zarr", guided)
+
+
 def test_a_task_that_outlives_its_job_leaves_the_next_one_alone(tmp_path, monkeypatch):
     image, path, solve = WALL[:40, :40], tmp_path / "a.zarr", linked.solve_tile
 

@@ -147,14 +147,14 @@ class _Solve:
             for tile in batch:
                 last = deque(solver.solve(tile), maxlen=1).pop()
                 release_freed_memory()  # the solver's, as the readouts need arrays of other sizes
-                self._write(tile, last.result(), digests[tile])
+                self._write(tile, last.result(), digests[tile], execution.check)
                 del last
                 release_freed_memory()
         return len(batch)
 
-    def _write(self, tile: Tile, result: Result, digest: str) -> None:
+    def _write(self, tile: Tile, result: Result, digest: str, check: Callable[[], None]) -> None:
         if result.guide is not None:
-            result = with_labels(result, find_regions(result))
+            result = with_labels(result, find_regions(result, check), check=check)
         # A cluster cannot stop a task that has begun, so it may outlive its job.
         current = read_record(self.store.path) or {}
         if any(current.get(key) != self.record[key] for key in ("input", "parameters")):
