@@ -25,7 +25,7 @@ from qtpy.QtCore import QEventLoop, QTimer
 from qtpy.QtWidgets import QApplication
 
 import napari_foj as foj
-from napari_foj.geometry import edits
+from napari_foj.editing import edits
 from napari_foj.plugin import micrographs, samples
 from napari_foj.plugin.run.session import Activity
 

@@ -5,12 +5,12 @@ from mosaics import noisy
 from scipy import ndimage
 from skimage.segmentation import watershed
 
-from napari_foj.geometry.meetings import with_labels
 from napari_foj.model.calibration import Calibration
 from napari_foj.model.field import Field
 from napari_foj.model.parameters import Parameters
 from napari_foj.model.vertices import Vertices
 from napari_foj.result import Result
+from napari_foj.walls.junctions import with_labels
 
 
 def vertices_of(positions, rays, scores=None, wedges=3):

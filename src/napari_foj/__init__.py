@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .api import analyze, analyze_steps, suggest_parameters
-    from .geometry.linking.events import event_table
-    from .geometry.linking.tracks import vertex_tracks
-    from .geometry.region_table import region_table
-    from .geometry.summary import summary
-    from .geometry.wall_table import wall_table
     from .io.foj import load, save
     from .jobs.to_zarr import analyze_to_zarr
+    from .measure.event_table import event_table
+    from .measure.region_table import region_table
+    from .measure.summary import summary
+    from .measure.vertex_tracks import vertex_tracks
+    from .measure.wall_table import wall_table
     from .model.parameters import Parameters
     from .result import Result
 
@@ -43,14 +43,14 @@ _HOMES = {
     "analyze": ".api",
     "analyze_steps": ".api",
     "analyze_to_zarr": ".jobs.to_zarr",
-    "event_table": ".geometry.linking.events",
+    "event_table": ".measure.event_table",
     "load": ".io.foj",
-    "region_table": ".geometry.region_table",
+    "region_table": ".measure.region_table",
     "save": ".io.foj",
     "suggest_parameters": ".api",
-    "summary": ".geometry.summary",
-    "vertex_tracks": ".geometry.linking.tracks",
-    "wall_table": ".geometry.wall_table",
+    "summary": ".measure.summary",
+    "vertex_tracks": ".measure.vertex_tracks",
+    "wall_table": ".measure.wall_table",
 }
 
 

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .geometry.corrections import corrected, following_regions
-from .geometry.edits import accept_painted
-from .geometry.graph import Graph, graph
-from .geometry.meetings import with_labels
-from .geometry.regions import find_regions, regions
+from .editing.edits import accept_painted
 from .model.solution import Solution
 from .readout.sketch import sketch
+from .segmentation import find_regions, regions
+from .walls.corrections import corrected, following_regions
+from .walls.graph import Graph, graph
+from .walls.junctions import with_labels
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

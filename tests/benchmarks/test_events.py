@@ -5,7 +5,7 @@ from harness.movies import event_counts, f_score, tissue
 from made_results import ideal_result
 
 import napari_foj as foj
-from napari_foj.geometry.linking.frames import link_frames
+from napari_foj.tracking.frames import link_frames
 
 
 @pytest.fixture(scope="module")

@@ -8,10 +8,10 @@ import shapely
 import tifffile
 from made_results import tee_result, vertices_of
 
-from napari_foj.geometry.measurements import vertex_table
 from napari_foj.io.settings import read_parameters
 from napari_foj.io.write.export import FILES, existing_files, export
 from napari_foj.io.write.ome_tiff import write_ome_tiff
+from napari_foj.measure.vertex_table import vertex_table
 from napari_foj.model.source import Source
 
 MICRONS = Source(name="tee", scale=(0.5, 0.25), translate=(10.0, 20.0), units=("micrometer", "micrometer"))

@@ -9,10 +9,10 @@ from made_results import ideal_result
 from tilings import hexagon_sites, tiled_result, voronoi
 
 import napari_foj as foj
-from napari_foj.geometry.corrections import with_region_columns, with_vertices
-from napari_foj.geometry.edits import remove_wall
+from napari_foj.editing.edits import remove_wall
 from napari_foj.io.write.export import export
 from napari_foj.model.source import Source
+from napari_foj.walls.corrections import with_region_columns, with_vertices
 
 
 def drifting_result(planes, source):

@@ -13,10 +13,11 @@ import pytest
 from made_results import tee_result, vertices_of
 
 import napari_foj as foj
-from napari_foj.geometry import corrections, edits
+from napari_foj.editing import edits
 from napari_foj.model.solution import GuideMaps
 from napari_foj.model.source import Source
 from napari_foj.model.vertices import Vertices
+from napari_foj.walls import corrections
 
 HEADER = "napari-foj.json"
 

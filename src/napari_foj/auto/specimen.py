@@ -8,11 +8,11 @@ import numpy as np
 import torch
 
 from ..calibration.prepared import Prepared
-from ..geometry.basins import guided_cells
 from ..guide.infer import Survey, survey
 from ..guide.network import KINDS
 from ..model.parameters import LIMITS, Parameters, guide_binning
 from ..model.solution import GuideMaps
+from ..regions.basins import guided_cells
 from ..solver.threads import run_all, serial_torch
 from .windows import busiest
 

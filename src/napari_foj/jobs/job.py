@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import pipeline
-from ..geometry.meetings import with_labels
-from ..geometry.regions import find_regions
 from ..model.execution import Cancelled, Execution
 from ..model.parameters import Parameters
 from ..model.planes import axis_to_link
 from ..result import Result
+from ..segmentation import find_regions
 from ..solver.engines import check_execution
+from ..walls.junctions import with_labels
 from .arrays import Region
 from .assembly import Assembly
 from .linked import Linking, TileSolver, link

@@ -19,13 +19,11 @@ from dask.delayed import Delayed
 
 from .. import __version__, pipeline
 from ..calibration.faults import Faults, left_out_notes
-from ..geometry.measurements import vertex_table
-from ..geometry.meetings import with_labels
-from ..geometry.regions import find_regions
 from ..io.free_memory import available_memory
 from ..io.provenance import versions
 from ..io.write.ome_zarr import IMAGES, Chunk, Store, read_record
 from ..io.write.tables import unit_columns, write_csv
+from ..measure.vertex_table import vertex_table
 from ..model.axes import axis_names, unit_symbols
 from ..model.calibration import Calibration
 from ..model.execution import Execution
@@ -34,6 +32,8 @@ from ..model.planes import axis_to_link
 from ..model.source import Source
 from ..model.vertices import DEFAULT_THRESHOLD, Vertices
 from ..result import Result
+from ..segmentation import find_regions
+from ..walls.junctions import with_labels
 from . import seams
 from .arrays import Block
 from .job import check_request

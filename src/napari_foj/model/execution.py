@@ -1,10 +1,17 @@
 """Where and how a run executes. Nothing here changes what is being solved."""
 
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 ENGINES = ("auto", "torch", "numba")
+# Called between the steps of long work. It may raise, to stop.
+Check = Callable[[], object]
+
+
+def never_cancel() -> None:
+    """Do nothing: the default `Check`."""
 
 
 class Cancelled(Exception):

@@ -7,9 +7,9 @@ import pytest
 from tilings import hexagon_sites, tiled_result
 
 import napari_foj as foj
-from napari_foj.geometry.corrections import region_columns, vertex_columns, vertex_edits
-from napari_foj.geometry.edits import confirmed_walls
+from napari_foj.editing.edits import confirmed_walls
 from napari_foj.plugin.edit.history import History
+from napari_foj.walls.corrections import region_columns, vertex_columns, vertex_edits
 
 SIDE = 72
 SITES = hexagon_sites(11, SIDE)

@@ -5,19 +5,19 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ...geometry.corrections import regions_edited, rows_of, vertex_columns, vertex_edits
-from ...geometry.graph import Graph
-from ...geometry.intensities import Intensities, intensity_readers
-from ...geometry.linking.events import event_table
-from ...geometry.linking.movie import is_movie
-from ...geometry.linking.tracks import vertex_tracks
-from ...geometry.measurements import free_name, vertex_table, with_own_columns
-from ...geometry.region_table import region_table
-from ...geometry.summary import summary
-from ...geometry.wall_table import wall_table
+from ...measure.event_table import event_table
+from ...measure.intensities import Intensities, intensity_readers
+from ...measure.region_table import region_table
+from ...measure.summary import summary
+from ...measure.vertex_table import free_name, vertex_table, with_own_columns
+from ...measure.vertex_tracks import vertex_tracks
+from ...measure.wall_table import wall_table
 from ...model.axes import named_source
 from ...model.vertices import DEFAULT_THRESHOLD
 from ...result import Result
+from ...tracking.movie import is_movie
+from ...walls.corrections import regions_edited, rows_of, vertex_columns, vertex_edits
+from ...walls.graph import Graph
 from ..atomic import StrPath, atomic_folder
 from ..provenance import status
 from ..records import to_record

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ...geometry.corrections import region_columns, vertex_columns, vertex_edits
-from ...geometry.graph import Graph, plane_outlines
-from ...geometry.measurements import free_name
+from ...measure.vertex_table import free_name
 from ...model.axes import axis_names, named_source, plane_metric, unit_symbols
 from ...result import Result
+from ...walls.corrections import region_columns, vertex_columns, vertex_edits
+from ...walls.graph import Graph, plane_outlines
 from ..atomic import StrPath, atomic_file
 from ..provenance import status
 

@@ -4,9 +4,9 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ...geometry.graph import Graph
 from ...model.axes import plane_metric
 from ...result import Result
+from ...walls.graph import Graph
 from ..atomic import StrPath, atomic_file
 from ..provenance import status
 from ..text import printable

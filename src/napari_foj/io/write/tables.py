@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ...geometry.measurements import free_name
+from ...measure.vertex_table import free_name
 from ...model.axes import ascii_unit, axis_names, named_source, unit_symbols
 from ...model.source import Source
 from ...result import Result

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from qtpy.QtCore import QObject, Signal
 
-from ...geometry import edits
-from ...geometry.regions import regions
+from ...editing import edits
 from ...result import Result
+from ...segmentation import regions
 from ..inspect.navigation import REACH, label_at, on_press, released
 from ..layers.marks import Marks, screen_pixel
 from ..run.session import Session

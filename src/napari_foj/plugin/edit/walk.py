@@ -10,9 +10,9 @@ import numpy as np
 import shapely
 from qtpy.QtCore import QObject, Signal
 
-from ...geometry import edits
-from ...geometry.graph import graph
+from ...editing import edits
 from ...result import Result
+from ...walls.graph import graph
 from ..inspect.navigation import centre_on
 from ..layers.marks import Marks, screen_pixel
 from ..layers.track_layers import Tracked, own_pixels

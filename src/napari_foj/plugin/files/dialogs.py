@@ -25,12 +25,12 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from ...geometry.corrections import regions_edited
 from ...io.foj import save
 from ...io.provenance import status
 from ...io.text import file_name
 from ...io.write.export import existing_files, export
 from ...result import Result
+from ...walls.corrections import regions_edited
 from ..controls.basic import plain_label
 from ..inspect.vertex_set import VertexSet
 from ..inspect.view import is_vertices, view_of

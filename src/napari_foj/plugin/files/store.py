@@ -14,10 +14,10 @@ import zarr
 from napari.layers import Layer
 from napari.viewer import Viewer
 
-from ...geometry.measurements import KINDS
 from ...io.read.opening import stem
 from ...io.read.zarr import read_zarr
 from ...io.write.ome_zarr import read_record
+from ...measure.vertex_table import KINDS
 from ...model.calibration import Calibration
 from ..inspect.style import points_style
 from ..layers.layer_data import LayerData, channel_looks, map_style

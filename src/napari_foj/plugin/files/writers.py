@@ -11,7 +11,6 @@ import pandas as pd
 from napari.utils.notifications import show_warning
 from napari.utils.transforms import Affine
 
-from ...geometry.measurements import position_columns
 from ...io.atomic import atomic_folder
 from ...io.foj import save
 from ...io.provenance import status
@@ -19,6 +18,7 @@ from ...io.settings import write_parameters
 from ...io.text import file_name
 from ...io.write.ome_tiff import write_ome_tiff
 from ...io.write.tables import labelled, write_csv
+from ...measure.vertex_table import position_columns
 from ...model.source import Source
 from ...result import Result
 from ..inspect.vertex_set import VertexSet

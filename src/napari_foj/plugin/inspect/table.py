@@ -9,8 +9,8 @@ from qtpy.QtCore import QAbstractTableModel, QItemSelection, QItemSelectionModel
 from qtpy.QtGui import QColor, QGuiApplication, QKeyEvent, QKeySequence
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableView
 
-from ...geometry.measurements import column_unit
 from ...io.text import cell_text
+from ...measure.vertex_table import column_unit
 from ...result import Result
 from ..layers.track_layers import EVENT_COLORS
 from .style import KIND_COLORS, OTHER_COLOR

@@ -9,7 +9,7 @@ from napari.layers import Points
 from qtpy.QtCore import QSignalBlocker, QTimer, Signal
 from qtpy.QtWidgets import QLabel, QStackedWidget, QVBoxLayout, QWidget
 
-from ...geometry.measurements import column_unit
+from ...measure.vertex_table import column_unit
 from ...model.vertices import DEFAULT_THRESHOLD
 from ...readout.patch import patch_at
 from ..controls.basic import Dropdown, Slider, Switch, row

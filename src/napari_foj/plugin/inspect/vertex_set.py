@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ...geometry.corrections import corrections_of, vertex_columns, vertex_edits, with_vertices
-from ...geometry.measurements import vertex_table
+from ...measure.vertex_table import vertex_table
 from ...model.axes import named_source
 from ...model.vertices import DEFAULT_THRESHOLD, Vertices
 from ...result import Result
+from ...walls.corrections import corrections_of, vertex_columns, vertex_edits, with_vertices
 
 
 @dataclass(frozen=True, eq=False)

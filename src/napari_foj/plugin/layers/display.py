@@ -11,10 +11,10 @@ from napari.utils.notifications import show_warning
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtGui import QGuiApplication
 
-from ...geometry.corrections import regions_edited
 from ...model.source import Source
 from ...model.vertices import DEFAULT_THRESHOLD
 from ...result import Result
+from ...walls.corrections import regions_edited
 from ..edit.history import History
 from ..inspect.view import view_of
 from ..run.inputs import Inputs

@@ -11,7 +11,7 @@ from ...result import Result
 from .placement import placement
 
 if TYPE_CHECKING:
-    from ...geometry.graph import Graph
+    from ...walls.graph import Graph
 
 LayerData = tuple[Any, dict[str, Any], str]
 Look = dict[str, Any]  # how one image layer is drawn: rgb, colormap, contrast_limits, gamma, blending

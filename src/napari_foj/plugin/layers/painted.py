@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...geometry.corrections import region_columns, with_region_columns
-from ...geometry.edits import accept_painted
+from ...editing.edits import accept_painted
 from ...result import Result
+from ...walls.corrections import region_columns, with_region_columns
 
 
 def with_painting(result: Result, data: Any, features: pd.DataFrame, ours: dict[str, Any]) -> Result:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...geometry.linking.events import event_table
-from ...geometry.linking.tracks import vertex_tracks
-from ...geometry.measurements import vertex_table
+from ...measure.event_table import event_table
+from ...measure.vertex_table import vertex_table
+from ...measure.vertex_tracks import vertex_tracks
 from ...model.axes import named_source
 from ...model.planes import linked_axis
 from ...result import Result

@@ -11,7 +11,7 @@ from qtpy.QtCore import QSignalBlocker
 from qtpy.QtWidgets import QStackedWidget, QTabWidget, QVBoxLayout, QWidget
 from skimage.measure import find_contours
 
-from ...geometry.measurements import column_unit
+from ...measure.vertex_table import column_unit
 from ...result import Result
 from ..controls.basic import Dropdown, form_layout
 from ..controls.status import Lines

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...geometry.measurements import column_unit
+from ...measure.vertex_table import column_unit
 from ...result import Result
 from .plots import number
 

@@ -8,11 +8,11 @@ from typing import Any
 import pandas as pd
 from napari.layers import Shapes
 
-from ...geometry.graph import graph
-from ...geometry.region_table import region_table
-from ...geometry.regions import regions
-from ...geometry.summary import summary
+from ...measure.region_table import region_table
+from ...measure.summary import summary
 from ...result import Result
+from ...segmentation import regions
+from ...walls.graph import graph
 from ..layers.layer_data import LayerData, Look, graph_layer, picture_layers, regions_layer
 from ..layers.track_layers import Tracked, track_layers
 from .background import wait_for

@@ -1,7 +1,7 @@
 """The status line's words."""
 
-from ...geometry.corrections import regions_edited
 from ...result import Result
+from ...walls.corrections import regions_edited
 from .inputs import Inputs
 from .tasks import Frame, Request, Suggestion
 from .viewport import VIEW_SIDE

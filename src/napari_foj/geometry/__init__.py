@@ -1,1 +1,0 @@
-"""Regions, the graph between them, and their measurements."""

@@ -1,0 +1,1 @@
+"""The tables of vertices, walls, regions, tracks and events, and the summary."""

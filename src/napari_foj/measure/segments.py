@@ -1,0 +1,67 @@
+"""A graph's polylines as flat arrays of straight segments, plane by plane."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from ..model.planes import channels_of
+from ..model.solution import Solution
+from ..walls.graph import Graph
+
+# The solver bridges missing pixels in patches narrower than this, such as dead ones. Wider patches are a mask.
+_LEAST_GAP = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Segments:
+    tails: np.ndarray  # (n, 2) row and column
+    heads: np.ndarray
+    paths: np.ndarray  # (n,) the index of the edge; rims are numbered after the edges
+    left: np.ndarray  # (n,) the regions on each side, as seen on screen; `right` is 0 along a rim
+    right: np.ndarray
+
+    def beyond(self, gaps: np.ndarray) -> np.ndarray:
+        """(n,) whether what lies on a segment's right is outside the frame or in `gaps`."""
+        steps = self.heads - self.tails
+        normals = steps[:, ::-1] * [1, -1] / np.linalg.norm(steps, axis=1, keepdims=True).clip(1e-9)
+        probes = np.rint((self.tails + self.heads + normals) / 2).astype(int)
+        outside = ((probes < 0) | (probes >= gaps.shape)).any(axis=1)
+        return np.where(outside, self.right == 0, gaps[tuple(probes.clip(0, np.array(gaps.shape) - 1).T)])
+
+
+def plane_segments(graph: Graph) -> Iterator[tuple[tuple[int, ...], Segments]]:
+    """For each plane in which the graph has an edge or a rim, in order."""
+    lines = [*graph.paths, *(path for _, path in graph.rims)]
+    if not lines:
+        return
+    left = np.array([*graph.edges["left"].tolist(), *(label for label, _ in graph.rims)])
+    right = np.pad(graph.edges["right"].to_numpy(), (0, len(graph.rims)))
+    shape = graph.labels.shape[:-2]
+    firsts = np.array([line[0, :-2] for line in lines]).astype(int) if shape else np.zeros((len(lines), 0), int)
+    order = np.lexsort((np.arange(len(lines)), *firsts.T[::-1]))
+    for chosen in np.split(order, np.flatnonzero(np.diff(firsts[order], axis=0).any(axis=1)) + 1):
+        here = [lines[index] for index in chosen.tolist()]
+        points, owners = np.concatenate(here)[:, -2:], np.repeat(chosen, list(map(len, here)))
+        first = np.flatnonzero(owners[1:] == owners[:-1])
+        paths = owners[first]
+        plane = tuple(firsts[chosen[0]].tolist())
+        yield plane, Segments(points[first], points[first + 1], paths, left[paths], right[paths])
+
+
+def gaps_of(result: Solution, plane: tuple[int, ...]) -> np.ndarray:
+    """(H, W) where the image is masked or was not solved."""
+    unsolved = ~np.isfinite(channels_of(result.smoothed, result, plane)).any(axis=0)
+    missing = ~np.isfinite(channels_of(result.image, result, plane)).any(axis=0)
+    if not missing.any():
+        return unsolved
+    return unsolved | ndimage.maximum_filter(ndimage.minimum_filter(missing, _LEAST_GAP), _LEAST_GAP)
+
+
+def cut_labels(labels: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    """The labels of a plane, with repeats, that touch its frame or its gaps."""
+    touched = [labels[0], labels[-1], labels[:, 0], labels[:, -1]]
+    if gaps.any():
+        touched.append(labels[ndimage.binary_dilation(gaps)])
+    return np.concatenate(touched)

@@ -1,0 +1,1 @@
+"""Label images from the boundary maps: watershed basins, and their merging."""
