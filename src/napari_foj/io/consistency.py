@@ -34,6 +34,9 @@ def check_result(result: Result) -> None:
     _check_regions(result)
     _check_corrections(result)
     check_source(result.source, len(shape))
+    if (timed := result.source.timed_axis()) is not None:
+        frames = result.source.origin(len(shape))[timed] + shape[timed]
+        _require(len(result.source.frame_times) >= frames, f"source.frame_times has fewer than {frames} entries")
 
 
 def check_source(source: Source, ndim: int) -> None:
@@ -44,6 +47,8 @@ def check_source(source: Source, ndim: int) -> None:
     matrix = source.matrix(ndim)
     _require(np.isfinite(matrix).all() and matrix[:, :-1].any(axis=0).all(), "the pixel size is zero or not finite")
     _require(all(0 <= start < stop < 2**53 for start, stop in source.region), f"source.region is {source.region}")
+    rising = np.isfinite(source.frame_times).all() and (np.diff(source.frame_times) > 0).all()
+    _require(rising, "source.frame_times does not rise from frame to frame")
     threshold = source.vertex_threshold
     _require(threshold is None or 0 <= threshold <= 1, f"source.vertex_threshold is {threshold}")
 

@@ -21,7 +21,7 @@ from .provenance import status, versions
 from .records import UnknownField, from_record, to_record
 
 FORMAT = "napari-foj"
-VERSION = 2
+VERSION = 3
 # The header is the first member, so its name at byte 30 marks even a file that has lost its end.
 _HEADER = "napari-foj.json"
 _ZIP_MAGIC = b"PK\x03\x04"

@@ -21,6 +21,8 @@ def to_record(value: Any, arrays: dict[str, np.ndarray], name: str = "") -> Any:
         return {f.name: to_record(getattr(value, f.name), arrays, _join(name, f.name)) for f in fields(value)}
     if isinstance(value, pd.DataFrame):
         return to_record(frame_to(value), arrays, name)
+    if isinstance(value, bytes):
+        return to_record(np.frombuffer(value, np.uint8), arrays, name)
     if isinstance(value, np.ndarray):
         arrays[f"{name}.npy"] = value
         return f"{name}.npy"
@@ -43,6 +45,8 @@ def from_record(kind: Any, record: Any, read_array: Callable[[str], np.ndarray],
             return tuple(from_record(*pair, read_array, name) for pair in zip(kinds, record, strict=True))
     if kind is np.ndarray and isinstance(record, str):
         return read_array(record)
+    if kind is bytes and isinstance(record, str):
+        return read_array(record).tobytes()
     if kind is pd.DataFrame and isinstance(record, str):
         return frame_from(read_array(record))
     if type(record) is kind or (kind is float and type(record) is int):

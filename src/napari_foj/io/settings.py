@@ -1,7 +1,7 @@
 """Parameters as JSON, which people edit by hand."""
 
 import json
-from dataclasses import asdict, fields
+from dataclasses import fields
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -16,9 +16,17 @@ _MAX_BYTES = 1 << 20
 _RECORD_KEYS = ("parameters", "versions", "result", "source", "calibration")
 
 
+def parameters_record(parameters: Parameters) -> dict[str, Any]:
+    """Convert parameters to JSON values. A taught guide becomes its digest and its count of cells, without weights."""
+    record = {field.name: getattr(parameters, field.name) for field in fields(parameters)}
+    if (guide := record.get("taught_guide")) is not None:
+        record["taught_guide"] = {"digest": guide.digest, "cells": guide.cells}
+    return {name: list(value) if isinstance(value, tuple) else value for name, value in record.items()}
+
+
 def write_parameters(parameters: Parameters, path: StrPath, *, overwrite: bool = False, **record: Any) -> None:
     """Write the parameters, the versions in use, and any further sections of an export's record."""
-    text = json.dumps({"parameters": asdict(parameters), "versions": versions(), **record}, indent=2)
+    text = json.dumps({"parameters": parameters_record(parameters), "versions": versions(), **record}, indent=2)
     with atomic_file(path, overwrite=overwrite) as temporary:
         temporary.write_text(text + "\n", encoding="ascii")
 

@@ -72,7 +72,8 @@ def named_source(result: Solution) -> Source:
         if not has_own:
             pixel = float(np.linalg.norm(plane_metric(source, ndim)[:, 1]))
             step, units[axis] = result.parameters.plane_spacing * pixel, units[-1]
-    source = replace(source, axis_labels=tuple(names), units=tuple(units))
+    times = source.frame_times if "t" in names and source.timed_axis() == names.index("t") else ()
+    source = replace(source, axis_labels=tuple(names), units=tuple(units), frame_times=times)
     if step is None:
         return source
     matrix[axis] = step * np.eye(ndim + 1)[axis]

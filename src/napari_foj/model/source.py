@@ -26,6 +26,9 @@ class Source:
     # What the user did with the vertices: the score below which they hid them, and whether they changed any.
     vertex_threshold: float | None = None
     vertices_edited: bool = False
+    # When each frame of the full image was taken, from the first, in the unit of the axis labelled "t". The scale
+    # of that axis is then their mean interval. Empty where the frames are evenly spaced or their times are unknown.
+    frame_times: tuple[float, ...] = ()
 
     def origin(self, ndim: int) -> np.ndarray:
         """The index in the full image of the result's first pixel."""
@@ -40,10 +43,18 @@ class Source:
         return matrix
 
     def to_world(self, positions: np.ndarray) -> np.ndarray:
-        """World coordinates of (n, ndim) positions in the result's own pixels."""
+        """Convert (n, ndim) positions in the result's own pixels to world coordinates, with recorded frame times."""
         ndim = positions.shape[1]
-        matrix = self.matrix(ndim)
-        return (positions + self.origin(ndim)) @ matrix[:-1, :-1].T + matrix[:-1, -1]
+        matrix, pixels = self.matrix(ndim), positions + self.origin(ndim)
+        world = pixels @ matrix[:-1, :-1].T + matrix[:-1, -1]
+        if (axis := self.timed_axis()) is not None:
+            frames = np.arange(len(self.frame_times))
+            world[:, axis] = matrix[axis, -1] + np.interp(pixels[:, axis], frames, self.frame_times)
+        return world
+
+    def timed_axis(self) -> int | None:
+        """Return the axis that `frame_times` describes, or None if there are no such times."""
+        return self.axis_labels.index("t") if self.frame_times and "t" in self.axis_labels else None
 
     def with_pixel_size(self, size: float | Sequence[float], unit: str, ndim: int) -> "Source":
         """With a square pixel of this size, or these sizes along the last axes. Its offset in pixels is kept."""
@@ -59,8 +70,10 @@ class Source:
         matrix[given, -1] *= stretches
         scale = np.array(self.scale or [1.0] * ndim, float)
         scale[given] = np.copysign(sizes, scale[given])
+        timed = self.timed_axis()
         return replace(
             self,
+            frame_times=self.frame_times if timed is not None and timed < given.start else (),
             scale=tuple(scale.tolist()),
             translate=tuple(matrix[:-1, -1].tolist()) if self.translate else (),
             units=(self.units or ("",) * ndim)[: given.start] + (unit,) * len(sizes),
