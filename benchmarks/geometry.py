@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 import shapely
-from napari_foj.editing import edits
 from scipy import ndimage
 from scipy.spatial import KDTree
 from skimage.metrics import adapted_rand_error
@@ -16,6 +15,7 @@ from skimage.morphology import h_minima
 from skimage.segmentation import watershed
 
 import napari_foj as foj
+from napari_foj.editing import edits
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from mosaics import junction_errors, mosaic, noisy, tissue

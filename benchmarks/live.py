@@ -27,7 +27,7 @@ from qtpy.QtWidgets import QApplication
 import napari_foj as foj
 from napari_foj.editing import edits
 from napari_foj.plugin import micrographs, samples
-from napari_foj.plugin.run.session import Activity
+from napari_foj.plugin.documents.session import Activity
 
 now = time.perf_counter
 

@@ -15,10 +15,10 @@ from qtpy.QtCore import Qt
 
 import napari_foj as foj
 from napari_foj.model.vertices import Vertices
-from napari_foj.plugin.inspect.vertex_layers import VertexLayers
-from napari_foj.plugin.inspect.vertex_panel import VertexPanel
-from napari_foj.plugin.inspect.view import view_of
 from napari_foj.plugin.layers.marks import Marks
+from napari_foj.plugin.layers.vertex_layers import VertexLayers
+from napari_foj.plugin.layers.vertex_view import view_of
+from napari_foj.plugin.tabs.vertices.panel import VertexPanel
 
 SIDE = 128
 

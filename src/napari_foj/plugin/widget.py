@@ -10,21 +10,21 @@ from qtpy.QtWidgets import QFileDialog, QTabWidget, QVBoxLayout, QWidget
 from ..io.foj import load
 from ..io.settings import read_parameters
 from ..model.parameters import REGION_SETTINGS, Parameters
-from .controls.basic import Switch, button, row
-from .controls.form import Form
-from .controls.status import StatusBar
-from .edit.editor import Editor
-from .edit.keys import Keys
-from .edit.regions_panel import RegionsPanel
-from .edit.walk import Walk
+from .documents.session import Activity, Session
 from .files.dialogs import ExportDialog, SaveDialog
-from .inspect.vertex_panel import VertexPanel
-from .layers.layer_data import has_planes, role_of
+from .inputs.file_metadata import taken_for_labels
+from .layers.layer_data import KEY, has_planes, role_of
 from .layers.marks import ROLE, Marks
 from .layers.redraw import guard_removal
-from .measure.measure_panel import MeasurePanel
-from .run.opened import taken_for_labels
-from .run.session import Activity, Session
+from .parts.controls import Switch, button, row
+from .parts.keys import Keys
+from .parts.status import StatusBar
+from .tabs.analyse.form import Form
+from .tabs.measure.panel import MeasurePanel
+from .tabs.regions.editor import Editor
+from .tabs.regions.panel import RegionsPanel
+from .tabs.regions.walk import Walk
+from .tabs.vertices.panel import VertexPanel
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -35,6 +35,7 @@ class FieldOfJunctions(QWidget):
         super().__init__()
         # Layers that come through the proxy that napari gives to plugins cannot be compared by identity.
         self._viewer = viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
+        self.setObjectName(KEY)
         guard_removal(viewer)
         self.form, self.status, self.marks = Form(viewer), StatusBar(), Marks(viewer, self)
         self.session = Session(viewer, self.form.settings, self)

@@ -14,9 +14,9 @@ from napari_foj.io.foj import load
 from napari_foj.model.source import Source
 from napari_foj.plugin.files import dialogs
 from napari_foj.plugin.files.dialogs import ExportDialog, SaveDialog
-from napari_foj.plugin.inspect.vertex_layers import VertexLayers
-from napari_foj.plugin.inspect.view import view_of
 from napari_foj.plugin.layers.layer_data import map_layer
+from napari_foj.plugin.layers.vertex_layers import VertexLayers
+from napari_foj.plugin.layers.vertex_view import view_of
 
 pytestmark = pytest.mark.window(False)
 

@@ -13,8 +13,8 @@ from plugin_vertices import KINDS, POSITIONS, result_of_kinds
 from napari_foj import analyze
 from napari_foj.io.foj import load, save
 from napari_foj.model.source import Source
-from napari_foj.plugin.inspect.view import view_of
 from napari_foj.plugin.layers.layer_data import graph_layer, regions_layer
+from napari_foj.plugin.layers.vertex_view import view_of
 from napari_foj.plugin.widget import FieldOfJunctions
 
 # napari discovers plugins when its first window opens.

@@ -31,11 +31,11 @@ from ...io.text import file_name
 from ...io.write.export import existing_files, export
 from ...result import Result
 from ...walls.corrections import regions_edited
-from ..controls.basic import plain_label
-from ..inspect.vertex_set import VertexSet
-from ..inspect.view import is_vertices, view_of
-from ..layers.display import Display
+from ..documents.result_view import Display
 from ..layers.layer_data import KEY, role_of
+from ..layers.vertex_set import VertexSet
+from ..layers.vertex_view import is_vertices, view_of
+from ..parts.controls import plain_label
 
 if TYPE_CHECKING:
     from napari import Viewer

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from ...io.foj import load
 from ...io.provenance import status
-from ..inspect.vertex_set import VertexSet
-from ..inspect.view import points_data, rays_data
+from ..inputs.placement import placement
 from ..layers.layer_data import KEY, LayerData, picture_layers, regions_layer, result_layers
-from ..layers.placement import placement
+from ..layers.vertex_set import VertexSet
+from ..layers.vertex_view import points_data, rays_data
 
 
 def get_reader(path: str | list[str]) -> Callable[[str | list[str]], list[LayerData]]:
@@ -51,13 +51,12 @@ def _offer_widget() -> None:
 
 
 def _dock_widget() -> None:
-    """Unless one is open already, which takes the result in hand by itself."""
+    """Unless one is open already, which finds the result by itself."""
     import napari
-
-    from ..widget import FieldOfJunctions
 
     viewer = napari.current_viewer()
     if viewer is None or not any("input_of" in layer.metadata.get(KEY, ()) for layer in viewer.layers):
         return
-    if not any(isinstance(widget, FieldOfJunctions) for widget in viewer.window.dock_widgets.values()):
+    docked = (getattr(widget, "native", widget) for widget in viewer.window.dock_widgets.values())
+    if not any(widget.objectName() == KEY for widget in docked):
         viewer.window.add_plugin_dock_widget("napari-foj", "Field of Junctions")

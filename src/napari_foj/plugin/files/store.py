@@ -19,9 +19,9 @@ from ...io.read.zarr import read_zarr
 from ...io.write.ome_zarr import read_record
 from ...measure.vertex_table import KINDS
 from ...model.calibration import Calibration
-from ..inspect.style import points_style
+from ..inputs.placement import placement
 from ..layers.layer_data import LayerData, channel_looks, map_style
-from ..layers.placement import placement
+from ..layers.vertex_style import points_style
 
 
 def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]] | None:

@@ -21,10 +21,10 @@ from ...io.write.tables import labelled, write_csv
 from ...measure.vertex_table import position_columns
 from ...model.source import Source
 from ...result import Result
-from ..inspect.vertex_set import VertexSet
+from ..inputs.placement import source_of
 from ..layers.layer_data import KEY, LayerData
 from ..layers.painted import with_painting
-from ..layers.placement import source_of
+from ..layers.vertex_set import VertexSet
 
 # OME-TIFF has none of these types.
 _STORED_AS = {"float16": np.float32, "bool": np.uint8, "int64": np.int32, "uint64": np.uint32}

@@ -4,11 +4,13 @@ from colorsys import hsv_to_rgb
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from napari.layers import Image
 from napari.utils.colormaps import CyclicLabelColormap
 
 from ...model.calibration import Calibration
 from ...result import Result
-from .placement import placement
+from ..inputs.inputs import Inputs
+from ..inputs.placement import placement
 
 if TYPE_CHECKING:
     from ...walls.graph import Graph
@@ -137,6 +139,35 @@ def _pixels(array: np.ndarray, result: Result, arguments: dict[str, Any], kind: 
     steps = [1 << level for level in range(1 + int(np.ceil(np.log2(max(height, width) / _COARSEST_SIDE))))]
     levels = [array[*[slice(None)] * len(planes), ::step, ::step] for step in steps]
     return levels, arguments | {"multiscale": len(levels) > 1}, kind
+
+
+def input_looks(inputs: Inputs) -> list[Look]:
+    """How to draw each smoothed layer so that it can be compared with its source."""
+    if inputs.image.rgb:
+        look = {"contrast_limits": _limits(inputs.image), "gamma": inputs.image.gamma}
+        if inputs.image.data.shape[-1] == 3 or inputs.alpha:
+            return [look | {"rgb": True}]
+        return [look | {"colormap": color} for color in ("red", "green", "blue", "gray")]
+    looks: list[Look] = [
+        {
+            "colormap": layer.colormap,
+            "contrast_limits": _limits(layer),
+            "gamma": layer.gamma,
+            "blending": layer.blending,
+        }
+        for layer in inputs.channels
+    ]
+    channels = 1 if inputs.channel_axis is None else inputs.image.data.shape[inputs.channel_axis]
+    if channels == 1:
+        return looks
+    colors = ("red", "green", "blue") if channels == 3 else map(channel_color, range(channels))
+    return [looks[0] | {"colormap": color} for color in colors]
+
+
+def _limits(layer: Image) -> tuple[float, float]:
+    """A layer's contrast limits, far enough apart to differ in a float32 result."""
+    low, high = map(float, layer.contrast_limits)
+    return low, max(high, low + abs(low) * 1e-6)
 
 
 def _own_looks(result: Result) -> list[Look]:

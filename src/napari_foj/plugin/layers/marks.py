@@ -8,8 +8,8 @@ from qtpy.QtCore import QObject, Qt, QTimer
 from qtpy.QtGui import QGuiApplication
 
 from ...result import Result
+from ..inputs.placement import place, placement
 from .layer_data import KEY, role_of
-from .placement import place, placement
 from .redraw import same_extent
 
 if TYPE_CHECKING:

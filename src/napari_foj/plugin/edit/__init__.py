@@ -1,1 +1,0 @@
-"""Correcting a result: the tools, the walk through doubtful walls, their keys, and undo."""

@@ -1,0 +1,1 @@
+"""Layers, masks, transforms and the view, read as an image."""

@@ -1,0 +1,1 @@
+"""Small controls, tables and plots that the tabs are built from."""

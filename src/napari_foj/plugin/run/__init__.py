@@ -1,1 +1,0 @@
-"""Runs: what is solved, when, and on which thread."""

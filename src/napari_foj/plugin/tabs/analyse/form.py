@@ -1,0 +1,225 @@
+"""The "Analyse" tab: every control that shapes a run, laid out for a laptop's dock."""
+
+from typing import TYPE_CHECKING
+
+from qtpy.QtCore import QSignalBlocker, QSize, Qt, Signal
+from qtpy.QtWidgets import QFrame, QLabel, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
+from superqt import QCollapsible
+
+from ....io.read.description import section_spacing
+from ....model.axes import METRES, SECONDS, unit_symbols
+from ....model.execution import ENGINES
+from ....model.planes import axis_to_link
+from ...inputs.inputs import Inputs
+from ...inputs.placement import PLACEMENT
+from ...inputs.sizes import Steps, set_steps
+from ...parts.controls import Dropdown, Number, Switch, button, form_layout, row
+from ...work.tasks import Settings
+from .choosers import Choosers
+from .parameter_controls import ParameterControls
+from .pixel_size import PixelSize
+
+if TYPE_CHECKING:
+    from napari import Viewer
+
+
+class Form(QScrollArea):
+    """It scrolls only if "Advanced" is open on a small screen, where it would otherwise stretch the window."""
+
+    changed = Signal()  # anything in `settings` but the image
+    extras_changed = Signal()
+    resized = Signal()  # the image has just been given another pixel size or step, and nothing else has changed
+
+    def __init__(self, viewer: "Viewer") -> None:
+        super().__init__()
+        self._viewer = viewer
+        self.choosers, self.parameters, self.pixel_size = Choosers(viewer, self), ParameterControls(self), PixelSize()
+        self.interval = Number((0.0, 1e6), "The seconds from one frame to the next; 0 if unknown.")
+        self.device = Dropdown(["cpu"], "Where to solve. Graphics cards are listed once PyTorch has loaded.")
+        self.engine = Dropdown(ENGINES, "Auto takes the Numba kernels on a CPU, and PyTorch on any other device.")
+        self.auto = button("Auto", "Look at the image, and choose what to find, R and both λ.")
+        self.defaults = button("Defaults", "Restore the default parameters.")
+        self.load = button("Load…", "Take the parameters from an export’s JSON file, or from a .foj file.")
+        self.visible_only = Switch(
+            "Visible region only", "Solve only what is in view, and follow pan and zoom. Use it to tune large images."
+        )
+        self.all_planes = Switch("All planes", "Solve the whole stack, not only the plane in view.")
+        self.extras = {
+            "regions": Switch("Regions", "Outline and measure the closed regions when a run finishes."),
+            "graph": Switch("Graph", "Add a Shapes layer of the boundaries as polylines when a run finishes."),
+            "vertex_votes": Switch("Vertex votes", "Add a layer of the patches’ votes for a vertex."),
+            "sketch": Switch("Sketch", "Add a layer of the smoothed image with its boundaries inked."),
+        }
+        self.advanced = QCollapsible("Advanced", collapsedIcon="▶")
+        self._lay_out()
+
+        self.parameters.planes.changed.connect(self._planes_changed)
+        self.parameters.plane_spacing.editingFinished.connect(self._spacing_typed)
+        for source in (self.choosers, self.parameters, self.device, self.engine, self.visible_only, self.all_planes):
+            source.changed.connect(self.changed)
+        for box in self.extras.values():
+            box.changed.connect(self.extras_changed)
+        self.pixel_size.entered.connect(self._set_pixel_size)
+        self.interval.changed.connect(self._set_interval)
+        self.choosers.changed.connect(self.show_image)
+        self.choosers.image_changed.connect(self.show_image)
+        self.show_image()
+
+    @property
+    def inputs(self) -> Inputs | None:
+        return None if self.choosers.image.value is None else self.choosers.value()
+
+    def settings(self) -> Settings:
+        return Settings(
+            self.choosers.value(),
+            self.parameters.value(),
+            self.engine.value(),
+            self.device.value(),
+            self.visible_only.isChecked(),
+            self.all_planes.isChecked(),
+            self.parameters.chosen,
+            self.parameters.touched,
+        )
+
+    def restore(self, settings: Settings) -> None:
+        """Set every control, and start nothing."""
+        with QSignalBlocker(self):
+            self.choosers.choose(settings.inputs)
+            self.parameters.fill(settings.parameters)
+            self.parameters.chosen, self.parameters.touched = settings.chosen, settings.touched
+            self.device.offer([settings.device])
+            for name in ("engine", "device", "visible_only", "all_planes"):
+                getattr(self, name).set_value(getattr(settings, name))
+
+    def chosen_extras(self) -> frozenset[str]:
+        return frozenset(role for role, box in self.extras.items() if box.isChecked())
+
+    def show_image(self) -> None:
+        """Show the chosen image's sizes, and offer only what applies to it."""
+        inputs = self.inputs
+        source = None if inputs is None else inputs.source()
+        self.pixel_size.show_source(source)
+        is_stack, planes = inputs is not None and len(inputs.shape) > 2, self.parameters.planes.value()
+        self.all_planes.setEnabled(is_stack)
+        self.parameters.planes.setEnabled(is_stack)
+        self.parameters.plane_spacing.setVisible(planes == "depth")
+        self.interval.setVisible(planes == "time")
+        self._step_unit.setText({"time": "s", "depth": "px"}.get(planes, ""))
+        if inputs is None or source is None:
+            return
+        for name in PLACEMENT:
+            getattr(inputs.image.events, name).connect(self.show_image)
+        if planes == "time" and (axis := self._linked_axis()) is not None:
+            seconds = SECONDS.get(unit_symbols(source, len(inputs.shape))[axis], 0)
+            with QSignalBlocker(self.interval):
+                self.interval.set_value(abs(source.scale[axis]) * seconds)
+
+    def minimumSizeHint(self) -> QSize:
+        """Room for everything but the advanced controls, with a scroll bar beside it."""
+        size, bar = self._page.minimumSizeHint(), self.verticalScrollBar()
+        width = size.width() + (bar.sizeHint().width() if bar else 0)
+        return QSize(width, self._main.sizeHint().height() + self.advanced.toggleButton().sizeHint().height() + 12)
+
+    def _linked_axis(self) -> int | None:
+        """Counted from the end."""
+        if (inputs := self.inputs) is None:
+            return None
+        axis = axis_to_link(self.parameters.planes.value(), len(inputs.shape), inputs.source().axis_labels)
+        return None if axis is None else axis - len(inputs.shape)
+
+    def _planes_changed(self) -> None:
+        """Planes are linked only if they are solved together, and sections lie as far apart as the layer says."""
+        controls, inputs = self.parameters, self.inputs
+        if inputs is not None and self._linked_axis() is not None:
+            with QSignalBlocker(self):
+                self.all_planes.setChecked(True)
+                spacing = section_spacing(inputs.source(), len(inputs.shape))
+                if spacing and controls.planes.value() == "depth" and "plane_spacing" not in controls.chosen:
+                    controls.plane_spacing.set_value(spacing)
+                    controls.chosen -= {"plane_spacing"}
+            if not controls.filling:
+                self.changed.emit()
+        self.show_image()
+
+    def _set_pixel_size(self, height: float, width: float, unit: str) -> None:
+        steps, inputs, axis = {-2: (height, unit), -1: (width, unit)}, self.inputs, self._linked_axis()
+        if inputs is not None and axis is not None and self.parameters.planes.value() == "depth":
+            if unit_symbols(inputs.source(), len(inputs.shape))[axis] in METRES and unit in METRES:
+                self._set_steps(steps)  # the sections stay where they are, and so lie another number of pixels apart
+                self.parameters.plane_spacing.set_value(section_spacing(inputs.source(), len(inputs.shape)) or 1.0)
+                return
+            steps[axis] = (self.parameters.plane_spacing.value() * width, unit)
+        self._set_steps(steps)
+
+    def _spacing_typed(self) -> None:
+        inputs, axis = self.inputs, self._linked_axis()
+        if inputs is not None and axis is not None and "plane_spacing" in self.parameters.chosen:
+            source = inputs.source()
+            step = self.parameters.plane_spacing.value() * abs(source.scale[-1])
+            self._set_steps({axis: (step, unit_symbols(source, len(inputs.shape))[-1])})
+
+    def _set_interval(self) -> None:
+        if (axis := self._linked_axis()) is not None:
+            self._set_steps({axis: (self.interval.value(), "s") if self.interval.value() else (1.0, "pixel")})
+
+    def _set_steps(self, steps: Steps) -> None:
+        if (inputs := self.inputs) is not None:
+            set_steps(self._viewer, inputs, steps)
+            self.show_image()
+            self.resized.emit()
+
+    def _lay_out(self) -> None:
+        parameters, choosers = self.parameters, self.choosers
+        main = self._main = form_layout()
+        main.addRow("Image", choosers.image.native)
+        main.addRow("Pixel size", self.pixel_size)
+        self._step_unit = QLabel()
+        steps = (parameters.plane_spacing, self.interval, self._step_unit)
+        main.addRow("Planes", row(parameters.planes, *steps, stretch=parameters.planes))
+        main.addRow(row(self.auto, self.defaults, self.load))
+        main.addRow("Find", parameters.structure)
+        for text, slider in (
+            ("Line width", parameters.line_width),
+            ("Patch size R", parameters.patch_size),
+            ("Boundary λ<sub>B</sub>", parameters.boundary_weight),
+            ("Colour λ<sub>C</sub>", parameters.color_weight),
+        ):
+            main.addRow(label := QLabel(text), slider)
+            label.setToolTip(slider.toolTip())
+            label.setBuddy(slider.slider)
+            for part in (slider.slider, slider.box):
+                part.setAccessibleName(text.replace("<sub>", "_").removesuffix("</sub>"))
+        main.addRow(parameters.guide)
+        main.addRow(self.all_planes, self.visible_only)
+        main.addRow(self.extras["regions"], self.extras["graph"])
+
+        advanced = form_layout()
+        advanced.addRow("Channels", choosers.channels)
+        advanced.addRow("Mask", row(choosers.mask.native, choosers.invert_mask, stretch=choosers.mask.native))
+        advanced.addRow("Quality", parameters.quality)
+        advanced.addRow("Cell size", parameters.cell_size)
+        advanced.addRow("Wedges", parameters.wedges)
+        advanced.addRow("Lighting", parameters.color_model)
+        advanced.addRow("Stride", row(parameters.stride, parameters.refine, stretch=parameters.refine))
+        advanced.addRow("Device", self.device)
+        advanced.addRow("Engine", self.engine)
+        advanced.addRow(self.extras["vertex_votes"], self.extras["sketch"])
+        content = QWidget()
+        content.setLayout(advanced)
+        self.advanced.setContent(content)
+        self.advanced.setDuration(0)
+        self.advanced.collapse(animate=False)
+        if (margins := self.advanced.layout()) is not None:
+            margins.setContentsMargins(0, 0, 0, 0)
+
+        page = self._page = QWidget()
+        layout = QVBoxLayout(page)
+        layout.setContentsMargins(4, 6, 4, 2)
+        layout.addLayout(main)
+        layout.addWidget(self.advanced)
+        layout.addStretch()
+        self.setWidget(page)
+        self.setWidgetResizable(True)
+        self.setFrameShape(QFrame.Shape.NoFrame)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)

@@ -1,0 +1,1 @@
+"""The "Regions" tab: the tools that correct regions, and the walk through doubtful walls."""

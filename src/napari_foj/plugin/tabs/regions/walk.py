@@ -1,0 +1,151 @@
+"""The walk through the walls with the least support, and through a movie's suspect events."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain, zip_longest
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import shapely
+from qtpy.QtCore import QObject, Signal
+
+from ....editing import edits
+from ....result import Result
+from ....walls.graph import graph
+from ...documents.session import Session
+from ...layers.marks import Marks, screen_pixel
+from ...layers.track_layers import Tracked, own_pixels
+from ...parts.navigation import centre_on
+from .editor import Editor
+
+if TYPE_CHECKING:
+    from napari import Viewer
+
+_MARGIN = 4  # pixels between a wall and the line around it, which must not hide the evidence
+_CONTEXT = 160  # the fewest pixels across the view when the walk zooms in
+
+
+@dataclass(frozen=True)
+class Doubt:
+    key: tuple[object, ...]  # the same in every revision of a result
+    path: np.ndarray  # (k, ndim) where to look
+    wall: int | None
+    words: str
+
+
+class Walk(QObject):
+    changed = Signal()
+
+    def __init__(self, viewer: "Viewer", session: Session, editor: Editor, marks: Marks, parent: Any) -> None:
+        super().__init__(parent)
+        self.doubt: Doubt | None = None
+        self._viewer, self._session, self._editor, self._marks = viewer, session, editor, marks
+        self._result: Result | None = None  # the revision that the doubt is of
+        self._run: object = None
+        self._passed: set[tuple[object, ...]] = set()
+        session.results.changed.connect(self._result_changed)
+
+    def next(self) -> None:
+        """Go to the next doubt, and leave this one undecided."""
+        if self.doubt is not None:
+            self._passed.add(self.doubt.key)
+        self._go("")
+
+    def keep(self) -> None:
+        self._decide(edits.keep_wall, "Kept.")
+
+    def remove(self) -> None:
+        self._decide(edits.remove_wall, "Removed.")
+
+    def leave(self) -> None:
+        self.doubt = self._result = None
+        self._marks.clear(self)
+        self.changed.emit()
+
+    def _decide(self, edit: Any, done: str) -> None:
+        self._session.display.sync()  # which ends the walk if the regions have been painted meanwhile
+        if (doubt := self.doubt) is None:
+            self._session.say("No wall is marked. Press Next doubtful wall, or N.")
+        elif doubt.wall is None and edit is edits.remove_wall:
+            self._session.status.emit("No one wall is at fault here. Correct it with the tools, or keep it.", True)
+        elif doubt.wall is None or self._editor.apply(partial(edit, wall=doubt.wall), done):
+            if doubt.wall is None or doubt.key[0] != "wall":
+                self._passed.add(doubt.key)
+            self._go(done + " ", zoom=False)
+
+    def _go(self, preface: str, *, zoom: bool = True) -> None:
+        session = self._session
+        if not session.settled or session.result is None or not session.display.outputs.layers:
+            session.status.emit("There is no finished result to walk through. Press Run, or wait for it.", True)
+            return
+        self._editor.regions_needed.emit()
+        session.display.sync()
+        result, zoom = session.result, zoom and self.doubt is None
+        if session.display.history is not self._run:
+            self._run, self._passed = session.display.history, set()
+        doubts = _doubts(result, session.display.tracked)
+        doubt = next((each for each in doubts if each.key not in self._passed), None)
+        if doubt is None:
+            self._passed.clear()
+            self.leave()
+            session.say(preface + "No doubtful wall is left.")
+            return
+        self.doubt, self._result = doubt, result
+        self._look_at(result, doubt.path, zoom)
+        keys = "K accepts it" if doubt.wall is None else "K keeps it, J removes it"
+        session.say(f"{preface}{doubt.words} {keys}, N goes on, and T shows the raw image.")
+        self.changed.emit()
+
+    def _look_at(self, result: Result, path: np.ndarray, zoom: bool) -> None:
+        viewer = self._viewer
+        viewer.dims.ndisplay = 2
+        centre_on(viewer, self._session.display.outputs.layers[0], (path.min(axis=0) + path.max(axis=0)) / 2)
+        across = min(viewer.canvas.size) * screen_pixel(viewer, result)
+        wanted = max(_CONTEXT, 4 * result.parameters.cell_size * result.parameters.guide, 1.5 * np.ptp(path, 0).max())
+        if (zoom and across > wanted) or across < np.ptp(path, axis=0).max():
+            viewer.scene.camera.zoom *= across / wanted
+        self._session.ignore_moves()
+        shape = shapely.linestrings(path[:, -2:]) if len(path) > 1 else shapely.points(path[0, -2:]).buffer(_MARGIN)
+        outline = shapely.get_coordinates(shapely.get_exterior_ring(shape.buffer(_MARGIN, quad_segs=4)))
+        self._marks.show(self, result, [np.hstack([np.tile(path[0, :-2], (len(outline), 1)), outline])])
+
+    def _result_changed(self) -> None:
+        if self.doubt is not None and self._session.result is not self._result:
+            self.leave()
+
+
+def _doubts(result: Result, tracked: Tracked | None) -> Iterator[Doubt]:
+    """A movie's suspect events take turns with the walls."""
+    turns = zip_longest(() if tracked is None else _suspect_events(result, tracked), _weak_walls(result))
+    return filter(None, chain.from_iterable(turns))
+
+
+def _weak_walls(result: Result) -> Iterator[Doubt]:
+    network, walls = graph(result), edits.doubtful_walls(result)
+    left, right, support = (network.edges[name].to_numpy() for name in ("left", "right", "support"))
+    # Those that end at the frame lie between regions that count in no mean, and are often too short to judge.
+    at_frame = (network.degrees[network.edges[["start", "end"]].to_numpy()] == 1).any(axis=1)
+    for wall in walls[np.argsort(at_frame[walls], kind="stable")].tolist():
+        path = network.paths[wall]
+        words = f"This wall’s support is {support[wall]:.1f} times the noise; {len(walls):,} walls are unchecked."
+        yield Doubt(("wall", *path[0, :-2], left[wall], right[wall]), path, wall, words)
+
+
+def _suspect_events(result: Result, tracked: Tracked) -> Iterator[Doubt]:
+    """A false division is the wall between its daughters, and a false cell its weakest wall."""
+    network, events = graph(result), tracked.events[tracked.events["suspect"]]
+    planes, confirmed = network.nodes[network.edges["start"].to_numpy(), :-2], edits.confirmed_walls(result)
+    sides = network.edges[["left", "right"]]
+    for (_, event), position in zip(events.iterrows(), own_pixels(events, result), strict=True):
+        at_fault = {
+            "division": sides.isin([event["label_2"], event["label_3"]]).all(axis=1),
+            "appearance": (sides == event["label_1"]).any(axis=1),
+        }.get(event["kind"], False)
+        walls = network.edges["support"][(planes == position[:-2]).all(axis=1) & at_fault]
+        wall = int(walls.idxmin()) if len(walls) else None
+        if wall is None or wall not in confirmed:
+            path = position[None] if wall is None else network.paths[wall]
+            yield Doubt(
+                (event["kind"], *position.round()), path, wall, f"A suspect {event['kind']}: {event['reason']}."
+            )

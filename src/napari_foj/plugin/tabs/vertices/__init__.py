@@ -1,0 +1,1 @@
+"""The "Vertices" tab: the threshold, the table, the patch inspector and the angle histogram."""
