@@ -5,6 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+# The user gave this pixel to another region, or to none; the user put a border beside it.
+REASSIGNED, DRAWN = 1, 2
+
 
 @dataclass(frozen=True, eq=False)
 class Corrections:
@@ -20,6 +23,12 @@ class Corrections:
     noted_regions: np.ndarray  # (k,) the label of each row of `region_columns`
     region_columns: pd.DataFrame
     regions_edited: bool = False
+    # The events of a movie that were reviewed: (k, ndim + 2) rows of position, index of the kind, and 1 or 0 for
+    # confirmed or rejected.
+    reviewed_events: np.ndarray | None = None
+    # uint8, of the labels' shape: the flags `REASSIGNED` and `DRAWN` of each pixel.
+    pixel_flags: np.ndarray | None = None
+    labels_given: bool = False  # whether the regions came from another program, and were not found here
 
     @classmethod
     def none(cls, ndim: int) -> "Corrections":
