@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from .calibration.measure import calibrate
+from .calibration.outlined import outlined
 from .calibration.prepared import IntensityScale, Prepared, prepare
 from .guide.infer import REACH, find_walls
 from .model.calibration import Calibration
@@ -63,7 +64,7 @@ def solve_plane(
     this one borrows from, by their offset.
     """
     published, engine = parameters.quality == "paper", make_engine(execution)
-    noise = calibration.among_cells() if parameters.guide else calibration
+    noise = outlined(calibration, parameters)
     prepared = prepare(pixels, noise, plain=published)
     execution.check()
     if neighbours:
@@ -165,7 +166,7 @@ def _read(
 
     def read_smoothed() -> np.ndarray:
         smoothed = with_detail(maps.smoothed, prepared, problem.engine.check) if finished and lines else maps.smoothed
-        return _own_units(np.where(maps.seen, smoothed, np.nan), scale, calibration, np.isfinite(pixels))
+        return _own_units(np.where(maps.seen, smoothed, np.nan), scale, calibration, pixels)
 
     def checked(job: Callable[[], Any]) -> Any:
         problem.engine.check()
@@ -195,10 +196,13 @@ def _read(
     )
 
 
-def _own_units(smoothed: np.ndarray, scale: IntensityScale, calibration: Calibration, known: np.ndarray) -> np.ndarray:
-    """All the channels in the image's units. A blank one is its constant, wherever the others are or it is known."""
-    planes = np.empty(known.shape, np.float32)
-    for k in set(range(len(planes))) - set(scale.channels):
+def _own_units(smoothed: np.ndarray, scale: IntensityScale, calibration: Calibration, pixels: np.ndarray) -> np.ndarray:
+    """Give all the channels in the image's units.
+
+    A blank one is its constant, wherever the others are or it is known. One that was not outlined is as it came.
+    """
+    planes, known = pixels.astype(np.float32), np.isfinite(pixels)
+    for k in np.flatnonzero(np.equal(calibration.span, 0)):
         planes[k] = np.where(known[k] | (np.isfinite(smoothed[0]) & known[k].any()), calibration.low[k], np.nan)
     for plane, k, low, unit in zip(smoothed, scale.channels, scale.low, scale.unit, strict=True):
         planes[k] = plane * np.float64(unit) + low

@@ -118,7 +118,7 @@ def _add_arguments(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("parameters", _PRECEDENCE).add_argument
     add("--parameters", "--params", type=Path, metavar="JSON", help="the parameters.json of an export")
     add("--auto", action="store_true", help="choose the parameters from each image")
-    for field in fields(Parameters):
+    for field in (field for field in fields(Parameters) if field.name in _PARAMETER_HELP):
         flag, default = "--" + field.name.replace("_", "-"), field.default
         plain = default is None or isinstance(default, bool) or field.name == "plane_spacing"
         text = _PARAMETER_HELP[field.name] + ("" if plain else f" (default: {default})")

@@ -1,7 +1,10 @@
 """The settings of an analysis: the only place where their defaults and limits live."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral, Real
+
+from .taught_guide import TaughtGuide
 
 LIMITS: dict[str, tuple[float, float]] = {
     "patch_size": (5, 127),
@@ -71,6 +74,10 @@ class Parameters:
         two they borrow from one another, and a cell has one label in all of them.
     plane_spacing : float
         For "depth", the distance between sections over the size of a pixel.
+    channels : tuple of int
+        The channels to outline, numbered from 0; all of them if empty. Every channel is measured in any case.
+    taught_guide : optional
+        The guide that `teach` made, in place of the one that ships.
     """
 
     patch_size: int = 21
@@ -90,6 +97,8 @@ class Parameters:
     objects: bool = False
     planes: str = "apart"
     plane_spacing: float = 1.0
+    channels: tuple[int, ...] = ()
+    taught_guide: TaughtGuide | None = None
 
     def __post_init__(self) -> None:
         for name, (low, high) in LIMITS.items():
@@ -103,12 +112,28 @@ class Parameters:
             if (value := getattr(self, name)) not in (True, False):
                 raise TypeError(f"{name} is {value!r}; give True or False.")
             object.__setattr__(self, name, bool(value))
+        self._check_channels()
+        if isinstance(self.taught_guide, dict):  # as `dataclasses.asdict` leaves it, or as a file holds it
+            is_raw = isinstance(self.taught_guide.get("weights"), bytes)
+            guide = TaughtGuide(**self.taught_guide) if is_raw else TaughtGuide.from_record(self.taught_guide)
+            object.__setattr__(self, "taught_guide", guide)
+        if not isinstance(self.taught_guide, TaughtGuide | None):
+            raise TypeError("taught_guide is not a guide; take it from the parameters that teach() returns.")
         if self.quality == "paper":
             object.__setattr__(self, "guide", False)
         if self.structure != "edges" and self.quality == "paper":
             raise ValueError("The paper has no model of thin lines; choose structure='edges' or another quality.")
         if self.structure != "edges" and self.color_model == "linear":
             raise ValueError("Thin lines have constant colour; choose color_model='constant' or structure='edges'.")
+
+    def _check_channels(self) -> None:
+        remedy = f"give the numbers of channels, from 0 to {MAX_CHANNELS - 1}, as in (0, 2), or () for all"
+        channels = list(self.channels) if isinstance(self.channels, Iterable) else [self.channels]
+        if any(isinstance(each, bool) or not isinstance(each, Integral) for each in channels):
+            raise TypeError(f"channels is {self.channels!r}; {remedy}.")
+        if not all(0 <= each < MAX_CHANNELS for each in channels):
+            raise ValueError(f"channels is {self.channels!r}, which is out of range; {remedy}.")
+        object.__setattr__(self, "channels", tuple(sorted(set(map(int, channels)))))
 
     def _check_number(self, name: str, low: float, high: float, note: str = "") -> None:
         """Check one number, and store it as a plain `int` or `float` as its limits are."""

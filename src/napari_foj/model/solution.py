@@ -46,3 +46,5 @@ class Solution:
     # The vertices that the solver found, where `vertices` are the meeting points instead.
     field_vertices: Vertices | None = None
     corrections: Corrections | None = None
+    # The values that `image` lacks as hot pixels or stuck lines: (n, ndim + 2) rows of position, channel and value.
+    defects: np.ndarray | None = None

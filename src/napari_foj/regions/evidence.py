@@ -11,6 +11,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import ndtri
 
+from ..calibration.outlined import outlined
 from ..calibration.prepared import prepare
 from ..model.parameters import Parameters
 from ..model.planes import channels_of
@@ -137,7 +138,7 @@ def _vetted(
 
 def _in_noise_units(result: Solution, plane: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray, float]:
     """(K, H, W) values with noise of variance 1, (1 or K, H, W) where they are known, and the least ridge."""
-    calibration = result.calibration.among_cells() if result.parameters.guide else result.calibration
+    calibration = outlined(result.calibration, result.parameters)
     image = prepare(channels_of(result.image, result, plane).astype(float), calibration, plain=False)
     scale = image.scale
     values = scale.stabilise(image.values) * image.weights
