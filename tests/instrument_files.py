@@ -34,26 +34,40 @@ def write_lsm(path, image, metres):
     path.write_bytes(content.replace(struct.pack("<HHII", 262, 3, 1, 1), struct.pack("<HHII", 262, 3, 1, 3)))
 
 
-def write_czi(path, tiles, xml, *, zstd=False):
-    """`tiles` pairs each uint16 plane with its start along axes such as {"X": 0, "Y": 0, "C": 1}."""
+CZI_CODECS = {
+    "none": (0, np.ndarray.tobytes),
+    "jpeg": (1, lambda plane: imagecodecs.jpeg8_encode(plane[..., ::-1].copy(), level=100)),
+    "lzw": (2, lambda plane: imagecodecs.lzw_encode(plane.tobytes())),
+    "zstd": (6, lambda plane: b"\x03\x01\x01" + imagecodecs.zstd_encode(plane.view("u1").reshape(-1, 2).T.tobytes())),
+}
+
+
+def write_czi(path, tiles, xml, *, codec="none", seconds=()):
+    """`tiles` pairs each uint16 or 8-bit BGR plane with its start along axes such as {"X": 0, "Y": 0, "C": 1}."""
 
     def segment(name, body):
         return struct.pack("<16sqq", name, len(body), len(body)) + body
 
     content, entries = bytearray(32 + 512), []
+    compression, encode = CZI_CODECS[codec]
     for plane, starts in tiles:
-        lengths = dict(zip("YX", plane.shape, strict=True))
-        entry = struct.pack("<2siqii6xi", b"DV", 1, len(content), 0, 6 * zstd, len(starts))
+        lengths = dict(zip("YX", plane.shape, strict=False))
+        entry = struct.pack("<2siqii6xi", b"DV", 1 if plane.ndim == 2 else 3, len(content), 0, compression, len(starts))
         for axis, start in starts.items():
             entry += struct.pack("<4siifi", axis.encode(), start, lengths.get(axis, 1), 0, lengths.get(axis, 1))
-        pixels = plane.astype("<u2").tobytes()
-        if zstd:
-            pixels = b"\x03\x01\x01" + imagecodecs.zstd_encode(pixels[::2] + pixels[1::2])
+        pixels = encode(np.ascontiguousarray(plane))
         content += segment(b"ZISRAWSUBBLOCK", struct.pack("<iiq", 0, 0, len(pixels)) + entry.ljust(240, b"\0") + pixels)
         entries.append(entry)
+    attachments = 0
+    if seconds:
+        stamps = struct.pack(f"<ii{len(seconds)}d", 8 + 8 * len(seconds), len(seconds), *seconds)
+        entry = struct.pack("<2s10xqi16x8s80s", b"A1", len(content), 0, b"CZTIMS", b"TimeStamps")
+        content += segment(b"ZISRAWATTACH", struct.pack("<i12x", len(stamps)) + entry + bytes(112) + stamps)
+        attachments = len(content)
+        content += segment(b"ZISRAWATTDIR", struct.pack("<i252x", 1) + entry)
     directory = len(content)
     content += segment(b"ZISRAWDIRECTORY", struct.pack("<i124x", len(entries)) + b"".join(entries))
-    header = struct.pack("<4i32xiqqiq", 1, 0, 0, 0, 0, directory, len(content), 0, 0)
+    header = struct.pack("<4i32xiqqiq", 1, 0, 0, 0, 0, directory, len(content), 0, attachments)
     content += segment(b"ZISRAWMETADATA", struct.pack("<ii248x", len(xml), 0) + xml.encode())
     content[: 32 + 512] = segment(b"ZISRAWFILE", header.ljust(512, b"\0"))
     path.write_bytes(content)
@@ -86,6 +100,30 @@ def write_lif(path, volumes, metres):
     path.write_bytes(struct.pack("<IIBI", 0x70, 5 + 2 * len(xml), 0x2A, len(xml)) + xml.encode("utf-16-le") + blocks)
 
 
+def write_colour_lif(path, movie, seconds):
+    """A uint8 RGB array with the axes T, Y, X and colour, which is stored from blue to red."""
+    channels = "".join(
+        f'<ChannelDescription DataType="0" ChannelTag="{3 - at}" Resolution="8" NameOfMeasuredQuantity="" Min="0" '
+        f'Max="255" Unit="" LUTName="" IsLUTInverted="0" BytesInc="{at}" BitInc="0"/>'
+        for at in range(3)
+    )
+    dimensions = "".join(
+        f'<DimensionDescription DimID="{code}" NumberOfElements="{movie.shape[axis]}" Origin="0" Length="1" '
+        f'Unit="{"s" if code == 4 else "m"}" BytesInc="{movie.strides[axis]}" BitInc="0"/>'
+        for code, axis in ((1, 2), (2, 1), (4, 0))
+    )
+    stamps = " ".join(f"{132 * 10**15 + round(second * 10**7):x}" for second in seconds)
+    xml = (
+        '<LMSDataContainerHeader Version="2"><Element Name="a"><Children><Element Name="scan"><Data><Image>'
+        f"<ImageDescription><Channels>{channels}</Channels><Dimensions>{dimensions}</Dimensions></ImageDescription>"
+        f'<TimeStampList>{stamps}</TimeStampList></Image></Data><Memory Size="{movie.nbytes}" MemoryBlockID="M"/>'
+        "</Element></Children></Element></LMSDataContainerHeader>"
+    )
+    head = struct.pack("<IIBI", 0x70, 5 + 2 * len(xml), 0x2A, len(xml)) + xml.encode("utf-16-le")
+    block = struct.pack("<IIBQBI", 0x70, 16, 0x2A, movie.nbytes, 0x2A, 1) + "M".encode("utf-16-le")
+    path.write_bytes(head + block + movie[..., ::-1].tobytes())
+
+
 def write_nd2(path, movie, taken, micrometres, seconds):
     """A uint16 array with the axes T, position, C, Y and X, of whose frames only the first `taken` were recorded."""
     times, positions, channels, height, width = movie.shape
@@ -101,7 +139,7 @@ def write_nd2(path, movie, taken, micrometres, seconds):
         b"ImageAttributesLV!": _nd2_value("SLxImageAttributes", attributes),
         b"ImageMetadataLV!": _nd2_value("SLxExperiment", experiment),
         b"ImageMetadataSeqLV|0!": _nd2_value("SLxPictureMetadata", picture),
-        b"CustomData|AcqTimesCache!": (np.arange(taken) // positions * seconds * 1000.0).tobytes(),
+        b"CustomData|AcqTimesCache!": (np.repeat(seconds, positions)[:taken] * 1000.0).tobytes(),
     }
     for at, frame in enumerate(movie.reshape(-1, channels, height, width)[:taken]):
         chunks[b"ImageDataSeq|%d!" % at] = bytes(8) + np.moveaxis(frame, 0, -1).tobytes()

@@ -202,9 +202,9 @@ def test_another_archive_is_called_foreign(path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 2', '"version": 3', "newer napari-foj: its format is version 3"),
+        ('"version": 3', '"version": 4', "newer napari-foj: its format is version 4"),
         ('"wedges": 3', '"wedges": 3, "depth": 1', "newer.*parameters.depth"),
-        ('"version": 2', '"version": "2"', "damaged.*version"),
+        ('"version": 3', '"version": "3"', "damaged.*version"),
         ('"wedges": 3', '"wedges": 4', "damaged.*vertices.directions"),
         ('"wedges": 3', '"wedges": 9', "damaged.*wedges is 9"),
         ('"progress": 1.0', '"progress": NaN', "damaged.*progress"),
@@ -247,6 +247,17 @@ def test_a_bad_array_is_explained(content, message, path):
 
 def test_a_file_beyond_the_free_memory_is_refused(path, monkeypatch):
     monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(available=10_000))
+    with pytest.raises(ValueError, match=r"oversized.*memory"):
+        foj.load(path)
+
+
+@pytest.mark.parametrize("columns", [b"[]," * 100_000, b'{"name":0,"type":"str","values":[]},' * 5000], ids=range(2))
+def test_columns_that_would_outgrow_the_free_memory_are_refused_before_they_are_parsed(columns, path, monkeypatch):
+    foj.save(corrected_result(), path, overwrite=True)
+    monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(available=5_000_000))
+    foj.load(path)
+    text = b'{"rows":0,"columns":[' + columns + b"[]]}"
+    rewrite(path, "corrections.region_columns.npy", lambda _: npy(np.frombuffer(text, np.uint8)))
     with pytest.raises(ValueError, match=r"oversized.*memory"):
         foj.load(path)
 

@@ -9,12 +9,16 @@ import h5py
 import mrcfile
 import numpy as np
 import pytest
-from instrument_files import write_czi, write_lif, write_nd2
+import tifffile
+from instrument_files import write_colour_lif, write_czi, write_lif, write_nd2
 from lab_files import read
 from PIL import Image
 
 from napari_foj.io.read import bioio
 from napari_foj.io.read.description import describe_file
+from napari_foj.io.read.opening import open_image
+from napari_foj.io.write.ome_tiff import write_ome_tiff
+from napari_foj.jobs.stack import Stack
 
 STACK = np.random.default_rng(0).integers(0, 4096, (3, 2, 2, 12, 16), np.uint16)
 BYTES = STACK.astype(np.uint8)
@@ -26,15 +30,65 @@ CZI_XML = (
 )
 
 
-@pytest.mark.parametrize("zstd", [False, True])
-def test_each_scene_of_a_czi_is_a_series(tmp_path, either_way, zstd):
+@pytest.mark.parametrize("codec", ["none", "lzw", "zstd"])
+def test_each_scene_of_a_czi_is_a_series(tmp_path, either_way, codec):
     tiles = [(STACK[t, s, c], {"X": 99 * s, "Y": -7, "C": c, "T": t, "S": s}) for t, s, c in np.ndindex(3, 2, 2)]
-    write_czi(tmp_path / "a.czi", tiles, CZI_XML, zstd=zstd)
+    write_czi(tmp_path / "a.czi", tiles, CZI_XML, codec=codec)
     data, file = read(tmp_path / "a.czi", 1)
     np.testing.assert_array_equal(data, STACK[:, 1])
     assert (file.axes, file.source.channel_names) == ("TCYX", ("DAPI", "GFP"))
     assert file.sizes == {"Y": (0.3, "µm"), "X": (0.2, "µm")}
     assert "holds 2 images" in describe_file(tmp_path / "a.czi").notes[0]
+    assert file.fields == (0, 1)
+
+
+@pytest.mark.parametrize("codec", ["none", "jpeg", "lzw"])
+def test_the_colours_of_a_czi_come_from_red_to_blue(tmp_path, codec):
+    write_czi(tmp_path / "a.czi", [(np.full((16, 16, 3), [10, 90, 250], "u1"), {"X": 0, "Y": 0})], CZI_XML, codec=codec)
+    np.testing.assert_allclose(read(tmp_path / "a.czi")[0][8, 8], [250, 90, 10], atol=3)
+
+
+def test_a_colour_lif_is_a_read_only_view_of_the_file(tmp_path):
+    movie = np.stack([BYTES[:, 0, 0], BYTES[:, 0, 1], BYTES[:, 1, 0]], axis=-1)
+    write_colour_lif(tmp_path / "a.lif", movie, [0, 1, 2])
+    data, file = read(tmp_path / "a.lif")
+    np.testing.assert_array_equal(data, movie)
+    assert not file.data.flags.writeable  # so no page of it has been copied
+
+
+def write_ome(path, seconds, **metadata):
+    planes = {"DeltaT": [1000 * second + late for second in seconds for late in (0, 40)], "DeltaTUnit": ["ms"] * 6}
+    tifffile.imwrite(path, STACK[:, 0], ome=True, metadata={"axes": "TCYX", "Plane": planes} | metadata)
+
+
+WRITERS = {
+    "tif": write_ome,
+    "nd2": lambda path, seconds: write_nd2(path, STACK, 6, 0.25, seconds),
+    "lif": lambda path, seconds: write_colour_lif(path, np.zeros((3, 8, 8, 3), "u1"), seconds),
+    "czi": lambda path, seconds: write_czi(
+        path, [(STACK[t, 0, 0], {"X": 0, "Y": 0, "T": t}) for t in range(3)], CZI_XML, seconds=seconds
+    ),
+}
+
+
+@pytest.mark.parametrize("suffix", WRITERS)
+def test_frames_lie_at_the_times_that_were_recorded(tmp_path, suffix):
+    WRITERS[suffix](path := tmp_path / f"a.{suffix}", [5, 15, 45])
+    source = describe_file(path).source
+    assert (source.scale[0], source.units[0]) == (20, "s")
+    assert source.to_world(np.arange(3.0)[:, None] * [1, 0, 0])[:, 0].tolist() == [0, 10, 40]
+    write_ome_tiff(STACK[:, 0], tmp_path / "again.ome.tif", source, channel_axis=1)
+    assert describe_file(tmp_path / "again.ome.tif").source.frame_times == (0, 10, 40)
+
+
+@pytest.mark.parametrize(
+    ("seconds", "minutes", "note"), [([0, 600, 1200], 10, "not the 2 min"), ([0, 0, 0], 2, ""), ([0, 9, 4], 2, "order")]
+)
+def test_recorded_times_outrank_the_stated_interval_if_they_rise(tmp_path, seconds, minutes, note):
+    write_ome(tmp_path / "a.tif", seconds, TimeIncrement=2, TimeIncrementUnit="min")
+    found = describe_file(tmp_path / "a.tif")
+    assert (found.sizes["T"], found.source.frame_times) == ((minutes, "min"), ())
+    assert note in " ".join(found.notes) if note else not found.notes
 
 
 def test_what_the_tiles_of_a_czi_mosaic_do_not_cover_is_missing(tmp_path):
@@ -47,7 +101,7 @@ def test_what_the_tiles_of_a_czi_mosaic_do_not_cover_is_missing(tmp_path):
 
 @pytest.mark.parametrize(("taken", "frames"), [(6, 3), (5, 2)])
 def test_each_position_of_an_nd2_is_a_series_that_ends_where_the_recording_did(tmp_path, either_way, taken, frames):
-    write_nd2(tmp_path / "a.nd2", STACK, taken, micrometres=0.25, seconds=30)
+    write_nd2(tmp_path / "a.nd2", STACK, taken, micrometres=0.25, seconds=[0, 30, 60])
     data, file = read(tmp_path / "a.nd2", 1)
     np.testing.assert_array_equal(data, STACK[:frames, 1])
     assert (file.axes, file.source.channel_names) == ("TCYX", ("dye 0", "dye 1"))
@@ -89,6 +143,27 @@ def test_digital_micrograph(tmp_path, version, unit, sizes):
     data, file = read(path)
     np.testing.assert_array_equal(data, STACK[0, 0, 0])
     assert (file.source.scale, bool(file.notes)) == (sizes, not sizes)
+
+
+def test_the_wavelengths_of_a_spectrum_image_are_channels(tmp_path):
+    from nion.data import Calibration, DataAndMetadata
+    from nionswift_plugin.DM_IO import dm3_image_utils
+
+    image = DataAndMetadata.new_data_and_metadata(
+        np.zeros((12, 16, 6), np.float32),
+        dimensional_calibrations=[Calibration.Calibration(0, 2, "nm")] * 3,
+        data_descriptor=DataAndMetadata.DataDescriptor(False, 2, 1),
+    )
+    with (path := tmp_path / "a.dm4").open("wb") as stream:
+        dm3_image_utils.save_image(image, stream, 4)
+    assert (describe_file(path).axes, describe_file(path).shape) == ("CYX", (6, 12, 16))
+
+
+def test_a_compressed_hdf5_dataset_can_be_analysed(tmp_path, either_way):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_dataset("raw", data=STACK[0, 0, 0], compression="gzip")
+    with open_image(tmp_path / "a.h5") as file:
+        np.testing.assert_array_equal(Stack(file.data).read((), slice(None), slice(None))[0], STACK[0, 0, 0])
 
 
 def test_hdf5_gives_its_largest_dataset_and_names_the_others(tmp_path, either_way):
@@ -141,6 +216,12 @@ def test_a_bioio_reader_serves_any_other_format(tmp_path, monkeypatch):
     data, file = read(tmp_path / "a.DV")
     np.testing.assert_array_equal(data, STACK[0])
     assert (file.axes, file.source.scale, file.source.channel_names) == ("CZYX", (2, 0.3, 0.2), ("DAPI", "GFP"))
+    assert "taken for µm" in file.notes[0]
+    image.dimension_properties = SimpleNamespace(Z=SimpleNamespace(unit="millimeter"))
+    pixels = '<Pixels PhysicalSizeX="8" PhysicalSizeXUnit="nm" PhysicalSizeY="9" PhysicalSizeYUnit="nm"/>'
+    image.ome_metadata = SimpleNamespace(to_xml=lambda: f"<OME><Image>{pixels}</Image></OME>")
+    _, file = read(tmp_path / "a.DV")
+    assert (file.sizes, file.notes) == ({"Z": (2, "mm"), "Y": (9, "nm"), "X": (8, "nm")}, ())
 
 
 def test_describing_a_file_needs_neither_torch_nor_qt(tmp_path):

@@ -5,7 +5,6 @@ import math
 import zipfile
 import zlib
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from tokenize import TokenError
 from typing import Any, BinaryIO
@@ -16,7 +15,7 @@ from ..model.solution import GuideMaps
 from ..result import Result
 from .atomic import StrPath, atomic_file
 from .consistency import check_result
-from .free_memory import available_memory
+from .free_memory import available_memory, parsed_json_bytes
 from .provenance import status, versions
 from .records import UnknownField, from_record, to_record
 
@@ -64,12 +63,15 @@ def save(result: Result, path: StrPath, *, overwrite: bool = False) -> None:
     arrays: dict[str, np.ndarray] = {}
     record = to_record(_with_guide_as(np.float16, result), arrays)
     try:
-        check_result(from_record(Result, record, arrays.__getitem__))
+        check_result(from_record(Result, record, lambda name, _: arrays[name]))
     except ValueError as error:
         raise ValueError(f"This result could not be opened again, so it is not saved: {error}.") from error
     header = {"format": FORMAT, "version": VERSION, "status": status(result), "versions": versions(), "result": record}
+    text = json.dumps(header, indent=1)
+    if len(text) > _MAX_HEADER_BYTES:
+        raise ValueError("This result's notes and frame times are too long to be opened again; save a part of it.")
     with atomic_file(path, overwrite=overwrite) as temporary, zipfile.ZipFile(temporary, "w") as archive:
-        archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header, indent=1))
+        archive.writestr(zipfile.ZipInfo(_HEADER), text)
         for name, array in arrays.items():
             entry = zipfile.ZipInfo(name)
             # Labels and the guide's maps shrink to a fraction. Images do not, and would only be slow to write.
@@ -91,9 +93,9 @@ def load(path: StrPath) -> Result:
         try:
             with _open_archive(file) as archive:
                 record = _read_header(archive)["result"]
-                _check_memory(sum(member.file_size for member in archive.infolist()))
-                result = from_record(Result, record, partial(_read_array, archive, set()))
+                result = from_record(Result, record, _Members(archive).read)
             check_result(result)
+            return _with_guide_as(np.float32, result)
         except _Refused as error:
             raise ValueError(f"{path} is {error}") from None
         except UnknownField as error:
@@ -103,14 +105,15 @@ def load(path: StrPath) -> Result:
         except _DAMAGE as error:
             reason = str(error.args[0] if error.args else "it ends early").rstrip(".")
             raise ValueError(f"{path} is damaged: {reason}. Copy it again, or analyse the image again.") from error
-    return _with_guide_as(np.float32, result)
 
 
 def _with_guide_as(dtype: type, result: Result) -> Result:
     """The guide's maps are probabilities, of which three digits are all that count."""
     if result.guide is None:
         return result
-    return replace(result, guide=GuideMaps(*(values.astype(dtype) for values in vars(result.guide).values())))
+    return replace(
+        result, guide=GuideMaps(*(values.astype(dtype, copy=False) for values in vars(result.guide).values()))
+    )
 
 
 def _open_archive(file: BinaryIO) -> zipfile.ZipFile:
@@ -138,6 +141,7 @@ def _read_header(archive: zipfile.ZipFile) -> dict[str, Any]:
         content = member.read(_MAX_HEADER_BYTES + 1)
     if len(content) > _MAX_HEADER_BYTES:
         raise _Refused("oversized: its header is larger than any that napari-foj writes. Save the result again.")
+    _check_memory(parsed_json_bytes(content), available_memory())
     header = json.loads(content)
     if not isinstance(header, dict) or header.get("format") != FORMAT:
         raise _Refused("not a .foj file: its header is foreign. Choose a file that napari-foj saved.")
@@ -155,8 +159,7 @@ def _newer(reason: str) -> _Refused:
     return _Refused(f"from a newer napari-foj: {reason}. Upgrade napari-foj to open it.")
 
 
-def _check_memory(size: int) -> None:
-    free = available_memory()
+def _check_memory(size: int, free: int) -> None:
     if size > free:
         raise _Refused(
             f"oversized: it needs {size / 1e9:.3g} GB of memory, and {free / 1e9:.3g} GB is free. "
@@ -164,21 +167,38 @@ def _check_memory(size: int) -> None:
         )
 
 
-def _read_array(archive: zipfile.ZipFile, seen: set[str], name: str) -> np.ndarray:
-    """Believe an array's own header only once it agrees with the archive's, which has been checked against memory."""
-    if name in seen:
-        raise ValueError(f"{name!r} is used twice")
-    seen.add(name)
-    with archive.open(name) as member:
-        if np.lib.format.read_magic(member) != (1, 0):
-            raise ValueError(f"{name!r} is not in version 1.0 of the NPY format")
-        shape, _, dtype = np.lib.format.read_array_header_1_0(member)
-        if dtype.kind not in "fiub":
-            raise ValueError(f"{name!r} holds {dtype}, not numbers")
-        size = math.prod(shape) * dtype.itemsize
-        _check_memory(size)
-        if size != archive.getinfo(name).file_size - member.tell():
-            raise ValueError(f"{name!r} does not hold the {shape} values that it declares")
-        member.seek(0)
-        array = np.lib.format.read_array(member, allow_pickle=False)
-    return array.astype(dtype.newbyteorder("="), copy=False)
+class _Members:
+    """Reads an archive's arrays, and counts what they and whatever is made of them take against the free memory."""
+
+    def __init__(self, archive: zipfile.ZipFile) -> None:
+        self._archive, self._free = archive, available_memory()
+        self._seen: set[str] = set()
+        self._needed = 0
+        self._reserve(sum(member.file_size for member in archive.infolist()))
+
+    def read(self, name: str, is_json: bool) -> np.ndarray:
+        """Read one array. Its own header is believed only once it agrees with the archive's."""
+        if name in self._seen:
+            raise ValueError(f"{name!r} is used twice")
+        self._seen.add(name)
+        with self._archive.open(name) as member:
+            if np.lib.format.read_magic(member) != (1, 0):
+                raise ValueError(f"{name!r} is not in version 1.0 of the NPY format")
+            shape, _, dtype = np.lib.format.read_array_header_1_0(member)
+            if dtype.kind not in "fiub":
+                raise ValueError(f"{name!r} holds {dtype}, not numbers")
+            size = math.prod(shape) * dtype.itemsize
+            _check_memory(size, self._free)
+            if size != self._archive.getinfo(name).file_size - member.tell():
+                raise ValueError(f"{name!r} does not hold the {shape} values that it declares")
+            # Half floats are widened, and bytes and foreign byte orders are copied.
+            self._reserve(2 * size if dtype == np.float16 else size if dtype.itemsize == 1 or not dtype.isnative else 0)
+            member.seek(0)
+            array = np.lib.format.read_array(member, allow_pickle=False)
+        if is_json:
+            self._reserve(parsed_json_bytes(array.tobytes()))
+        return array.astype(dtype.newbyteorder("="), copy=False)
+
+    def _reserve(self, size: int) -> None:
+        self._needed += size
+        _check_memory(self._needed, self._free)

@@ -6,6 +6,14 @@ from pathlib import Path
 import psutil
 
 _OWN_GROUP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+# The most that Python's parser and pandas make of a JSON value, and of an object, which may become a column.
+_VALUE_BYTES, _OBJECT_BYTES = 200, 5000
+
+
+def parsed_json_bytes(content: bytes) -> int:
+    """Bound the memory that a JSON text takes once it is parsed, which can be a hundred times its length."""
+    values = sum(content.count(mark) for mark in (b",", b"[", b":"))
+    return 8 * len(content) + _VALUE_BYTES * values + _OBJECT_BYTES * content.count(b"{")
 
 
 def available_memory() -> int:

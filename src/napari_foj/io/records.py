@@ -10,6 +10,9 @@ import pandas as pd
 
 from .columns import frame_from, frame_to
 
+# Given a member's name, and whether it holds JSON text that is about to be parsed.
+ReadArray = Callable[[str, bool], np.ndarray]
+
 
 class UnknownField(ValueError):
     """A record has a field that its dataclass lacks."""
@@ -31,7 +34,7 @@ def to_record(value: Any, arrays: dict[str, np.ndarray], name: str = "") -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def from_record(kind: Any, record: Any, read_array: Callable[[str], np.ndarray], name: str = "") -> Any:
+def from_record(kind: Any, record: Any, read_array: ReadArray, name: str = "") -> Any:
     """Rebuild a value of the annotated type `kind`, and raise `ValueError` where the record does not fit it."""
     if get_origin(kind) is UnionType:
         if record is None and NoneType in get_args(kind):
@@ -44,17 +47,17 @@ def from_record(kind: Any, record: Any, read_array: Callable[[str], np.ndarray],
         if len(kinds) == len(record):
             return tuple(from_record(*pair, read_array, name) for pair in zip(kinds, record, strict=True))
     if kind is np.ndarray and isinstance(record, str):
-        return read_array(record)
+        return read_array(record, False)
     if kind is bytes and isinstance(record, str):
-        return read_array(record).tobytes()
+        return read_array(record, False).tobytes()
     if kind is pd.DataFrame and isinstance(record, str):
-        return frame_from(read_array(record))
+        return frame_from(read_array(record, True))
     if type(record) is kind or (kind is float and type(record) is int):
         return kind(record)
     raise ValueError(f"{name or 'the result'} cannot be {repr(record)[:40]}")
 
 
-def _dataclass_from(kind: Any, record: dict[str, Any], read_array: Callable[[str], np.ndarray], name: str) -> Any:
+def _dataclass_from(kind: Any, record: dict[str, Any], read_array: ReadArray, name: str) -> Any:
     hints = get_type_hints(kind)
     if unknown := sorted(record.keys() - hints.keys()):
         raise UnknownField(_join(name, unknown[0]))

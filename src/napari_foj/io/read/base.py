@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,8 @@ Sizes = dict[str, tuple[float, str]]  # by an axis's letter, its step and the st
 
 # Programs write these many dots per inch, or fewer, whatever the picture shows. Beyond it they mean a scan.
 _PRINT_RESOLUTION = 600.5
+# As shares of the interval: frames this close to an even pace are even, and a pace this close to the stated one is it.
+_EVEN_PACE, _STATED_PACE = 1e-3, 0.02
 
 
 class UnreadableError(ValueError):
@@ -44,6 +46,11 @@ class ImageFile:
     notes: tuple[str, ...] = ()  # what the user should know about how it was read
     companions: tuple[Path, ...] = ()  # other files that hold planes of this image
     consulted: tuple[Path, ...] = ()  # files that describe it, and files of its set that are not there
+    fields: tuple[int, ...] = (0,)  # the file's series that are fields of view, and not previews or other datasets
+    series_name: str = ""
+    spare_sizes: Sizes = field(default_factory=dict)  # steps that the file gives for axes that it does not name so
+    assumed: str = ""  # the axes whose steps are a program's default, which the file does not state
+    times: tuple[float, ...] = ()  # the second at which each frame, or each plane of a lone stack, was taken
 
     @property
     def data(self) -> Any:
@@ -63,14 +70,22 @@ class ImageFile:
         steps = zip(self.plane_axes, self.source.scale, self.source.units, strict=False)
         return {axis: (step, unit) for axis, step, unit in steps if (step, unit) != (1, "pixel")}
 
+    @property
+    def all_sizes(self) -> Sizes:
+        return self.spare_sizes | self.sizes
+
     def noting(self, *notes: str) -> "ImageFile":
         return replace(self, notes=self.notes + notes)
 
     def sized(self, sizes: Sizes) -> "ImageFile":
-        """With these steps in place of its own."""
-        steps = [sizes.get(axis, (1.0, "pixel")) for axis in self.plane_axes] if sizes else []
+        """Return the image with these steps in place of its own. Another interval replaces recorded times too."""
+        spare = {axis: size for axis, size in sizes.items() if axis not in self.plane_axes}
+        steps = [sizes.get(axis, (1.0, "pixel")) for axis in self.plane_axes] if len(sizes) > len(spare) else []
         scale, units = tuple(float(step) for step, _ in steps), tuple(unit for _, unit in steps)
-        return replace(self, source=replace(self.source, scale=scale, units=units))
+        times = self.source.frame_times if sizes.get("T") == self.sizes.get("T") else ()
+        return replace(
+            self, source=replace(self.source, scale=scale, units=units, frame_times=times), spare_sizes=spare
+        )
 
 
 def image_file(
@@ -113,12 +128,39 @@ def image_file(
         channel_names=tuple(map(str, channel_names)) if named else (),
     )
     turned = tuple(int(shape[axis]) for axis in order)
-    return ImageFile(cache(lambda: transposed(load(), order)), turned, axes, source, **facts).sized(sizes)
+    file = ImageFile(cache(lambda: transposed(load(), order)), turned, axes, source, **facts)
+    return _with_recorded_times(file.sized(sizes))
+
+
+def _with_recorded_times(file: ImageFile) -> ImageFile:
+    """Take the interval from the times at which frames were taken, since the stated one is only what was asked for."""
+    count = file.shape[file.axes.index("T")] if "T" in file.axes else 0
+    seconds = np.array(file.times[:count], float)
+    known = np.flatnonzero(np.isfinite(seconds))
+    if len(known) < 2 or not np.ptp(seconds[known]):  # converters write 0 for every time that they do not know
+        return file
+    if (known[0], known[-1]) != (0, count - 1) or (np.diff(seconds[known]) <= 0).any():
+        return file.noting("The times recorded for its frames are incomplete or out of order, and are not used.")
+    stated, unit = file.sizes.get("T", (0.0, "s"))
+    if unit_symbol(unit) not in SECONDS:
+        stated, unit = 0.0, "s"
+    times = (np.interp(range(count), known, seconds[known]) - seconds[0]) / SECONDS[unit_symbol(unit)]
+    interval = float(f"{times[-1] / (count - 1):.6g}")
+    file = file.sized(file.all_sizes | {"T": (interval, unit)})
+    if stated and abs(interval / stated - 1) > _STATED_PACE:
+        file = file.noting(
+            f"Its frames were taken {interval:.4g} {unit} apart on average, not the {stated:.4g} {unit} that it "
+            "states. The recorded times are used."
+        )
+    if np.abs(times - interval * np.arange(count)).max() <= _EVEN_PACE * interval:
+        return file
+    return replace(file, source=replace(file.source, frame_times=tuple(float(f"{time:.9g}") for time in times)))
 
 
 def relabelled(file: ImageFile, axes: str, *, alpha: bool) -> ImageFile:
     """The same pixels with other letters for their axes. Steps and origins stay with their letters."""
-    new = image_file(file.load, file.shape, axes, file.sizes)
+    same_frames = axes.find("T") == file.axes.find("T") or sum(letter in "TZQ" for letter in file.axes) == 1
+    new = image_file(file.load, file.shape, axes, file.all_sizes, times=file.times if same_frames else ())
     starts = dict(zip(file.plane_axes, file.source.translate, strict=False))
     same_channels = new.channel_axis == file.channel_axis
     source = replace(
@@ -127,7 +169,9 @@ def relabelled(file: ImageFile, axes: str, *, alpha: bool) -> ImageFile:
         translate=tuple(starts.get(axis, 0.0) for axis in new.plane_axes) if starts else (),
         channel_names=file.source.channel_names if same_channels else (),
     )
-    return replace(file, load=new.load, shape=new.shape, axes=new.axes, source=source, guessed=False, alpha=alpha)
+    layout = {name: getattr(new, name) for name in ("load", "shape", "axes", "spare_sizes", "times")}
+    notes = tuple(dict.fromkeys(file.notes + new.notes))
+    return replace(file, source=source, guessed=False, alpha=alpha, notes=notes, **layout)
 
 
 def choose_series(count: int, series: int | None) -> tuple[int, tuple[str, ...]]:
@@ -139,6 +183,10 @@ def choose_series(count: int, series: int | None) -> tuple[int, tuple[str, ...]]
     if series is None and count > 1:
         return 0, (f"The file holds {count} images. This is the first; --series chooses another.",)
     return series or 0, ()
+
+
+def every_series(count: int) -> tuple[int, ...]:
+    return tuple(range(count))
 
 
 def size_from_dpi(rows: float, columns: float) -> Sizes:

@@ -16,10 +16,10 @@ import czifile
 import imagecodecs
 import numpy as np
 
-from .base import ImageFile, UnsupportedError, choose_series, from_metres, image_file, positive
+from .base import ImageFile, UnsupportedError, choose_series, every_series, from_metres, image_file, positive
 from .lazy import Box, LazyArray, box_shape
 
-_ZSTD, _ZSTD_WITH_HEADER = 5, 6
+_JPEG, _LZW, _ZSTD, _ZSTD_WITH_HEADER = 1, 2, 5, 6
 _LOW_BYTES_FIRST = b"\x03\x01\x01"  # the header of a block that has all its low bytes before its high ones
 _EXPORT = "Export it from ZEN as an OME-TIFF."
 
@@ -52,6 +52,7 @@ def read_czi(path: Path, series: int | None, resources: ExitStack) -> ImageFile:
     bounds = np.array([[(span.start, span.stop) for span in row] for row in spans])
     first = bounds[..., 0].min(axis=0)
     kept = bounds[..., 1].max(axis=0) - first > 1
+    times = _time_stamps(czi)[first[axes.index("T")] :] if "T" in axes else ()
     axes = [axis for axis, keep in zip(axes, kept, strict=True) if keep]
     data, gaps = _joined(full, axes, (bounds - first[:, None])[:, kept])
     notes += ("Parts of it were never recorded, and count as missing.",) * gaps
@@ -63,7 +64,17 @@ def read_czi(path: Path, series: int | None, resources: ExitStack) -> ImageFile:
     names = [channel.get("Name", "") for channel in root.iterfind(f"{dimensions}/Channels/Channel")]
     sizes = from_metres(**steps) | {"T": (interval, "s")}
     alpha = "S" in axes and data.shape[-1] == 4
-    return image_file(lambda: data, data.shape, axes, sizes, names, alpha=alpha, notes=notes)
+    scene_names = {scene.get("Index"): scene.get("Name", "") for scene in root.iterfind(f"{dimensions}/S/Scenes/Scene")}
+    facts = {"fields": every_series(len(scenes)), "series_name": scene_names.get(str(scenes[number]), "")}
+    return image_file(lambda: data, data.shape, axes, sizes, names, alpha=alpha, notes=notes, times=times, **facts)
+
+
+def _time_stamps(czi: Any) -> tuple[float, ...]:
+    """Return the second at which each frame was taken, where the file has that attachment."""
+    if not czi.header.attachment_directory_position:
+        return ()
+    stamps = (part.data() for part in czi.attachments() if part.attachment_entry.name == "TimeStamps")
+    return tuple(map(float, next(stamps, ())))
 
 
 def _block(czi: Any, entry: Any) -> _Block:
@@ -81,13 +92,16 @@ def _block(czi: Any, entry: Any) -> _Block:
 
 
 def _decode_2019(entry: Any) -> np.ndarray:
-    """czifile 2019 is older than Zstandard in CZI, which is how ZEN compresses today."""
+    """Decode what czifile 2019 cannot: it is older than Zstandard in CZI, swaps JPEG's colours, and fails on LZW."""
     segment = entry.data_segment()
-    if entry.compression not in (_ZSTD, _ZSTD_WITH_HEADER):
+    if entry.compression not in (_JPEG, _LZW, _ZSTD, _ZSTD_WITH_HEADER):
         return segment.data()
     packed, dtype = segment.data(raw=True), np.dtype(entry.dtype).base
+    if entry.compression == _JPEG:
+        return imagecodecs.jpeg8_decode(packed).reshape(entry.stored_shape)
     header = packed[: packed[0]] if entry.compression == _ZSTD_WITH_HEADER else b""
-    values = np.frombuffer(imagecodecs.zstd_decode(packed[len(header) :]), np.uint8)
+    decode = imagecodecs.lzw_decode if entry.compression == _LZW else imagecodecs.zstd_decode
+    values = np.frombuffer(decode(packed[len(header) :]), np.uint8)
     if header == _LOW_BYTES_FIRST and dtype.itemsize == 2:
         values = values.reshape(2, -1).T.ravel()
     pixels = values.view(dtype).reshape(entry.stored_shape)

@@ -9,6 +9,7 @@ from ...model.axes import METRES, unit_symbols
 from ...model.parameters import LIMITS
 from ...model.planes import axis_to_link
 from ...model.source import Source
+from .base import Sizes
 from .opening import open_undecoded
 
 
@@ -24,6 +25,7 @@ class Description:
     white: int | None  # in a file that stores white as 0, what a value is subtracted from to give brightness
     data_bar: range  # the rows that hold an instrument's lettering; empty if there are none, or the file does not say
     notes: tuple[str, ...]
+    sizes: Sizes  # every step that the file gives, also for time or depth where it names no such axis
 
     @property
     def white_is_zero(self) -> bool:
@@ -40,7 +42,15 @@ def describe_file(path: str | os.PathLike[str], series: int | None = None) -> De
         height = file.shape[file.axes.index("Y")]
         bar = range(height - file.data_bar, height)
         return Description(
-            file.shape, file.axes, file.source, file.channel_axis, file.alpha, file.white, bar, file.notes
+            file.shape,
+            file.axes,
+            file.source,
+            file.channel_axis,
+            file.alpha,
+            file.white,
+            bar,
+            file.notes,
+            file.all_sizes,
         )
 
 

@@ -9,6 +9,7 @@ import h5py
 import numpy as np
 
 from .base import ImageFile, UnsupportedError, choose_series, image_file, positive
+from .lazy import LazyArray
 
 _NAMED_IN_NOTE = 8
 
@@ -32,7 +33,8 @@ def read_hdf5(path: Path, series: int | None, resources: ExitStack) -> ImageFile
     steps = [positive(step) for step in np.ravel(dataset.attrs.get("element_size_um", ()))]
     sizes = {axis: (step, "µm") for axis, step in zip("XYZ", steps[::-1], strict=False)}
     axes = _axes(dataset) or ("ZYX" if dataset.ndim == len(steps) == 3 else None)
-    return image_file(lambda: dataset, dataset.shape, axes, sizes, notes=notes)
+    data = LazyArray(dataset.shape, dataset.dtype, dataset.__getitem__)
+    return image_file(lambda: data, data.shape, axes, sizes, notes=notes)
 
 
 def _axes(dataset: h5py.Dataset) -> list[str] | None:

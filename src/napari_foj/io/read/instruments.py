@@ -36,7 +36,9 @@ def with_instrument(file: ImageFile, path: Path, tiff: tifffile.TiffFile | None 
         scan, file = described, replace(file, consulted=(*file.consulted, sidecar))
     if scan is None:
         return file
-    file = file.sized(scan.sizes).noting(*scan.notes)
+    file = file.sized({axis: size for axis, size in file.all_sizes.items() if axis == "T"} | scan.sizes).noting(
+        *scan.notes
+    )
     if not scan.sizes:
         file = file.noting(f"Its {scan.maker} metadata gives no pixel size in a unit of length.")
     height, width = (file.shape[file.axes.index(axis)] for axis in "YX")

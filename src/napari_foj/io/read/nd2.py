@@ -9,7 +9,7 @@ from typing import Any
 import nd2
 import numpy as np
 
-from .base import ImageFile, Sizes, choose_series
+from .base import ImageFile, Sizes, choose_series, every_series
 from .planes import ABSENT, by_position, from_planes
 
 
@@ -30,26 +30,26 @@ def read_nd2(path: Path, series: int | None, resources: ExitStack) -> ImageFile:
     resources.callback(read.cache_clear)  # a frame is a view of the file
     channels = getattr(file.metadata, "channels", None) or ()
     names = [channel.channel.name for channel in channels]
-    sizes = _interval(file, grids[number], axes)
+    sizes: Sizes = {}
+    facts = {"fields": every_series(len(grids)), "times": _times(file, grids[number], axes)}
     if channels:
         steps = zip("XYZ", channels[0].volume.axesCalibration, channels[0].volume.axesCalibrated, strict=True)
         sizes |= {axis: (step, "µm") for axis, step, calibrated in steps if calibrated}
     plane, axes = tuple(frame.values()), axes + "".join(frame)
-    return from_planes(read, grids[number], plane, file.dtype, axes, sizes, names, notes=notes)
+    return from_planes(read, grids[number], plane, file.dtype, axes, sizes, names, notes=notes, **facts)
 
 
-def _interval(file: nd2.ND2File, numbers: np.ndarray, axes: str) -> Sizes:
-    """The mean time between frames as they were taken, unless the experiment has phases, each at its own pace."""
-    phased = any(loop.type == "NETimeLoop" and len(loop.parameters.periods) > 1 for loop in file.experiment)
-    if "T" not in axes or phased or file.is_legacy:
-        return {}
-    frames = numbers[tuple(slice(None) if axis == "T" else 0 for axis in axes)]
-    frames = frames[frames != ABSENT]
-    if len(frames) < 2:
-        return {}
+def _times(file: nd2.ND2File, numbers: np.ndarray, axes: str) -> tuple[float, ...]:
+    """Return the second at which each frame was taken, or NaN for one that was not."""
+    if "T" not in axes or file.is_legacy:
+        return ()
+
+    def seconds(frame: int) -> float:
+        metadata: Any = file.frame_metadata(frame)
+        return metadata.channels[0].time.relativeTimeMs / 1000
+
+    frames = numbers[tuple(slice(None) if axis == "T" else 0 for axis in axes)].tolist()
     try:
-        ends: list[Any] = [file.frame_metadata(int(frame)) for frame in frames[[0, -1]]]
+        return tuple(math.nan if frame == ABSENT else seconds(frame) for frame in frames)
     except IndexError:  # it holds no times
-        return {}
-    first, last = (end.channels[0].time.relativeTimeMs / 1000 for end in ends)
-    return {"T": (float(f"{(last - first) / (len(frames) - 1):.6g}"), "s")}
+        return ()

@@ -1,11 +1,14 @@
 """The OME-XML of a TIFF file, which may lie in another file and may spread an image over several."""
 
+import math
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from xml.etree import ElementTree
 
 import tifffile
 
+from ...model.axes import SECONDS, unit_symbol
 from .base import Sizes, positive
 
 
@@ -13,7 +16,9 @@ from .base import Sizes, positive
 class OmeImage:
     sizes: Sizes
     channel_names: tuple[str, ...]
-    other_files: tuple[Path, ...]
+    other_files: tuple[Path, ...] = ()
+    times: tuple[float, ...] = ()  # as `ImageFile.times`
+    name: str = ""
 
 
 @dataclass(frozen=True)
@@ -50,14 +55,14 @@ def read_ome(tiff: tifffile.TiffFile, path: Path) -> Ome:
         for reference in planes.findall("{*}UUID"):
             if alone or reference.text == own_id or reference.get("FileName", path.name) == path.name:
                 planes.remove(reference)
-    described = [_image(pixels, path.parent) for pixels in root.iterfind("{*}Image/{*}Pixels")]
+    described = ome_images(root, path.parent)
     for image in root.findall("{*}Image"):  # each file of a set describes all the set's images
         if all(planes.find("{*}UUID") is not None for planes in image.iterfind(".//{*}TiffData")):
             root.remove(image)
-    images = tuple(_image(pixels, path.parent) for pixels in root.iterfind("{*}Image/{*}Pixels"))
+    images = ome_images(root, path.parent)
     if not images:
         note = "Its OME-XML does not say which planes are in this file, so their axes are not known."
-        return Ome(None, tuple(OmeImage(image.sizes, (), ()) for image in described[:1]), tuple(consulted), (note,))
+        return Ome(None, tuple(OmeImage(image.sizes, ()) for image in described[:1]), tuple(consulted), (note,))
     return Ome(ElementTree.tostring(root, "unicode"), images, tuple(consulted))
 
 
@@ -69,12 +74,34 @@ def _read_companion(path: Path) -> ElementTree.Element:
         return ElementTree.fromstring(tiff.ome_metadata or "")
 
 
-def _image(pixels: ElementTree.Element, folder: Path) -> OmeImage:
+def ome_images(root: ElementTree.Element, folder: Path) -> tuple[OmeImage, ...]:
+    """Read what an OME-XML document says of each of its images."""
+    images = root.iterfind("{*}Image")
+    return tuple(
+        _image(pixels, folder, image.get("Name", "")) for image in images for pixels in image.iterfind("{*}Pixels")
+    )
+
+
+def _image(pixels: ElementTree.Element, folder: Path, name: str) -> OmeImage:
     keys = {axis: (f"PhysicalSize{axis}", "µm") for axis in "ZYX"} | {"T": ("TimeIncrement", "s")}
     sizes = {axis: (positive(pixels.get(key)), pixels.get(key + "Unit", unit)) for axis, (key, unit) in keys.items()}
-    files = {reference.attrib["FileName"] for reference in pixels.iterfind("{*}TiffData/{*}UUID")}
+    files = {reference.attrib["FileName"] for reference in pixels.iterfind("{*}TiffData/{*}UUID[@FileName]")}
     return OmeImage(
         {axis: size for axis, size in sizes.items() if size[0]},
         tuple(channel.get("Name", "") for channel in pixels.findall("{*}Channel")),
-        tuple(folder / name for name in sorted(files)),
+        tuple(folder / file for file in sorted(files)),
+        _times(pixels),
+        name,
     )
+
+
+def _times(pixels: ElementTree.Element) -> tuple[float, ...]:
+    """Return the second at which each frame was begun, or each section if there is only one frame. NaN is unknown."""
+    index = "TheT" if positive(pixels.get("SizeT")) > 1 else "TheZ"
+    planes, begun = pixels.findall("{*}Plane"), dict[int, float]()
+    for plane in planes:
+        with suppress(KeyError, ValueError):
+            at = int(plane.attrib[index])
+            seconds = float(plane.attrib["DeltaT"]) * SECONDS[unit_symbol(plane.get("DeltaTUnit", "s"))]
+            begun[at] = min(seconds, begun.get(at, math.inf))
+    return tuple(begun.get(at, math.nan) for at in range(min(max(begun, default=-1) + 1, 2 * len(planes))))

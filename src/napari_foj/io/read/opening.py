@@ -1,5 +1,6 @@
 """Image files of any format, with their axes and pixel size."""
 
+import math
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -44,6 +45,13 @@ def open_undecoded(path: str | os.PathLike[str], series: int | None = None) -> I
         with _diagnosing():
             file = _checking_alpha(_read(path, series, resources))
         yield replace(file, source=replace(file.source, name=stem(path)))
+
+
+def survey(path: Path) -> tuple[tuple[int, ...], int]:
+    """Return the series of a file that are fields of view, and how many values the first holds."""
+    with ExitStack() as resources, _diagnosing():
+        file = _read(path, None, resources)
+    return file.fields, math.prod(file.shape)
 
 
 def stem(path: Path) -> str:
@@ -129,7 +137,7 @@ def _as_seen(file: ImageFile) -> ImageFile:
     """With colours in place of their numbers, and with higher values brighter."""
     if (palette := file.palette) is not None:
         colours = mapped(file.data, lambda numbers: palette.take(numbers, axis=0))
-        coloured = image_file(lambda: colours, colours.shape, file.axes + "S", file.sizes)
+        coloured = image_file(lambda: colours, colours.shape, file.axes + "S", file.all_sizes, times=file.times)
         source = replace(coloured.source, name=file.source.name)
         return replace(file, load=coloured.load, shape=coloured.shape, axes=coloured.axes, source=source, palette=None)
     if (white := file.white) is None:

@@ -38,6 +38,8 @@ def from_planes(
     spans = [slice(at.min(), at.max() + 1) for at in there[: numbers.ndim]]
     if "C" in axes[: numbers.ndim]:
         channel_names = channel_names[spans[axes.index("C")]]
+    if "T" in axes[: numbers.ndim] and "times" in facts:
+        facts["times"] = facts["times"][spans[axes.index("T")]]
     numbers = np.asarray(numbers[tuple(spans)])
     lengths = (*numbers.shape, *plane)
     axes = "".join(axis for at, axis in enumerate(axes) if lengths[at] > 1 or at >= numbers.ndim)

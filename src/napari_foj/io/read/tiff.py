@@ -1,7 +1,8 @@
 """TIFF files: plain, OME, ImageJ, Micro-Manager and LSM."""
 
 import math
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -15,10 +16,12 @@ from .instruments import with_instrument
 from .lazy import is_small
 from .ome import OmeImage, read_ome
 from .planes import ABSENT, by_position, from_planes
-from .tiff_tags import colour_facts, tag_axes, tag_channel_names, tag_sizes
+from .tiff_tags import colour_facts, imagej_default_depth, tag_axes, tag_channel_names, tag_sizes
 
 # The kinds of series in which tifffile lists every page, with the letters of their stage positions.
 _LISTED = {"ome": "", "mmstack": "R", "ndtiff": "R", "lsm": "MP"}
+# A page with no more than this share of the first one's pixels is a preview of it.
+_THUMBNAIL = 0.25
 
 
 @dataclass(frozen=True)
@@ -46,8 +49,10 @@ def read_tiff(path: Path, number: int | None, resources: ExitStack) -> ImageFile
     if ome.images:
         said = ome.images[min(number, len(ome.images) - 1)]
     else:
-        said = OmeImage(tag_sizes(described, page), tag_channel_names(described), ())
+        said = OmeImage(tag_sizes(described, page), tag_channel_names(described))
     facts = colour_facts(described, page, series.axes)
+    facts |= {"fields": _fields(images), "series_name": said.name if len(images) > 1 else ""}
+    facts["times"] = said.times or _tag_times(described, image)
     if image.numbers is None:
         axes, guessed = tag_axes(described, series)
         facts |= {"guessed": True} if guessed else {}
@@ -58,6 +63,9 @@ def read_tiff(path: Path, number: int | None, resources: ExitStack) -> ImageFile
         file = from_planes(
             read, image.numbers, plane, series.dtype, image.axes, said.sizes, said.channel_names, **facts
         )
+
+    if described.is_imagej and not ome.images and "Z" in file.axes and (depth := imagej_default_depth(described)):
+        file = replace(file.sized(file.all_sizes | depth), assumed="Z")
 
     others = sorted({*said.other_files, *_other_files(image, tiff, path)})
     if absent := [other for other in others if not other.exists()]:
@@ -83,6 +91,41 @@ def _images(series: tifffile.TiffPageSeries, tiff: tifffile.TiffFile) -> list[_I
     return [_Image(series, axes + series.axes[leading:], grid) for grid in grids if own[grid[grid != ABSENT]].any()]
 
 
+def _fields(images: list[_Image]) -> tuple[int, ...]:
+    """Return the series that are fields of view. A plain TIFF may hold thumbnails that nothing marks as such."""
+    first = images[0].series
+    return tuple(
+        number
+        for number, series in enumerate(image.series for image in images)
+        if series.kind in _LISTED
+        or (series.dtype == first.dtype and series.keyframe.size > _THUMBNAIL * first.keyframe.size)
+    )
+
+
+def _tag_times(tiff: tifffile.TiffFile, image: _Image) -> tuple[float, ...]:
+    """Return the second at which each frame was taken, from the tags of Zeiss or Micro-Manager."""
+    if "T" not in image.axes:
+        return ()
+    series = image.series
+    if lsm := tiff.lsm_metadata:
+        stamps = tuple(map(float, lsm.get("TimeStamps", ())))
+        return stamps if len(stamps) == series.shape[series.axes.index("T")] else ()
+    if series.kind not in ("mmstack", "ndtiff"):
+        return ()
+    numbers = image.numbers
+    if numbers is None:
+        numbers = np.arange(len(series)).reshape(series.shape[: series.axes.index("Y")])
+    frames = np.moveaxis(numbers, image.axes.index("T"), 0)
+    return tuple(_elapsed_seconds(series, int(np.ravel(frame)[0])) for frame in frames)
+
+
+def _elapsed_seconds(series: tifffile.TiffPageSeries, number: int) -> float:
+    if number != ABSENT:
+        with suppress(KeyError, TypeError, ValueError, tifffile.TiffFileError), _opened_page(series, number) as page:
+            return float(page.aspage().tags.valueof("MicroManagerMetadata")["ElapsedTime-ms"]) / 1000
+    return math.nan
+
+
 def _other_files(image: _Image, tiff: tifffile.TiffFile, path: Path) -> set[Path]:
     if not image.series.is_multifile:
         return set()
@@ -92,12 +135,18 @@ def _other_files(image: _Image, tiff: tifffile.TiffFile, path: Path) -> set[Path
 
 
 def _read_page(series: tifffile.TiffPageSeries, number: int) -> np.ndarray:
+    with _opened_page(series, number) as page:
+        return page.asarray()
+
+
+@contextmanager
+def _opened_page(series: tifffile.TiffPageSeries, number: int) -> Iterator[Any]:
     page: Any = series[number]
     with ExitStack() as opened:
         if (file := page.parent.filehandle).closed:  # as tifffile leaves the other files of a set
             file.open()
             opened.callback(file.close)
-        return page.asarray()
+        yield page
 
 
 def _is_appended_stack(tiff: tifffile.TiffFile) -> bool:

@@ -22,8 +22,10 @@ def tag_axes(tiff: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> tuple[
         # Given an array and nothing else, tifffile marks any three or four planes as the colours of one picture.
         return (axes if "S" in axes else None), axes.endswith("SYX")
     if series.kind == "imagej" and not {"hyperstack", "spacing"} & (tiff.imagej_metadata or {}).keys():
-        return axes.replace("Z", "Q"), False  # ImageJ calls the planes of any plain stack slices, a movie's too
-    return axes, False
+        # ImageJ calls the planes of any plain stack slices, a movie's too.
+        timed = "T" not in axes and positive((tiff.imagej_metadata or {}).get("finterval"))
+        return axes.replace("Z", "T" if timed else "Q"), False
+    return (axes if "C" in axes else axes.replace("E", "C")), False  # E is the wavelength of a spectral image
 
 
 def tag_sizes(tiff: tifffile.TiffFile, page: tifffile.TiffPage) -> Sizes:
@@ -66,18 +68,26 @@ def colour_facts(tiff: tifffile.TiffFile, page: tifffile.TiffPage, axes: str) ->
     return facts
 
 
+def imagej_default_depth(tiff: tifffile.TiffFile) -> Sizes:
+    """Return the depth that ImageJ gives the sections of a calibrated stack that states none: 1, in its unit."""
+    metadata = tiff.imagej_metadata or {}
+    unit = _imagej_unit(metadata, "zunit", _imagej_unit(metadata, "unit", "pixel"))
+    return {} if positive(metadata.get("spacing")) or unit == "pixel" else {"Z": (1.0, unit)}
+
+
 def _imagej_sizes(tiff: tifffile.TiffFile, page: tifffile.TiffPage) -> Sizes:
     metadata = tiff.imagej_metadata or {}
-
-    def unit(key: str, default: str) -> str:
-        text = re.sub(r"\\u([0-9A-Fa-f]{4})", lambda match: chr(int(match[1], 16)), str(metadata.get(key, default)))
-        return unit_symbol(text)
-
     sizes = {}
-    if (length := unit("unit", "pixel")) != "pixel":
+    if (length := _imagej_unit(metadata, "unit", "pixel")) != "pixel":
         for axis, key, resolution in zip("XY", ("unit", "yunit"), page.resolution, strict=True):
-            sizes[axis] = 1 / (positive(resolution) or 1), unit(key, length)
-        sizes["Z"] = positive(metadata.get("spacing")) or 1, unit("zunit", length)
+            sizes[axis] = 1 / (positive(resolution) or 1), _imagej_unit(metadata, key, length)
+        sizes["Z"] = positive(metadata.get("spacing")), _imagej_unit(metadata, "zunit", length)
     if interval := positive(metadata.get("finterval")):
-        sizes = (sizes or size_from_dpi(*dots_per_inch(page))) | {"T": (interval, unit("tunit", "s"))}
+        sizes = sizes or size_from_dpi(*dots_per_inch(page))
+        sizes["T"] = interval, _imagej_unit(metadata, "tunit", "s")
     return sizes
+
+
+def _imagej_unit(metadata: dict[str, Any], key: str, default: str) -> str:
+    text = re.sub(r"\\u([0-9A-Fa-f]{4})", lambda match: chr(int(match[1], 16)), str(metadata.get(key, default)))
+    return unit_symbol(text)

@@ -8,7 +8,7 @@ import numpy as np
 import zarr
 
 from ...model.source import Source
-from .base import ImageFile, UnreadableError, choose_series, image_file
+from .base import ImageFile, UnreadableError, choose_series, every_series, image_file
 
 _LETTERS = {"t": "T", "time": "T", "z": "Z"}
 
@@ -22,8 +22,10 @@ def read_zarr(path: Path, name: str, series: int | None) -> ImageFile:
     if not record.get("finished", True):
         raise UnreadableError("It is the unfinished output of an analysis. Run that again to finish it.")
     notes: tuple[str, ...] = ()
+    count = 1
     if "bioformats2raw.layout" in _metadata(node) and "plate" not in _metadata(node):
-        number, notes = choose_series(sum(key.isdigit() for key in node.group_keys()), series)
+        count = sum(key.isdigit() for key in node.group_keys())
+        number, notes = choose_series(count, series)
         node = zarr.open_group(path / str(number), mode="r")
     else:
         choose_series(1, series)
@@ -58,7 +60,7 @@ def read_zarr(path: Path, name: str, series: int | None) -> ImageFile:
     letters = [*(_LETTERS.get(label, "Q") for label in order[:-2]), "Y", "X"]
     if channel is not None:
         letters.insert(channel, "C")
-    return ImageFile(lambda: data, data.shape, "".join(letters), source, notes=notes)
+    return ImageFile(lambda: data, data.shape, "".join(letters), source, notes=notes, fields=every_series(count))
 
 
 def read_store(path: Path, series: int | None, resources: ExitStack) -> ImageFile:

@@ -40,8 +40,9 @@ def write_ome_tiff(
             axes.insert(position, "C")
             if len(source.channel_names) == array.shape[position]:
                 metadata["Channel"] = {"Name": [printable(name) for name in source.channel_names]}
+    times = {} if "Q" in axes else _frame_times(source, ndim, array.shape[: axes.index("Y")], axes)
     array, axes = _fold(array, axes)
-    metadata["Plane"] = _positions(source, ndim, math.prod(array.shape[: axes.index("Y")]))
+    metadata["Plane"] = times | _positions(source, ndim, math.prod(array.shape[: axes.index("Y")]))
     with atomic_file(path, overwrite=overwrite) as temporary:
         tifffile.imwrite(
             temporary,
@@ -73,6 +74,15 @@ def _spacing(source: Source, names: list[str]) -> dict[str, Any]:
             key = f"PhysicalSize{name.upper()}"
             spacing |= {key: step, f"{key}Unit": unit if unit in METRES else "pixel"}
     return spacing
+
+
+def _frame_times(source: Source, ndim: int, planes: tuple[int, ...], axes: list[str]) -> dict[str, list[Any]]:
+    """List when each plane was taken, where frames are not evenly spaced."""
+    if (axis := source.timed_axis()) is None:
+        return {}
+    frames = np.indices(planes)[axes.index("T")].ravel() + source.origin(ndim)[axis]
+    unit = unit_symbols(source, ndim)[axis]
+    return {"DeltaT": np.take(source.frame_times, frames).tolist(), "DeltaTUnit": [unit] * len(frames)}
 
 
 def _positions(source: Source, ndim: int, planes: int) -> dict[str, list[Any]]:
