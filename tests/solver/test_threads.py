@@ -2,10 +2,15 @@
 
 import threading
 import weakref
+from contextlib import contextmanager
 from functools import partial
 
+import numpy as np
 import pytest
+import torch
+from mosaics import mosaic, noisy
 
+import napari_foj as foj
 from napari_foj.solver.threads import run_all
 
 
@@ -33,3 +38,28 @@ def test_a_failure_on_any_thread_is_raised_and_frees_the_callers_state(failing, 
     assert held[1] == "raised"
     assert held[0]() is None
     assert run_all([partial(pow, k, 2) for k in range(50)], 3) == [k * k for k in range(50)]
+
+
+@contextmanager
+def default_dtype(dtype):
+    torch.set_default_dtype(dtype)
+    try:
+        yield
+        assert torch.get_default_dtype() == dtype
+    finally:
+        torch.set_default_dtype(torch.float32)
+
+
+def test_the_defaults_of_torch_change_nothing():
+    image = noisy(mosaic(0, 48, 16).membranes(), 0.1)
+    movie = foj.Parameters(11, quality="draft", structure="bright_lines", guide=True, planes="time")
+
+    def outcome():
+        result = foj.analyze(np.stack([image] * 2), movie)
+        return result.boundaries, result.smoothed, result.regions(), foj.suggest_parameters(image)
+
+    expected = outcome()
+    # The device "meta" stands for a graphics card.
+    with default_dtype(torch.float64), torch.device("meta"), torch.autocast("cpu"):
+        found = outcome()
+    np.testing.assert_equal(found, expected)

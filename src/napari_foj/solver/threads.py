@@ -1,11 +1,11 @@
-"""The solver's own threads, and keeping Torch's out of their way."""
+"""The solver's own threads, and keeping Torch's threads and defaults out of their way."""
 
 import ctypes
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -42,9 +42,48 @@ def _mkl_limiter() -> Callable[[int], int]:
     return lambda count: 0
 
 
+class _Float32Default:
+    """Hold Torch's default dtype at float32 while any thread is inside. Torch has only one for the whole process."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._inside = 0
+        self._users_dtype: torch.dtype | None = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            self._inside += 1
+            if torch.get_default_dtype() != torch.float32:
+                self._users_dtype = torch.get_default_dtype()
+                torch.set_default_dtype(torch.float32)
+
+    def __exit__(self, *failure: object) -> None:
+        with self._lock:
+            self._inside -= 1
+            if not self._inside and self._users_dtype is not None:
+                torch.set_default_dtype(self._users_dtype)
+                self._users_dtype = None
+
+
+_float32_default = _Float32Default()
+
+
+@contextmanager
+def standard_torch() -> Iterator[None]:
+    """Make tensors float32 and on the CPU, without autocast, whatever defaults the user or another plugin has set."""
+    with ExitStack() as stack:
+        stack.enter_context(_float32_default)
+        if torch.empty(0).device.type != "cpu":  # a device context slows every operation, so only then
+            stack.enter_context(torch.device("cpu"))
+        for device in "cpu", "cuda", "mps":
+            if torch.is_autocast_enabled(device):
+                stack.enter_context(torch.autocast(device, enabled=False))
+        yield
+
+
 @contextmanager
 def serial_torch() -> Iterator[None]:
-    """Keep Torch to the calling thread, leaving other threads' settings alone.
+    """Keep Torch to the calling thread and to its standard defaults. Run all work on tensors inside this.
 
     Between the solver's small operations OpenMP's threads spin on the cores that ours need, and where another program
     holds a core each operation waits for it.
@@ -52,7 +91,7 @@ def serial_torch() -> Iterator[None]:
     torch.get_num_threads()  # a thread's first call of Torch sets its count, which must not come after ours
     before = _mkl_limiter()(1)
     try:
-        with _openmp().limit(limits=1):
+        with _openmp().limit(limits=1), standard_torch():
             yield
     finally:
         _mkl_limiter()(before)
