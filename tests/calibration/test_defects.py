@@ -109,3 +109,11 @@ def test_a_crop_finds_what_the_whole_does_beyond_the_reach():
 @pytest.mark.parametrize("image", [np.ones((1, 1)), np.ones((2, 40)), np.full((30, 30), np.nan), np.zeros((40, 40))])
 def test_degenerate_planes_have_no_defects(image):
     assert not found(image).any()
+
+
+@pytest.mark.parametrize("rate", [0.001, 0.01])
+@pytest.mark.parametrize(("gain", "offset"), [(1, 0), (0.37, 100)])
+def test_the_photons_of_a_dim_channel_stay_and_its_hot_pixel_goes(rate, gain, offset):
+    counts = np.random.default_rng(5).poisson(rate, (200, 200))
+    counts[40, 50] = 300
+    assert np.argwhere(found(counts * gain + offset)).tolist() == [[40, 50]]

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pkgutil import resolve_name
 
 import numpy as np
@@ -10,6 +11,7 @@ from napari_foj.jobs import job, sampling, seams
 from napari_foj.jobs.stack import Stack
 from napari_foj.jobs.tiles import lay_tiles
 from napari_foj.model.execution import Cancelled, Execution
+from napari_foj.model.planes import recorded_channels
 from napari_foj.model.vertices import Vertices
 
 PARAMETERS = foj.Parameters(patch_size=11)
@@ -177,3 +179,24 @@ def test_a_vertex_on_a_seam_is_neither_doubled_nor_lost(left, right, expected):
     tiles = lay_tiles((40, 100), [], [range(40)], [range(50), range(50, 100)], PARAMETERS)
     merged = seams.merge_plane([(tiles[0], at(left)), (tiles[1], at(right))], (40, 100))
     assert sorted(merged.positions[:, 1]) == expected
+
+
+@pytest.mark.parametrize("whole_plane", [False, True])
+def test_the_input_as_recorded_keeps_its_defects_in_every_tile_and_window(whole_plane, monkeypatch):
+    monkeypatch.setattr(job, "tile_side", lambda *_: 24)
+    image = PLANES[0, :2].astype(np.float32)
+    image[:, [10, 30, 31], [12, 5, 40]], image[1, :, 20] = 900, 0
+    image, plane = (image[1], None) if whole_plane else (image, (1,))
+    result = finish(image, plane=plane, window=np.s_[8:, 10:])
+    assert np.isnan(result.image).sum() == 42
+    np.testing.assert_array_equal(recorded_channels(result, (0,) * (not whole_plane))[0], image[plane or ...][8:, 10:])
+
+
+def test_one_outlined_channel_gives_what_it_gives_alone_and_a_missing_one_is_refused():
+    volume = np.stack([PLANES[0, 0, :24, :24]] * 5) + np.random.default_rng(0).normal(0, 0.2, (5, 24, 24))
+    parameters = foj.Parameters(9, quality="draft", planes="depth")
+    both = np.stack([np.roll(volume, 7, axis=2) + volume, volume])
+    chosen = foj.analyze(both, replace(parameters, channels=(1,)), channel_axis=0)
+    np.testing.assert_allclose(chosen.boundaries, foj.analyze(volume, parameters).boundaries, atol=1e-3)
+    with pytest.raises(ValueError, match="has 2 channels"):
+        foj.analyze_steps(both, replace(parameters, channels=(2,)), channel_axis=0)

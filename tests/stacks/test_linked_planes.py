@@ -71,3 +71,9 @@ def test_a_store_gets_the_same_maps(parameters, tmp_path):
     expected = foj.analyze(image, parameters)
     for name in ("boundaries", "smoothed"):
         np.testing.assert_allclose(zarr.open_array(store / name / "0")[...], getattr(expected, name), atol=1e-5)
+
+
+def test_sections_further_apart_than_they_are_wide_are_solved_as_planes():
+    volume = noisy(np.stack([CELLS.steps[:24, :24]] * 5), 0.1)
+    far = foj.analyze(volume, replace(DEPTH, plane_spacing=50))
+    np.testing.assert_array_equal(far.boundaries, foj.analyze(volume, replace(DEPTH, planes="apart")).boundaries)

@@ -20,7 +20,8 @@ REACH = _RUN + 2
 _SHOULDER = 0.1
 # Spikes on more than one pixel in fifty are noise, such as sparse photons, and a defect is several times higher.
 _NOISE_QUANTILE, _NOISE_MULTIPLE = 0.98, 5.0
-# It also stands out by this share of the whole image's contrast, and this many times its neighbours' own range.
+_DARK_SHARE = 0.9  # of a channel that counts fewer photons still, and whose spikes are then mostly of one height
+# A defect also stands out by this share of the whole image's contrast, and this many times its neighbours' own range.
 _CONTRAST_SHARE, _LOCAL_MULTIPLE = 0.5, 2.0
 
 _ROWS, _COLUMNS = np.mgrid[-2:3, -2:3].reshape(2, -1)
@@ -64,8 +65,18 @@ def _spike_threshold(planes: Sequence[np.ndarray]) -> float:
     if not residuals:
         return np.inf
     values = np.concatenate([smooth[np.isfinite(smooth)] for smooth in without_glare(smoothed)])
-    noise = np.quantile(np.concatenate(residuals), _NOISE_QUANTILE, method="lower")
+    spikes = np.concatenate(residuals)
+    noise = np.quantile(spikes, _NOISE_QUANTILE, method="lower") or _photon_height(values, spikes)
     return float(max(_CONTRAST_SHARE * np.ptp(values), _NOISE_MULTIPLE * noise))
+
+
+def _photon_height(smoothed: np.ndarray, residuals: np.ndarray) -> float:
+    """Return the value of one count in a channel that is dark but for sparse photons, and 0 in any other."""
+    spikes = residuals[residuals > 0]
+    if not len(spikes) or np.mean(smoothed == smoothed.min()) < _DARK_SHARE:
+        return 0.0
+    singles = np.count_nonzero(np.isclose(spikes, spikes.min(), rtol=1e-3, atol=0))
+    return float(spikes.min()) if singles > max(len(spikes) / 2, 1) else 0.0
 
 
 def _median_of_three(plane: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..model.calibration import Calibration
-from .banding import measure_banding
+from .banding import measure_banding, measure_wide_banding
 from .blur import measure_blur
 from .channels import find_originals, measure_sharing
 from .intensity import robust_range
@@ -15,7 +15,7 @@ from .noise import measure_coarseness, measure_noise, measure_repeats
 
 _FINE_STEP = 0.008  # of the range
 _BLANK = dict.fromkeys(("low", "span", "noise", "gain", "dark", "blur", "row_banding", "column_banding"), 0.0)
-_BLANK |= {"coarseness": 1.0, "grain": 1.0}
+_BLANK |= {"coarseness": 1.0, "grain": 1.0, "wide_row_banding": 0.0, "wide_column_banding": 0.0}
 
 
 def calibrate(samples: Sequence[np.ndarray], check: Callable[[], None] = lambda: None) -> Calibration:
@@ -30,9 +30,8 @@ def calibrate(samples: Sequence[np.ndarray], check: Callable[[], None] = lambda:
     found = Calibration(**columns, originals=originals)
     if (sharing := measure_sharing(samples, live)) == 1:
         return found
-    return replace(
-        found, **{name: tuple(sharing * ratio for ratio in columns[name]) for name in ("coarseness", "grain")}
-    )
+    scaled: dict[str, Any] = {name: tuple(sharing * each for each in columns[name]) for name in ("coarseness", "grain")}
+    return replace(found, **scaled, sharing=(sharing,) * len(originals))
 
 
 def _calibrate_channel(blocks: list[np.ndarray]) -> dict[str, float]:
@@ -63,4 +62,6 @@ def _calibrate_channel(blocks: list[np.ndarray]) -> dict[str, float]:
         "blur": measure_blur(blocks, noise * coarseness),
         "row_banding": measure_banding(blocks) * span,
         "column_banding": measure_banding([block.T for block in blocks]) * span,
+        "wide_row_banding": measure_wide_banding(blocks) * span,
+        "wide_column_banding": measure_wide_banding([block.T for block in blocks]) * span,
     }

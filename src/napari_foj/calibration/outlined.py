@@ -6,17 +6,27 @@ from ..model.calibration import Calibration
 from ..model.parameters import Parameters
 
 
+def check_channels(parameters: Parameters, count: int) -> None:
+    """Raise if the parameters name a channel that an image of `count` channels lacks."""
+    if max(parameters.channels, default=0) >= count:
+        raise ValueError(
+            f"channels is {parameters.channels}, but the image has {count} channel{'s' * (count > 1)}, numbered from "
+            "0. Choose among those, give () for all, or check channel_axis."
+        )
+
+
 def outlined(calibration: Calibration, parameters: Parameters) -> Calibration:
     """Make the channels that are not to be outlined count as blank, and leave cells out of the noise if guided."""
     calibration = calibration.among_cells() if parameters.guide else calibration
-    chosen, count = parameters.channels, len(calibration.span)
-    if not chosen:
+    if not parameters.channels:
         return calibration
-    if max(chosen) >= count:
-        raise ValueError(
-            f"channels is {chosen}, but the image has {count} channel{'s' * (count > 1)}, numbered from 0. "
-            "Choose among those, give () for all, or check channel_axis."
-        )
-    originals = calibration.originals or range(count)
-    used = {originals[channel] for channel in chosen}
-    return replace(calibration, span=tuple(span * (k in used) for k, span in enumerate(calibration.span)))
+    check_channels(parameters, len(calibration.span))
+    originals = calibration.originals or range(len(calibration.span))
+    used = {originals[channel] for channel in parameters.channels}
+    # Shared noise misleads n channels by no more than √n.
+    excess = max(1.0, max(calibration.sharing, default=1.0) / len(used) ** 0.5)
+    return replace(
+        calibration,
+        span=tuple(span * (k in used) for k, span in enumerate(calibration.span)),
+        coarseness=tuple(ratio / excess for ratio in calibration.coarseness),
+    )

@@ -89,7 +89,8 @@ def prepare(pixels: np.ndarray, calibration: Calibration, *, plain: bool) -> Pre
         if unit:
             np.copyto(plane, np.clip((pixels[k] - low) / unit, -_REACH, _REACH), "same_kind", where=seen)
         if unit and not plain:
-            for strengths, axes in (calibration.row_banding, (0, 1)), (calibration.column_banding, (1, 0)):
-                if strengths and strengths[k]:
-                    remove_banding(plane.transpose(axes), seen.transpose(axes), strengths[k] / unit)
+            for axis, turn in enumerate([(0, 1), (1, 0)]):
+                strength, wide = calibration.banding(k, axis)
+                if strength:
+                    remove_banding(plane.transpose(turn), seen.transpose(turn), strength / unit, wide=wide)
     return Prepared(values, (known[:1] if (known == known[:1]).all() else known).astype(np.float32), scale)

@@ -33,6 +33,11 @@ def check_result(result: Result) -> None:
     _check_field(result, channels)
     _check_regions(result)
     _check_corrections(result)
+    if (defects := result.defects) is not None:
+        _check_array("defects", defects, (*defects.shape[:1], len(shape) + 2), finite=True)
+        _require(
+            ((defects[:, :-1] >= 0) & (defects[:, :-1] < (*shape, channels))).all(), "defects lie outside the image"
+        )
     check_source(result.source, len(shape))
     if (timed := result.source.timed_axis()) is not None:
         frames = result.source.origin(len(shape))[timed] + shape[timed]
@@ -80,6 +85,10 @@ def _check_corrections(result: Result) -> None:
         points = getattr(corrections, name)
         shape = (*counts.get(name, points.shape[:1]), result.boundaries.ndim)
         _check_array(f"corrections.{name}", points, shape, finite=True)
+    if (reviews := corrections.reviewed_events) is not None:
+        _check_array(
+            "corrections.reviewed_events", reviews, (*reviews.shape[:1], result.boundaries.ndim + 2), finite=True
+        )
     labels = corrections.noted_regions
     fits = labels.dtype.kind == "i" and labels.shape == np.unique(labels).shape == corrections.region_columns.shape[:1]
     _require(fits, "corrections.noted_regions does not give each row of region_columns a label of its own")

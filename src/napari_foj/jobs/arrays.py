@@ -26,7 +26,7 @@ def as_array(data: Any, name: str = "image") -> Any:
     if hasattr(data, "detach") and hasattr(data, "cpu"):  # a Torch tensor
         data = data.detach().cpu()
         data = (data.double() if data.is_floating_point() and data.element_size() < 4 else data).numpy()
-    if hasattr(data, "dims") and getattr(data, "chunks", None):  # xarray over Dask
+    if hasattr(data, "dims") and hasattr(data, "data") and getattr(data, "chunks", None):  # xarray over Dask
         data = data.data
     if hasattr(data, "toarray"):
         raise TypeError(f"The {name} is a sparse matrix; pass {name}.toarray().")

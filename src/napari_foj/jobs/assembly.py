@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .. import pipeline
-from ..calibration.faults import left_out_notes
+from ..calibration.faults import Removed, left_out_notes
 from ..model.execution import Execution
 from ..model.field import Field
 from ..model.parameters import Parameters
@@ -50,7 +50,17 @@ class Assembly:
         self._arrays |= {name: np.zeros(shape, np.float32) for name in self._maps}
         self._reports: dict[tuple[int, ...], dict[Tile, Vertices]] = {}
         self._merged: dict[tuple[int, ...], Vertices] = {}
-        self.left_out: set[str] = set()  # the foreign things that were found
+        self._foreign: set[str] = set()
+        self._defects: dict[Tile, np.ndarray] = {}
+
+    def note(self, tile: Tile, removed: Removed, origin: tuple[int, int]) -> None:
+        """Record what was left out of a tile's pixels, the first of which lies at `origin` in its plane."""
+        self._foreign.update(removed.foreign)
+        places = removed.defects[:, :2] + origin
+        inside = np.isin(places[:, 0], tile.rows.core) & np.isin(places[:, 1], tile.columns.core)
+        places -= [span.start for span in self._extent[-2:]]
+        planes = np.tile(self._plane(tile), (len(places), 1))
+        self._defects[tile] = np.column_stack([planes, places, removed.defects[:, 2:]])[inside]
 
     def paint(self, tile: Tile, solved: Result) -> None:
         """Take a tile's core from its result, replacing what was there."""
@@ -66,6 +76,7 @@ class Assembly:
         self._report(tile, solved.vertices)
 
     def erase(self, tile: Tile) -> None:
+        self._defects.pop(tile, None)
         for name in self._maps + _IMAGES:
             self._pixels(name, tile)[...] = np.nan if name in _IMAGES else 0
         for name in _JUNCTIONS:
@@ -93,8 +104,16 @@ class Assembly:
                 region=tuple((span.start, span.stop) for span in self._extent) if partial else (),
             ),
             guide=GuideMaps(*(arrays[name] for name in _GUIDE)) if self._parameters.guide else None,
-            notes=left_out_notes(self.left_out),
+            notes=left_out_notes(self._foreign),
+            defects=self._joined_defects(),
         )
+
+    def _joined_defects(self) -> np.ndarray | None:
+        """Of the tiles that were solved, in an order that does not depend on theirs."""
+        solved = [
+            rows for tile, rows in self._defects.items() if len(rows) and tile in self._reports.get(tile.plane, ())
+        ]
+        return np.unique(np.concatenate(solved), axis=0) if solved else None
 
     def _plane(self, tile: Tile) -> tuple[int, ...]:
         return tuple(at - span.start for at, span in zip(tile.plane, self._extent, strict=False))

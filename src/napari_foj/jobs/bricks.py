@@ -53,7 +53,7 @@ class Across:
 
 def solve_across(brick: np.ndarray, parameters: Parameters, calibration: Calibration, execution: Execution) -> Across:
     """`brick` is (planes, K, h, w) with NaN for missing values. Its planes are binned to make voxels near cubes."""
-    binning = max(1, round(parameters.plane_spacing))
+    binning = max(1, min(round(parameters.plane_spacing), min(brick.shape[2:]) // 2))
     if binning > 1:
         brick, calibration = _binned(brick, binning), calibration.binned(binning)
     sizes = {"patch_size": round(_PATCH * parameters.patch_size / binning)}
@@ -82,7 +82,7 @@ def _add_sections(
     """Add half of what is found in (K, sections, planes, width) to `total`, which is laid out likewise."""
     channels, count, height, width = sections.shape
     pitch, reach = height + parameters.patch_size // 2 + 1, reach_in_planes(parameters)
-    calibration = replace(calibration, row_banding=(), column_banding=())
+    calibration = calibration.without_banding()
     at_once = max(1, _SHEET // (pitch * width))
     for first in range(0, count, at_once):
         chosen = np.arange(first, min(first + at_once, count))

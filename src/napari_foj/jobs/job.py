@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import pipeline
+from ..calibration.outlined import check_channels
 from ..model.execution import Cancelled, Execution
 from ..model.parameters import Parameters
 from ..model.planes import axis_to_link
@@ -87,6 +88,7 @@ def check_request(stack: Stack, parameters: Parameters, execution: Execution) ->
             f"parameters is {type(parameters).__name__}; pass napari_foj.Parameters(patch_size=21, ...) or None."
         )
     stack.check_size(parameters.patch_size)
+    check_channels(parameters, stack.channels)
     check_execution(execution)
 
 
@@ -131,11 +133,11 @@ class _Job:
         self._execution.check()
         stack, cleans = self._stack, removes_defects(self._linking.parameters)
         if cleans and (whole := stack.whole_sample()) is not None:
-            self._assembly.left_out.update(stack.faults().found)
+            self._assembly.note(tile, stack.faults().removed, origin=(0, 0))
             return whole[:, *tile.region[1:]].copy()
         pixels = stack.cut(*tile.region).load(self._execution.check)
         if cleans:
-            self._assembly.left_out.update(stack.faults().remove(pixels, self._execution.check))
+            self._assembly.note(tile, stack.faults().remove(pixels, self._execution.check), tile.read_origin)
         return pixels
 
     def _settle(self) -> None:

@@ -14,7 +14,7 @@ from ..result import Result
 from . import bricks
 from .tiles import Tile, solve_tile, within
 
-_LEAST_VOLUME = 5  # planes
+_LEAST_VOLUME = 5  # planes, and plane spacings along a row or a column
 _FRAMES = 8  # of a movie that one worker takes, so that few are read twice
 
 
@@ -113,4 +113,8 @@ def _with_across(moment: pipeline.Moment, across: bricks.Across, plane: int, til
 
 def link(parameters: Parameters, shape: tuple[int, ...], axis: int | None, *, one_plane: bool = False) -> Linking:
     length = 1 if axis is None else shape[axis]
-    return Linking(parameters, axis, length, parameters.planes == "depth" and length >= _LEAST_VOLUME and not one_plane)
+    # Cross-sections have square pixels, so planes that lie far apart leave them too few.
+    is_volume = (
+        parameters.planes == "depth" and min(length, min(shape[-2:]) / parameters.plane_spacing) >= _LEAST_VOLUME
+    )
+    return Linking(parameters, axis, length, is_volume and not one_plane)

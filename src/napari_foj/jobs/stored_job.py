@@ -238,7 +238,7 @@ def _record(stack: Stack, parameters: Parameters, source: Source, side: int, thr
         },
         "tiling": {"version": __version__, "side": side},
         "calibration": asdict(stack.calibration()),
-        "notes": left_out_notes(stack.faults().found),
+        "notes": left_out_notes(stack.faults().removed.foreign),
         "versions": versions(),
     }
     return dict(json.loads(json.dumps(record)))  # as it will be when read back

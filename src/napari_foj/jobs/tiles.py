@@ -49,6 +49,10 @@ class Tile:
         """What to read."""
         return self.plane, within(self.rows.read), within(self.columns.read)
 
+    @property
+    def read_origin(self) -> tuple[int, int]:
+        return self.rows.read.start, self.columns.read.start
+
     def crop(self, array: np.ndarray) -> np.ndarray:
         """The core of an array that covers what was solved."""
         return array[..., within(self.rows.core, self.rows.solved), within(self.columns.core, self.columns.solved)]
@@ -115,5 +119,6 @@ def _completed(calibration: Calibration, pixels: np.ndarray, execution: Executio
         if expected is not None and np.fmax.reduce(abs(channel - expected), axis=None) > 0:
             own = replace(calibrate([channel[None]]), originals=(k,))
             for values, value in zip(measures, astuple(own), strict=True):
-                values[k : k + 1] = value
+                if values and value:
+                    values[k] = value[0]
     return Calibration(*map(tuple, measures))

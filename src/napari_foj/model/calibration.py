@@ -25,6 +25,13 @@ class Calibration:
     column_banding: tuple[float, ...] = ()
     # The first channel that has the very same values, as in grey saved as RGB. Empty if each is its own.
     originals: tuple[int, ...] = ()
+    # The same as the banding above, for offsets that neighbouring lines share. They could be a layered specimen, so
+    # they are taken for banding only in the channels that are known to show cells, for which `cellular` is 1.
+    wide_row_banding: tuple[float, ...] = ()
+    wide_column_banding: tuple[float, ...] = ()
+    cellular: tuple[float, ...] = ()
+    # The factor in `coarseness` and `grain` that stands for noise which the channels share. Empty if they share none.
+    sharing: tuple[float, ...] = ()
 
     @property
     def effective_noise(self) -> tuple[float, ...]:
@@ -33,7 +40,18 @@ class Calibration:
 
     def among_cells(self) -> "Calibration":
         """For an image that is known to be full of cells, whose own pattern is then no part of the noise."""
-        return replace(self, coarseness=self.grain or self.coarseness)
+        return replace(self, coarseness=self.grain or self.coarseness, cellular=(1.0,) * len(self.low))
+
+    def banding(self, channel: int, axis: int) -> tuple[float, bool]:
+        """Return the strength of the offsets to remove from rows (axis 0) or columns, and whether they are wide."""
+        rows, columns = (self.row_banding, self.wide_row_banding), (self.column_banding, self.wide_column_banding)
+        own, shared = (strengths[channel] if strengths else 0.0 for strengths in (rows, columns)[axis])
+        if self.cellular and self.cellular[channel] and shared > own:
+            return shared, True
+        return own, False
+
+    def without_banding(self) -> "Calibration":
+        return replace(self, row_banding=(), column_banding=(), wide_row_banding=(), wide_column_banding=())
 
     def binned(self, side: int) -> "Calibration":
         """For the means of squares of pixels."""

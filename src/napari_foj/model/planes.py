@@ -11,6 +11,21 @@ def channels_of(array: np.ndarray, result: Solution, plane: tuple[int | slice, .
     return np.moveaxis(np.moveaxis(stacked, 0, -1)[plane], -1, 0)
 
 
+def recorded_channels(result: Solution, plane: tuple[int, ...]) -> np.ndarray:
+    """Return one (K, H, W) plane of the input as it was recorded, with its hot pixels and stuck lines.
+
+    What is masked or no specimen stays NaN. Do not write to it.
+    """
+    pixels = channels_of(result.image, result, plane)
+    if result.defects is None:
+        return pixels
+    own = result.defects[(result.defects[:, : len(plane)] == plane).all(axis=1)]
+    rows, columns, channels = own[:, -4:-1].T.astype(int)
+    pixels = pixels.copy()
+    pixels[channels, rows, columns] = own[:, -1]
+    return pixels
+
+
 def linked_axis(result: Solution) -> int | None:
     """The axis of `result.boundaries` along which the planes are one specimen, if any."""
     return axis_to_link(result.parameters.planes, result.boundaries.ndim, result.source.axis_labels)
