@@ -89,11 +89,11 @@ contributions:
   writers:
     - command: napari-foj.write_foj
       display_name: result
-      layer_types: ["image*", "labels*", "points*", "shapes*", "vectors*"]
+      layer_types: ["image*", "labels*", "points*", "shapes*", "vectors*", "tracks*"]
       filename_extensions: [".foj"]
     - command: napari-foj.write_folder
       display_name: folder of OME-TIFF and CSV
-      layer_types: ["image*", "labels*", "points*", "shapes*", "vectors*"]
+      layer_types: ["image*", "labels*", "points*", "shapes*", "vectors*", "tracks*"]
     - command: napari-foj.write_images
       display_name: OME-TIFF with pixel size
       layer_types: ["image?", "labels?"]

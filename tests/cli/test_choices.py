@@ -11,8 +11,8 @@ from lab_files import tissue
 
 from napari_foj import Parameters
 from napari_foj.auto.specimen import Specimen
+from napari_foj.batch.choosing import choose_parameters
 from napari_foj.cli.arguments import parse
-from napari_foj.cli.choosing import choose_parameters
 from napari_foj.io.settings import write_parameters
 from napari_foj.jobs.stack import Stack
 from napari_foj.model.source import Source

@@ -15,7 +15,8 @@ from lab_files import write_file_set
 from PIL import Image
 
 import napari_foj as foj
-from napari_foj.cli import batch, main
+from napari_foj.batch import run
+from napari_foj.cli import main
 from napari_foj.cli.arguments import parse
 from napari_foj.io.write import export
 from napari_foj.model.vertices import DEFAULT_THRESHOLD
@@ -24,7 +25,12 @@ from napari_foj.model.vertices import DEFAULT_THRESHOLD
 def test_it_writes_an_export_of_what_analyze_gives(folder):
     assert analyze("in") == 0
     expected = foj.analyze(SCENE, foj.Parameters(patch_size=11, quality="draft"))
-    assert {file.name for file in (folder / "out/a").iterdir()} == {*export.FILES, "input.json"}
+    assert {file.name for file in (folder / "out/a").iterdir()} == {
+        *export.FILES,
+        "input.json",
+        "result.foj",
+        "outlines.jpg",
+    } - {"tables.xlsx"}
     np.testing.assert_array_equal(tifffile.imread("out/a/boundaries.ome.tif"), expected.boundaries)
     table = pd.read_csv("out/a/vertices.csv")
     np.testing.assert_allclose(
@@ -48,7 +54,7 @@ def test_every_parameter_has_a_flag_that_overrides_the_file(folder):
     assert settings.parameters == foj.Parameters(
         15, 1, 2, 4, "constant", "best", 3, False, "dark_lines", 2.5, True, 22, 0.7, 30, True, "depth", 2.5
     )
-    assert {*settings.flags, "wedges"} == {field.name for field in fields(foj.Parameters)}
+    assert {*settings.flags, "wedges", "channels", "taught_guide"} == {field.name for field in fields(foj.Parameters)}
 
 
 @pytest.mark.parametrize(
@@ -58,7 +64,8 @@ def test_every_parameter_has_a_flag_that_overrides_the_file(folder):
         (["--parameters", "absent.json"], "absent.json: No such file"),
         (["--patch-size", "500"], "from 5 to 127"),
         (["--threshold", "30"], "from 0 to 1"),
-        (["--zarr", "--geometry"], "does not offer --geometry"),
+        (["--zarr", "--labels", "p.json"], "leave out --zarr"),
+        (["--resume"], "leave out --patch-size"),
         (["--guide", "--quality", "paper"], "has no guide"),
         (["--pixel-size", "0,5"], "with a decimal point"),
         (["--pixel-size", "2kg"], "no unit for yx"),
@@ -91,7 +98,7 @@ def test_it_goes_on_past_bad_files_and_lists_them(folder, capsys):
     assert "1 done, 0 skipped, 4 failed" in out
     for cause in "absent.png: No such file", "empty: The folder holds no", "cut.tif: The file is damaged", "too small":
         assert cause in errors
-    assert {path.name for path in (folder / "out").iterdir()} == {"a", "summary.csv"}
+    assert [path.name for path in (folder / "out").iterdir() if path.is_dir()] == ["a"]
     assert pd.read_csv("out/summary.csv")["status"].tolist() == ["failed"] * 4 + ["complete"]
     assert pd.read_csv("out/summary.csv", dtype=str)["planes"][4] == "1"
 
@@ -195,7 +202,7 @@ def test_a_fault_of_the_cluster_is_listed_as_a_failure(cluster, capsys, monkeypa
     def absent(*_):
         raise ModuleNotFoundError("No module named 'torch'")
 
-    monkeypatch.setattr(batch, "process", absent)
+    monkeypatch.setattr(run, "process", absent)
     assert analyze("in", "--scheduler", cluster.scheduler_address) == 1
     assert "a.ome.tif: The cluster failed (ModuleNotFoundError" in capsys.readouterr().err
 
@@ -210,10 +217,10 @@ def test_a_scheduler_does_the_work(folder, cluster, options):
         assert multiscale["datasets"][0]["coordinateTransformations"][0]["scale"] == [2, 0.5]
 
 
-def test_it_imports_neither_qt_nor_napari():
+def test_it_imports_neither_qt_nor_napari_nor_what_only_stores_need():
     code = (
         "import sys; from napari_foj.cli import main; status = main(sys.argv[1:]);"
-        "sys.exit(status or sorted({'napari', 'qtpy', 'PyQt6', 'magicgui'} & sys.modules.keys()) or 0)"
+        "sys.exit(status or sorted({'napari', 'qtpy', 'PyQt6', 'magicgui', 'dask', 'zarr'} & sys.modules.keys()) or 0)"
     )
-    run = subprocess.run([sys.executable, "-c", code, "analyze", "in", "--out", "out", *QUICK], capture_output=True)
-    assert run.returncode == 0, run.stderr
+    done = subprocess.run([sys.executable, "-c", code, "analyze", "in", "--out", "out", *QUICK], capture_output=True)
+    assert done.returncode == 0, done.stderr

@@ -28,7 +28,7 @@ def test_no_file_of_a_folder_is_passed_over_in_silence(folder, capsys):
     (folder / "in/more").mkdir()
     assert analyze("in", "--no-geometry") == 1
     out, errors = capsys.readouterr()
-    assert "3 done, 2 skipped, 1 failed" in out
+    assert "3 done, 1 skipped, 1 failed" in out
     assert "notes.txt: text, not an image" in out
     assert "d.xyz: It is none of the formats" in errors
     np.testing.assert_array_equal(smoothed("b"), smoothed("a"))

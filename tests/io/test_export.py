@@ -91,7 +91,7 @@ def test_drawings_have_their_origin_at_the_corner_of_the_first_pixel(folder):
 def test_every_file_marks_a_partial_result_and_places_it_in_the_full_image(tmp_path):
     source = Source(units=("s", "nm", "nm"), region=((7, 8), (100, 124), (200, 232)))
     export(tee_result((1,), source=source, progress=0.999), tmp_path)
-    for name in FILES:
+    for name in set(FILES) - {"RoiSet.zip", "tables.xlsx"}:
         assert b"unfinished (99% done) and view only (7:8 x 100:124 x 200:232)" in (tmp_path / name).read_bytes()
     assert pd.read_csv(tmp_path / "vertices.csv").iloc[0, :3].tolist() == [7, 111.5, 215.5]
     point = {"type": "Point", "coordinates": [216, 112], "plane": {"c": -1, "z": 0, "t": 7}}

@@ -8,7 +8,7 @@ import pytest
 from made_results import tee_result
 
 import napari_foj as foj
-from napari_foj.io.settings import read_settings
+from napari_foj.io.settings import read_parameter_file
 from napari_foj.io.write.export import export
 from napari_foj.plugin.files.store import read_store
 
@@ -24,7 +24,8 @@ def store(tmp_path):
 
 
 def test_its_parameters_are_read_and_ask_for_nothing_new():
-    assert read_settings(Path(__file__).with_name("version1_parameters.json")) == (PARAMETERS, 0.4)
+    settings = read_parameter_file(Path(__file__).with_name("version1_parameters.json"))
+    assert (settings.parameters, settings.threshold) == (PARAMETERS, 0.4)
 
 
 def test_its_store_opens_whole(store):

@@ -1,7 +1,10 @@
+import json
+
 import pytest
 
 from napari_foj import Parameters
 from napari_foj.io.settings import read_parameters, write_parameters
+from napari_foj.model.taught_guide import TaughtGuide
 
 TUNED = Parameters(patch_size=13, boundary_weight=0.1 + 0.2, wedges=4, stride=2, refine=False, quality="best")
 
@@ -42,10 +45,34 @@ def test_a_bare_object_takes_defaults_for_the_rest(tmp_path):
         ("[21]", "should hold an object"),
         ("", "empty"),
         pytest.param("[" * 100_000, "nested", id="deep"),
-        pytest.param(" " * 2**21, "too large", id="huge"),
+        pytest.param(" " * 2**24, "too large", id="huge"),
     ],
 )
 def test_a_mistake_is_named(text, message, tmp_path):
     (path := tmp_path / "p.json").write_text(text)
     with pytest.raises(ValueError, match=rf"p\.json.*{message}"):
+        read_parameters(path)
+
+
+TAUGHT = Parameters(guide=True, channels=(1,), taught_guide=TaughtGuide(bytes(range(256)), 15))
+
+
+def test_a_taught_guide_travels_in_the_file(tmp_path):
+    write_parameters(TAUGHT, path := tmp_path / "p.json")
+    assert read_parameters(path) == TAUGHT
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda record: record.pop("taught_guide"), "weights are missing"),
+        (lambda record: record["taught_guide"].update(weights="AAAA"), "damaged"),
+        (lambda record: record["parameters"]["taught_guide"].update(digest="0"), "not the one"),
+    ],
+)
+def test_a_missing_or_damaged_guide_is_named(spoil, message, tmp_path):
+    write_parameters(TAUGHT, path := tmp_path / "p.json")
+    spoil(record := json.loads(path.read_text()))
+    path.write_text(json.dumps(record))
+    with pytest.raises(ValueError, match=rf"p\.json.*taught guide.*{message}"):
         read_parameters(path)

@@ -23,9 +23,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         except ValueError as error:
             print(f"napari-foj: error: {error}", file=sys.stderr)
             return 2
-        from .batch import run_batch
+        from .analyze import analyze
 
-        return run_batch(arguments.inputs, arguments.out, settings, arguments.scheduler)
+        return analyze(arguments.inputs, arguments.out, settings, arguments.scheduler)
     except KeyboardInterrupt:
         print("\nInterrupted. Finished work is kept; run the same command again to go on.", file=sys.stderr)
         return _INTERRUPTED

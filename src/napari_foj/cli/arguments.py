@@ -1,20 +1,19 @@
 """The command's arguments."""
 
 import argparse
-import os
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, get_args
 
 from .. import __version__
-from ..io.settings import read_chosen_settings
+from ..batch.options import Options
+from ..io.settings import Settings, read_parameter_file
 from ..model.execution import ENGINES
 from ..model.parameters import CHOICES, Parameters
 from ..model.vertices import DEFAULT_THRESHOLD
-from .values import Crop, parse_axes, parse_crop, parse_pixel_size
+from .values import existing_path, parse_axes, parse_channels, parse_crop, parse_pixel_size
 
-_DEFAULTS: tuple[Parameters, float, frozenset[str]] = Parameters(), DEFAULT_THRESHOLD, frozenset()
 _PRECEDENCE = (
     "Flags override --auto and the file. --auto keeps the file's structure and line width, "
     "and, unless it is an export, its guide, cell size and planes."
@@ -41,31 +40,6 @@ _PARAMETER_HELP = {
 }
 
 
-@dataclass(frozen=True)
-class Options:
-    """How to treat each file."""
-
-    parameters: Parameters  # the parameter file's, with the flags over them
-    flags: dict[str, Any]  # the parameters that flags gave, which --auto leaves alone
-    chosen: frozenset[str]  # their names, and those in the file that count as the user's choice too
-    auto: bool
-    channel_axis: int | None
-    series: int | None
-    axes: str | None
-    pixel_size: dict[str, tuple[float, str]] | None
-    override: bool
-    crop: Crop | None
-    mask: Path | None
-    invert_mask: bool
-    threshold: float
-    geometry: bool
-    zarr: bool
-    overwrite: bool
-    engine: str
-    device: str | None
-    batch: frozenset[Path] = frozenset()  # every input, so that an image held in several files is analysed once
-
-
 def parse(argv: Sequence[str] | None) -> tuple[argparse.Namespace, Options]:
     parser = argparse.ArgumentParser(prog="napari-foj", description="The Field of Junctions, without a display.")
     parser.add_argument("--version", action="version", version=f"napari-foj {__version__}")
@@ -75,11 +49,14 @@ def parse(argv: Sequence[str] | None) -> tuple[argparse.Namespace, Options]:
     )
     _add_arguments(command)
     arguments = parser.parse_args(argv)
+    return arguments, _resumed(arguments, command) if arguments.resume else _options(arguments, command)
 
+
+def _options(arguments: argparse.Namespace, command: argparse.ArgumentParser) -> Options:
     flags = {name: value for name in _PARAMETER_HELP if (value := getattr(arguments, name)) is not None}
     try:
-        base, threshold, chosen = read_chosen_settings(arguments.parameters) if arguments.parameters else _DEFAULTS
-        parameters = replace(base, **flags)
+        file = read_parameter_file(arguments.parameters) if arguments.parameters else Settings()
+        parameters = replace(file.parameters, **flags)
     except OSError as error:
         command.error(f"Cannot read parameters from {arguments.parameters}: {error.strerror}.")
     except (TypeError, ValueError) as error:
@@ -87,37 +64,58 @@ def parse(argv: Sequence[str] | None) -> tuple[argparse.Namespace, Options]:
     if flags.get("guide") and parameters.quality == "paper":
         command.error("The paper's method has no guide; leave out --guide, or choose another --quality.")
     if arguments.threshold is None:
-        arguments.threshold = threshold
+        arguments.threshold = file.threshold
     if not 0 <= arguments.threshold <= 1:
         command.error(f"--threshold is {arguments.threshold}; give a score from 0 to 1.")
-    if arguments.zarr and arguments.geometry:
-        command.error("Regions and the graph need a whole plane in memory, so --zarr does not offer --geometry.")
+    if arguments.labels and (arguments.zarr or not arguments.geometry):
+        command.error("--labels gives regions to measure in memory; leave out --zarr and --no-geometry.")
     if arguments.axes and arguments.channel_axis is not None:
         command.error("--axes already says where the channels are, with c; leave out --channel-axis.")
-    if arguments.override and not (arguments.axes or arguments.pixel_size or arguments.channel_axis is not None):
+    described = arguments.axes or arguments.pixel_size or file.sizes or arguments.channel_axis is not None
+    if arguments.override and not described:
         command.error("--override needs --axes, --channel-axis or --pixel-size. To replace results, use --overwrite.")
-    if arguments.mask is not None:
-        arguments.mask = Path(os.path.abspath(arguments.mask.expanduser()))
-        if not arguments.mask.exists():
-            command.error(f"The mask {arguments.mask} does not exist.")
-    elif arguments.invert_mask:
+    if arguments.invert_mask and not arguments.mask:
         command.error("--invert-mask needs --mask.")
     values: dict[str, Any] = {
         field.name: getattr(arguments, field.name) for field in fields(Options) if field.name in arguments
     }
-    values["geometry"] = not arguments.zarr and arguments.geometry is not False
-    values |= {"parameters": parameters, "flags": flags, "chosen": chosen | set(flags)}
-    return arguments, Options(**values)
+    if "plane_spacing" in file.chosen and not file.exported:  # typed by the user, and not the spacing of another image
+        flags["plane_spacing"] = parameters.plane_spacing
+    values |= {"parameters": parameters, "flags": flags, "chosen": file.chosen | set(flags)}
+    return Options(**values, tuned_size=file.sizes or None)
+
+
+def _resumed(arguments: argparse.Namespace, command: argparse.ArgumentParser) -> Options:
+    """Return the options of the run that --out holds."""
+    from ..batch.receipts import earlier_options
+
+    free = ("inputs", "out", "resume", "overwrite", "engine", "device", "scheduler", "command")
+    if given := [
+        name for name, value in vars(arguments).items() if name not in free and value != command.get_default(name)
+    ]:
+        command.error(f"--resume takes its settings from --out; leave out --{given[0].replace('_', '-')}.")
+    try:
+        options = earlier_options(arguments.out.expanduser())
+    except ValueError as error:
+        command.error(str(error))
+    if options is None:
+        command.error(f"{arguments.out} holds no finished field, so there are no settings to resume with.")
+    return replace(options, overwrite=arguments.overwrite, engine=arguments.engine, device=arguments.device)
 
 
 def _add_arguments(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("inputs", nargs="+", type=Path, metavar="INPUT", help="an image file or OME-Zarr store, or a folder of them")
-    add("--out", "-o", required=True, type=Path, metavar="DIR", help="gets a folder for each image, and summary.csv")
+    add(
+        "--out", "-o", required=True, type=Path, metavar="DIR", help="gets a folder for each field, tables and a report"
+    )
 
     add = command.add_argument_group("parameters", _PRECEDENCE).add_argument
     add("--parameters", "--params", type=Path, metavar="JSON", help="the parameters.json of an export")
     add("--auto", action="store_true", help="choose the parameters from each image")
+    add("--resume", action="store_true", help="go on with the settings of the results in --out, also the widget's")
+    text = "the channels to outline, by number from 0 or by name, such as 0,2 or GFP; every channel is measured"
+    add("--channels", type=parse_channels, default=(), metavar="LIST", help=text)
     for field in (field for field in fields(Parameters) if field.name in _PARAMETER_HELP):
         flag, default = "--" + field.name.replace("_", "-"), field.default
         plain = default is None or isinstance(default, bool) or field.name == "plane_spacing"
@@ -131,11 +129,14 @@ def _add_arguments(command: argparse.ArgumentParser) -> None:
             add(flag, type=kind, metavar=_METAVARS.get(field.name, "N"), help=text)
 
     add = command.add_argument_group("input").add_argument
-    add("--series", type=int, metavar="N", help="which image of a file that holds several, from 0")
+    add("--series", type=int, metavar="N", help="one image of a file that holds several, from 0 (default: all)")
+    add("--subfolders", action=argparse.BooleanOptionalAction, default=True, help="search folders inside folders")
     add("--crop", type=parse_crop, metavar="TOP:BOTTOM,LEFT:RIGHT", help="the pixels to analyse, such as 0:400,100:")
     text = "an image that is 0 where pixels are missing, or a folder of them with the inputs' names"
-    add("--mask", type=Path, metavar="PATH", help=text)
+    add("--mask", type=existing_path, metavar="PATH", help=text)
     add("--invert-mask", action="store_true", help="use the pixels where the mask is 0")
+    text = "measure these regions in place of finding them: a label image or skeleton, or a folder as for --mask"
+    add("--labels", type=existing_path, metavar="PATH", help=text)
 
     add = command.add_argument_group("for files that do not say").add_argument
     add("--axes", type=parse_axes, metavar="LETTERS", help="a letter for each axis, such as tyx, zyx or yxc")
@@ -149,7 +150,8 @@ def _add_arguments(command: argparse.ArgumentParser) -> None:
     add(
         "--geometry",
         action=argparse.BooleanOptionalAction,
-        help="write regions and their tables (default, except --zarr)",
+        default=True,
+        help="write regions and their tables",
     )
     add("--zarr", action="store_true", help="write OME-Zarr tile by tile, for images too large for memory")
     add("--overwrite", action="store_true", help="replace results of other settings or of a file that has changed")

@@ -1,13 +1,21 @@
 """The values of the flags that describe an image, from their text."""
 
+import os
 import re
 from argparse import ArgumentTypeError
+from pathlib import Path
 
+from ..batch.options import Crop
 from ..model.axes import METRES, SECONDS, unit_symbol
 
-Crop = tuple[tuple[int | None, int | None], tuple[int | None, int | None]]
-
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+
+
+def existing_path(text: str) -> Path:
+    path = Path(os.path.abspath(Path(text).expanduser()))
+    if not path.exists():
+        raise ArgumentTypeError(f"{path} does not exist.")
+    return path
 
 
 def parse_axes(text: str) -> str:
@@ -39,6 +47,13 @@ def parse_pixel_size(text: str) -> dict[str, tuple[float, str]]:
     if ("Y" in sizes) != ("X" in sizes):
         raise ArgumentTypeError(f"{text!r} gives only one of y and x; give both.")
     return sizes
+
+
+def parse_channels(text: str) -> tuple[str, ...]:
+    channels = tuple(name.strip() for name in text.split(","))
+    if not all(channels):
+        raise ArgumentTypeError(f"{text!r} should list channels by number or name, such as 0,2 or GFP, or be all.")
+    return channels
 
 
 def parse_crop(text: str) -> Crop:

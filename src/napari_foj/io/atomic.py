@@ -41,25 +41,25 @@ def atomic_folder(path: StrPath, names: Iterable[str], *, overwrite: bool = Fals
 
     `names` are the files that belong together: they arrive in that order, and those that the block does not write are
     removed, so that nothing stale is left beside the new ones. If one cannot be replaced, none is. Other files in the
-    folder are not touched.
+    folder are not touched. A name that ends in "/" is a folder, which is replaced whole.
     """
     folder, names = _resolve(path), list(names)
     if folder.exists() and not folder.is_dir():
         raise NotADirectoryError(f"{folder} is a file; choose a folder.")
     for name in names:
-        _check_free(folder / name, overwrite)
+        _check_free(folder / name, overwrite, name.endswith("/"))
     staging = _temporary_in(folder if folder.exists() else folder.parent)
     try:
         with _blaming(folder):
             staging.mkdir(parents=True)
             yield staging
-            for written in staging.iterdir():
+            for written in filter(Path.is_file, staging.rglob("*")):
                 _patiently(partial(_flush, written), folder / written.name)
         if not folder.exists():
             _patiently(partial(staging.rename, folder), folder)
             return
         for name in names:
-            _check_free(folder / name, overwrite)
+            _check_free(folder / name, overwrite, name.endswith("/"))
         _exchange(staging, folder, names)
     finally:
         shutil.rmtree(staging, ignore_errors=True)
@@ -117,8 +117,8 @@ def _temporary_in(folder: Path) -> Path:
     return folder / f".foj-{secrets.token_hex(6)}.partial"
 
 
-def _check_free(path: Path, overwrite: bool) -> None:
-    if path.is_dir():
+def _check_free(path: Path, overwrite: bool, is_folder: bool = False) -> None:
+    if path.is_dir() and not is_folder:
         raise IsADirectoryError(f"{path} is a folder; choose another name for the file.")
     if path.exists() and not overwrite:
         raise FileExistsError(f"{path} already exists; choose another name, or pass overwrite=True to replace it.")

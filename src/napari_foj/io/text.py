@@ -23,3 +23,8 @@ def file_name(text: str) -> str:
 def cell_text(text: str) -> str:
     """With an apostrophe wherever a spreadsheet, splitting at commas or at semicolons, would start a formula."""
     return re.sub(r"""(^|;)(?=[\s"]*[=+\-@])""", r"\1'", printable(text))
+
+
+def unguarded(text: str) -> str:
+    """Undo `cell_text`."""
+    return re.sub(r"""(^|;)'(?=[\s"]*[=+\-@])""", r"\1", text)

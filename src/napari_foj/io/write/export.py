@@ -17,18 +17,21 @@ from ...model.vertices import DEFAULT_THRESHOLD
 from ...result import Result
 from ...tracking.movie import is_movie
 from ...walls.corrections import regions_edited, rows_of, vertex_columns, vertex_edits
-from ...walls.graph import Graph
+from ...walls.graph import Graph, plane_outlines
 from ..atomic import StrPath, atomic_folder
 from ..provenance import status
 from ..records import to_record
 from ..settings import write_parameters
 from .geojson import write_geojson
 from .ome_tiff import write_ome_tiff
+from .rois import write_rois
 from .svg import write_svg
 from .tables import labelled, write_csv
+from .workbook import write_workbook
 
 # The record comes last, so a folder that has it is whole.
 RECORD = "parameters.json"
+WORKBOOK = "tables.xlsx"
 FILES = (
     "boundaries.ome.tif",
     "smoothed.ome.tif",
@@ -39,14 +42,16 @@ FILES = (
     "summary.csv",
     "graph.svg",
     "graph.geojson",
+    "RoiSet.zip",
+    WORKBOOK,
     RECORD,
 )
-_WITH_EVENTS = ("events.csv", *FILES)  # of a movie
+NAMES = ("events.csv", "tracks_ctc/", *FILES)  # with those of a movie
 
 
 def existing_files(folder: StrPath) -> list[Path]:
     """The files that an export to `folder` would replace or remove."""
-    return [path for name in _WITH_EVENTS if (path := Path(folder).expanduser() / name).exists()]
+    return [path for name in NAMES if (path := Path(folder).expanduser() / name).exists()]
 
 
 def export(
@@ -74,6 +79,21 @@ def export(
     intensities : dict of str to array, optional
         Further images to average in each region and along each wall.
     """
+    with atomic_folder(folder, NAMES, overwrite=overwrite) as staging:
+        write_export(result, staging, threshold=threshold, table=table, geometry=geometry, intensities=intensities)
+
+
+def write_export(
+    result: Result,
+    folder: Path,
+    *,
+    threshold: float | None = None,
+    table: pd.DataFrame | None = None,
+    geometry: bool = True,
+    intensities: Intensities = None,
+    workbook: bool = True,
+) -> None:
+    """Write the files of `export` into an empty folder. A batch leaves out the workbook, since it has one for all."""
     source = named_source(result)
     intensity_readers(result, intensities)  # an image that does not fit is refused before anything is written
     if threshold is None:
@@ -97,21 +117,21 @@ def export(
         "regions_edited": regions_edited(result),
         "geometry": geometry,
         "guided": result.guide is not None,
+        "taught_cells": _taught_cells(result),
         "notes": result.notes,
     }
-    with atomic_folder(folder, _WITH_EVENTS, overwrite=overwrite) as staging:
-        _write_image(result, "boundaries", result.boundaries, staging)
-        _write_image(result, "smoothed", result.smoothed, staging, result.channel_axis)
-        write_csv(labelled(table, result), staging / "vertices.csv")
-        if geometry:
-            _write_geometry(result, staging, intensities)
-        write_parameters(
-            result.parameters,
-            staging / RECORD,
-            result=record,
-            source=to_record(source, {}),
-            calibration=to_record(result.calibration, {}),
-        )
+    _write_image(result, "boundaries", result.boundaries, folder)
+    _write_image(result, "smoothed", result.smoothed, folder, result.channel_axis)
+    tables = _write_geometry(result, folder, intensities) if geometry else {}
+    tables["vertices"] = labelled(table, result)
+    for name, rows in tables.items():
+        write_csv(rows, folder / f"{name}.csv")
+    if geometry:
+        record["text_columns"] = list(map(str, tables["regions"].select_dtypes(exclude=["number", "bool", "boolean"])))
+    if geometry and workbook:
+        write_workbook(tables, folder / WORKBOOK)
+    sections = {"result": record, "source": to_record(source, {}), "calibration": to_record(result.calibration, {})}
+    write_parameters(result.parameters, folder / RECORD, overwrite=False, **sections)
 
 
 def _vertex_rows(result: Result, threshold: float) -> pd.DataFrame:
@@ -130,25 +150,38 @@ def _with_tracks(table: pd.DataFrame, result: Result) -> pd.DataFrame:
     return table.rename(columns=names).join(tracks)
 
 
-def _write_geometry(result: Result, folder: Path, intensities: Intensities) -> None:
+def _write_geometry(result: Result, folder: Path, intensities: Intensities) -> dict[str, pd.DataFrame]:
+    """Write the regions as an image, as outlines and as tracks, and return their tables."""
     graph = result.graph()
+    outlines = plane_outlines(graph)
     _write_image(result, "regions", graph.labels, folder)
-    write_csv(labelled(region_table(result, intensities, graph=graph), result), folder / "regions.csv")
-    write_csv(labelled(wall_table(result, intensities, graph=graph), result), folder / "edges.csv")
-    write_csv(_summary_row(result, graph), folder / "summary.csv")
-    if is_movie(result):
-        write_csv(labelled(event_table(result), result), folder / "events.csv")
     write_svg(result, folder / "graph.svg", graph)
-    write_geojson(result, folder / "graph.geojson", graph)
+    write_geojson(result, folder / "graph.geojson", graph, outlines)
+    write_rois(result, folder / "RoiSet.zip", outlines)
+    tables = {
+        "summary": _summary_row(result, graph),
+        "regions": labelled(region_table(result, intensities, graph=graph), result),
+        "edges": labelled(wall_table(result, intensities, graph=graph), result),
+    }
+    if is_movie(result):
+        events = event_table(result)
+        tables["events"] = labelled(events, result)
+    return tables
+
+
+def _taught_cells(result: Result) -> int:
+    """Return how many cells the guide was taught on, or 0 if the result owes nothing to a taught guide."""
+    taught = result.parameters.taught_guide
+    return taught.cells if taught and result.guide is not None else 0
 
 
 def _summary_row(result: Result, graph: Graph) -> pd.DataFrame:
     row = summary(result, graph=graph)
     row.insert(0, "image", result.source.name)
     notes = " ".join([*result.notes, *row.pop("notes")]).strip()
-    return row.assign(
-        guided=result.guide is not None, edited=regions_edited(result), status=status(result), notes=notes
-    )
+    row = row.assign(guided=result.guide is not None, edited=regions_edited(result), status=status(result), notes=notes)
+    row.insert(row.columns.get_loc("edited"), "taught_cells", _taught_cells(result))
+    return row
 
 
 def _write_image(result: Result, name: str, array: np.ndarray, folder: Path, channel_axis: int | None = None) -> None:

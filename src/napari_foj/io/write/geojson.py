@@ -14,23 +14,23 @@ from ...measure.vertex_table import free_name
 from ...model.axes import axis_names, named_source, plane_metric, unit_symbols
 from ...result import Result
 from ...walls.corrections import region_columns, vertex_columns, vertex_edits
-from ...walls.graph import Graph, plane_outlines
+from ...walls.graph import Graph
 from ..atomic import StrPath, atomic_file
 from ..provenance import status
 
 _COLORS = {"Region": [86, 180, 233], "Boundary": [240, 228, 66], "Vertex": [213, 94, 0]}
 _DECIMALS = 2
 
+Outlines = dict[tuple[tuple[int, ...], int], shapely.Geometry]  # by plane and label
 _Item = tuple[str, int, tuple[int, ...] | np.ndarray, shapely.Geometry, dict[str, Any]]
 
 
-def write_geojson(result: Result, path: StrPath, graph: Graph | None = None, *, overwrite: bool = False) -> None:
+def write_geojson(result: Result, path: StrPath, graph: Graph, outlines: Outlines) -> None:
     """Regions, edges and nodes as annotations, at (x, y) in pixels from the top left corner of the full image."""
-    graph = result.graph() if graph is None else graph
     ndim = graph.labels.ndim
     origin, names = result.source.origin(ndim), axis_names(named_source(result), ndim)[:-2]
     metadata = {"status": status(result), "unit": unit_symbols(result.source, ndim)[-1]}
-    items = list(_items(result, graph))
+    items = list(_items(result, graph, outlines))
     shapes = _placed(np.array([item[3] for item in items], object), origin[-2:])
     features = []
     for (kind, number, plane, _, values), shape in zip(items, shapely.to_geojson(shapes), strict=True):
@@ -46,7 +46,7 @@ def write_geojson(result: Result, path: StrPath, graph: Graph | None = None, *, 
         }
         features.append({"type": "Feature", "geometry": geometry, "properties": properties})
     collection = {"type": "FeatureCollection", "status": metadata["status"], "features": features}
-    with atomic_file(path, overwrite=overwrite) as temporary:
+    with atomic_file(path) as temporary:
         temporary.write_text(json.dumps(collection, separators=(",", ":"), allow_nan=False), encoding="ascii")
 
 
@@ -57,11 +57,11 @@ def _placed(shapes: np.ndarray, origin: np.ndarray) -> np.ndarray:
     return np.where(shapely.is_empty(rounded), shapes, rounded)
 
 
-def _items(result: Result, graph: Graph) -> Iterator[_Item]:
+def _items(result: Result, graph: Graph, outlines: Outlines) -> Iterator[_Item]:
     pixel_area = abs(np.linalg.det(plane_metric(result.source, graph.labels.ndim)))
     of_regions, of_vertices = region_columns(result).to_dict("index"), vertex_columns(result).to_dict("index")
     edits = vertex_edits(result).tolist()
-    for (plane, label), polygon in plane_outlines(graph).items():
+    for (plane, label), polygon in outlines.items():
         yield "Region", label, plane, polygon, _joined({"area": polygon.area * pixel_area}, of_regions.get(label, {}))
     for index, (line, edge) in enumerate(zip(graph.paths, graph.edges.to_dict("records"), strict=True)):
         yield "Boundary", index, line[0, :-2], shapely.LineString(line[:, -2:]), edge

@@ -1,5 +1,11 @@
 """Tables as CSV that pandas, spreadsheets and napari all read."""
 
+import io
+import json
+from collections.abc import Callable, Iterable
+from functools import cache
+from pathlib import Path
+
 import pandas as pd
 
 from ...measure.vertex_table import free_name
@@ -8,7 +14,7 @@ from ...model.source import Source
 from ...result import Result
 from ..atomic import StrPath, atomic_file
 from ..provenance import status
-from ..text import cell_text
+from ..text import cell_text, unguarded
 
 
 def write_csv(table: pd.DataFrame, path: StrPath, *, overwrite: bool = False) -> None:
@@ -16,11 +22,44 @@ def write_csv(table: pd.DataFrame, path: StrPath, *, overwrite: bool = False) ->
     safe = table.reset_index(drop=True)
     for name, column in safe.items():
         if not pd.api.types.is_numeric_dtype(column):
-            safe[name] = column.map(lambda value: cell_text(value) if isinstance(value, str) else value)
+            safe[name] = _map_text(column, cell_text)
     safe.columns = [cell_text(str(name)) for name in safe.columns]
     with atomic_file(path, overwrite=overwrite) as temporary:
         # napari would take a column with an empty cell for text.
         safe.to_csv(temporary, index=False, na_rep="NaN", lineterminator="\n", encoding="utf-8", compression=None)
+
+
+def read_csv(path: Path, text_columns: Iterable[str]) -> pd.DataFrame:
+    """Read what `write_csv` wrote. The named columns stay text, even where they look like numbers."""
+    converters = {cell_text(name): str for name in text_columns}
+    options = {"keep_default_na": False, "na_values": ["NaN"], "float_precision": "round_trip", "low_memory": False}
+    return _unguarded(pd.read_csv(path, converters=converters, encoding="utf-8-sig", **options))
+
+
+def read_spreadsheet_text(path: Path, *, heading_only: bool = False) -> pd.DataFrame:
+    """Read every cell as text from a CSV file that a spreadsheet may have saved in its own way."""
+    with path.open("rb") as file:
+        content = file.read(1 << 16 if heading_only else -1)
+    try:
+        text = content.decode(json.detect_encoding(content))
+    except UnicodeDecodeError as error:
+        cut_short = error.start >= len(content) - 4
+        text = content.decode(json.detect_encoding(content) if cut_short else "cp1252", errors="replace")
+    heading = text.partition("\n")[0]
+    text = heading if heading_only else text
+    return _unguarded(pd.read_csv(io.StringIO(text), sep=max(",;\t", key=heading.count), dtype=str, na_filter=False))
+
+
+def _unguarded(table: pd.DataFrame) -> pd.DataFrame:
+    for name, column in table.items():
+        if not pd.api.types.is_numeric_dtype(column):
+            table[name] = _map_text(column, unguarded)
+    return table.rename(columns=unguarded)
+
+
+def _map_text(column: pd.Series, function: Callable[[str], str]) -> pd.Series:
+    cached = cache(function)  # most columns of text repeat a few values
+    return column.map(lambda value: cached(value) if isinstance(value, str) else value)
 
 
 def labelled(table: pd.DataFrame, result: Result) -> pd.DataFrame:

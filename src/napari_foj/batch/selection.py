@@ -1,43 +1,49 @@
 """Which of an image's pixels are analysed: those inside the crop and the mask, and above the data bar."""
 
 from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..io.read.base import ImageFile, image_file
-from ..io.read.formats import SUFFIXES, is_zarr
 from ..io.read.lazy import Box, LazyArray, cropped, mapped
-from ..io.read.opening import open_image, stem
+from ..io.read.opening import open_image
 from ..jobs.stack import Stack
 from ..model.source import Source
-from .arguments import Options
 from .labelling import given_axes, labelled
+from .options import Options
 
 
-def select(
-    file: ImageFile, mask_path: Path | None, settings: Options, resources: ExitStack
-) -> tuple[Stack, Source, tuple[str, ...]]:
-    """The image to solve, where it lies, and what the user should know about it."""
-    stored_axes = given_axes(file, settings) or file.axes
-    file = labelled(file, settings)
+@dataclass(frozen=True)
+class Selection:
+    stack: Stack
+    source: Source
+    notes: tuple[str, ...]
+    assumed: str  # as `ImageFile.assumed`
+    labels: np.ndarray | None  # the user's own regions, of the stack's shape and perhaps with colours last
+
+
+def select(file: ImageFile, companions: dict[str, Path], options: Options, resources: ExitStack) -> Selection:
+    """Cut the image to solve from a file, with the same part of its `companions`: a "mask" and "labels", if any."""
+    stored_axes = given_axes(file, options) or file.axes
+    file = labelled(file, options)
     whole = {axis: range(file.shape[file.axes.index(axis)]) for axis in "YX"}
     scanned = whole | {"Y": whole["Y"][: len(whole["Y"]) - file.data_bar]}
     if file.data_bar:
         file = file.noting(f"Its data bar, the last {file.data_bar} rows, is left out.")
     window = scanned
-    if settings.crop is not None:
-        cuts = {axis: whole[axis][slice(*ends)] for axis, ends in zip("YX", settings.crop, strict=True)}
+    if options.crop is not None:
+        cuts = {axis: whole[axis][slice(*ends)] for axis, ends in zip("YX", options.crop, strict=True)}
         window = {axis: scanned[axis][cut.start : cut.stop] for axis, cut in cuts.items()}
         if not all(window.values()):
             size = f"{len(scanned['Y'])} rows and {len(scanned['X'])} columns"
             raise ValueError(f"--crop leaves none of its {size}. Give TOP:BOTTOM,LEFT:RIGHT inside them.")
 
     mask = None
-    if mask_path is not None:
-        mask, axes = _open_mask(mask_path, stored_axes, settings.invert_mask, resources)
+    if mask_path := companions.get("mask"):
+        mask, axes = _open_mask(mask_path, stored_axes, options.invert_mask, resources)
         found = tuple(mask.shape[axes.index(axis)] for axis in "YX")
         if found not in [tuple(map(len, area.values())) for area in (whole, scanned)]:
             raise ValueError(
@@ -50,21 +56,31 @@ def select(
     if window != scanned:
         region = (*((0, length) for length in stack.shape[:-2]), *((cut.start, cut.stop) for cut in window.values()))
         source = replace(source, region=region)
-        if settings.zarr:  # a store counts pixels from its own corner
+        if options.zarr:  # a store counts pixels from its own corner
             corner = source.to_world(np.zeros((1, len(region))))[0]
             source = replace(source, region=(), translate=tuple(corner.tolist()))
-    return stack, source, file.notes
+    labels = None
+    if "labels" in companions:
+        planes = stack.shape[:-2]
+        labels = read_labels(companions["labels"], [(*planes, *map(len, area.values())) for area in (whole, scanned)])
+        labels = labels[(slice(None),) * len(planes) + _box((0, 0), "YX", window)]
+    return Selection(stack, source, file.notes, file.assumed, labels)
 
 
-def find_mask(image: Path, given: Path | None) -> Path | None:
-    """The file itself, or in a folder of masks the one that has the image's name."""
-    if given is None or not given.is_dir() or is_zarr(given):
-        return given
-    masks = [mask for mask in sorted(given.iterdir()) if mask.suffix.lower() in SUFFIXES and stem(mask) == stem(image)]
-    masks = [mask for mask in masks if mask != image]
-    if len(masks) != 1:
-        raise ValueError(f"{given} holds {len(masks)} masks named {stem(image)}. Give each image one, of its own name.")
-    return masks[0]
+def read_labels(path: Path, shapes: list[tuple[int, ...]]) -> np.ndarray:
+    """Read a label image or skeleton that has one of these shapes, with any colours of a picture last."""
+    try:
+        with open_image(path, as_stored=True) as file:
+            labels = np.array(file.data[...])
+    except ValueError as error:
+        raise ValueError(f"The labels {path} cannot be read. {error}") from error
+    for shape in shapes:
+        for found in labels.shape, labels.shape[: -file.axes.endswith("S") or None]:
+            if [length for length in found if length > 1] == [length for length in shape if length > 1]:
+                return labels.reshape(*shape, *labels.shape[len(found) :])
+    raise ValueError(
+        f"The labels {path} have shape {labels.shape}, and the image {shapes[0]}. Give labels of the whole image."
+    )
 
 
 def _box(shape: tuple[int, ...], axes: str, window: dict[str, range]) -> Box:
