@@ -52,5 +52,5 @@ def test_a_missed_wall_is_suspect_and_a_blank_frame_is_no_event(truth):
     labels[2][labels[2] == other] = one
     labels[5] = 9999
     events = events_of(labels, np.ones(labels.shape))
-    assert events[["kind", "axis-0", "suspect"]].values.tolist() == [["vanishing", 2, True], ["division", 3, True]]
-    assert events["reason"].tolist() == ["it comes back", "a daughter was seen before"]
+    assert events[["kind", "axis-0", "suspect"]].values.tolist() == [["vanishing", 2, True]]
+    assert events["reason"].tolist() == ["it comes back"]

@@ -1,10 +1,8 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from made_results import ideal_result
-from scipy import ndimage
 from skimage.measure import label
+from skimage.segmentation import find_boundaries
 from tilings import hexagon_sites, voronoi
 
 import napari_foj as foj
@@ -92,28 +90,21 @@ def test_any_labels_keep_their_outlines(shape):
     assert all(np.array_equal(label(one), label(other)) for one, other in zip(labels, linked, strict=True))
 
 
-@pytest.mark.parametrize("structure", ["bright_lines", "dark_lines", "edges"])
 @pytest.mark.parametrize("error", ["missed", "invented"])
-@pytest.mark.parametrize("is_real", [False, True])
-def test_a_wall_that_changes_for_one_frame_is_mended_unless_the_image_shows_it(structure, error, is_real):
-    two, _ = drifting(5)
-    one, other = middle_pair(two, 2)
+@pytest.mark.parametrize("frames", [slice(3, 4), slice(2, 5)])
+def test_a_cell_that_merges_or_splits_for_a_few_frames_is_mended_even_where_the_image_agrees(error, frames):
+    two, _ = drifting(8)
+    one, other = middle_pair(two, 3)
     joined = np.where(two == other, one, two)
     usual, odd = (two, joined) if error == "missed" else (joined, two)
     labels = usual.copy()
-    labels[2] = odd[2]
-    shown = labels if is_real else usual
-    if structure == "edges":
-        image = np.where(shown == other, 2.0, shown % 7 / 7)
-    else:
-        walls = np.any([np.roll(shown, by, axis) != shown for by in (1, -1) for axis in (1, 2)], axis=0)
-        image = walls * (1.0 if structure == "bright_lines" else -1.0)
-    image = image + np.random.default_rng(0).normal(0, 0.3, image.shape)
-    result = ideal_result(image, image, parameters=replace(MOVIE, structure=structure))
-    linked = link_frames(shuffled(labels), 0, result)[2]
-    names = [np.bincount(linked[two[2] == cell]) for cell in (one, other)]
-    assert all(counts.max() > 0.9 * counts.sum() for counts in names)
-    assert (names[0].argmax() != names[1].argmax()) == (other in shown[2])
+    labels[frames] = odd[frames]
+    distances = np.where([find_boundaries(frame) for frame in labels], 0.0, 9.0)
+    result = ideal_result(distances, distances, parameters=MOVIE)
+    linked = link_frames(shuffled(labels), 0, result)
+    for cell in np.unique(usual[np.isin(two, (one, other))]):
+        found, wanted = linked == np.bincount(linked[usual == cell]).argmax(), usual == cell
+        assert ((found & wanted).sum(axis=(1, 2)) > 0.9 * (found | wanted).sum(axis=(1, 2))).all()
 
 
 @pytest.mark.parametrize("lost", [slice(3, None), slice(6)])
@@ -129,21 +120,13 @@ def test_a_cell_that_is_lost_for_long_is_carried_on_while_the_image_shows_its_wa
         assert ((found & wanted).sum(axis=(1, 2)) > 0.8 * (found | wanted).sum(axis=(1, 2))).all()
 
 
-@pytest.mark.parametrize(("sigma", "is_real", "is_kept"), [(3.0, True, True), (0.05, False, False)])
-def test_a_cell_that_the_frame_cuts_is_carried_on_trust_unless_the_image_objects(sigma, is_real, is_kept):
-    truth, distances = drifting(9, step=(0, 0))
-    names, counts = np.unique(truth[0, 0], return_counts=True)
-    cell = names[counts.argmax()]
-    around = truth[0][ndimage.binary_dilation(truth[0] == cell) & (truth[0] != cell)]
-    labels = truth.copy()
-    labels[3:][truth[3:] == cell] = host = np.bincount(around).argmax()
-    image = np.exp(-(distances**2) / 2)
-    if not is_real:
-        image[3:, ndimage.binary_erosion(labels[3] == host, iterations=2, border_value=1)] = 0
-    image += np.random.default_rng(0).normal(0, sigma, image.shape)
-    linked = link_frames(shuffled(labels), 0, ideal_result(image, distances, parameters=MOVIE))
-    found = [np.bincount(frame[truth[0] == cell]).argmax() for frame in linked]
-    assert [name == found[0] for name in found] == [True] * 3 + [is_kept] * 6
+def test_no_wall_is_made_up_for_a_cell_that_the_image_no_longer_shows():
+    labels, _ = drifting(7)
+    one, other = middle_pair(labels, 3)
+    labels[4:][labels[4:] == other] = one
+    distances = np.where([find_boundaries(frame) for frame in labels], 0.0, 9.0)
+    linked = link_frames(shuffled(labels), 0, ideal_result(distances, distances, parameters=MOVIE))
+    assert all(len(np.unique(linked[frame][labels[frame] == one])) == 1 for frame in range(7))
 
 
 def test_daughters_get_labels_of_their_own():
@@ -193,3 +176,16 @@ def test_moving_a_division_by_a_frame_keeps_the_three_labels():
     split[2][truth[2] == pair[0]] = 3000
     np.testing.assert_array_equal(relink(dividing_at(3), merged, 0), dividing_at(4))
     np.testing.assert_array_equal(relink(dividing_at(3), split, 0), dividing_at(2))
+
+
+def test_drawing_a_division_in_all_its_frames_gives_both_daughters_new_labels():
+    truth, _ = drifting(5)
+    one, other = middle_pair(truth, 3)
+    labels = np.where(truth == other, one, truth)
+    for frame in 2, 3, 4:
+        edited = labels.copy()
+        edited[frame][truth[frame] == other] = 3000 + frame * 10
+        labels = relink(labels, edited, 0)
+    daughters = [np.unique(labels[2:][truth[2:] == cell]).tolist() for cell in (one, other)]
+    assert list(map(len, daughters)) == [1, 1]
+    assert len({one, *daughters[0], *daughters[1]}) == 3

@@ -38,7 +38,7 @@ def vertex_tracks(result: Solution, *, graph: Graph | None = None) -> pd.DataFra
     in_plane = by_plane(positions)
     tracks = np.arange(len(positions))
     for movie in movies(graph.labels, axis):
-        for earlier, later in pairwise(movie.linked()):
+        for earlier, later in pairwise(movie.tracked_frames()):
             ones, others = in_plane[movie.plane(earlier)], in_plane[movie.plane(later)]
             if len(ones) and len(others) and movie.share_cells(earlier, later):
                 reach = min(_REACH * movie[earlier].diameter, result.parameters.patch_size / 2)
@@ -46,7 +46,8 @@ def vertex_tracks(result: Solution, *, graph: Graph | None = None) -> pd.DataFra
                 tracks[others] = tracks[ones]
     tracks = np.unique(tracks, return_inverse=True)[1] + 1
     columns = position_columns(positions, named_source(result))
-    return pd.DataFrame({"track": tracks, **columns, **velocity_columns(result, tracks, positions)})
+    velocities = velocity_columns(result, tracks, positions + result.source.origin(positions.shape[1]))
+    return pd.DataFrame({"track": tracks, **columns, **velocities})
 
 
 def _cells_around(graph: Graph, count: int) -> np.ndarray:

@@ -24,23 +24,26 @@ class Exchange:
     position: np.ndarray
     parting: _Pair
     meeting: _Pair
-    is_clear: bool  # both walls are at some time too long to be noise
+    is_clear: bool  # one of the two walls is at some time too long to be noise
 
 
 def exchanges(movie: Movie, frames: list[int]) -> Iterator[Exchange]:
-    """A wall that flickers about a point where four cells meet gives one exchange, or none if it ends as it began."""
+    """Find the exchanges in these frames.
+
+    A wall that flickers about a point where four cells meet gives one exchange, or none if it ends as it began.
+    """
     tables = [_walls(movie.frames[frame]) for frame in frames]
     if not tables:
         return
     every, times = np.concatenate(tables), np.repeat(np.arange(len(tables)), list(map(len, tables)))
-    contested = every[np.isin(every["ends"], every["pair"])]
-    rivals = {(min(both), max(both)) for both in contested[["pair", "ends"]].tolist()}
-    # For each wall that has a rival: its rows, by the index in `frames`.
-    walls: dict[int, dict[int, np.void]] = {pair: {} for both in rivals for pair in both}
-    has_rival = np.isin(every["pair"], list(walls))
-    for at, row in zip(times[has_rival].tolist(), every[has_rival], strict=True):
+    crossed = every[np.isin(every["ends"], every["pair"])]
+    crossing = {(min(both), max(both)) for both in crossed[["pair", "ends"]].tolist()}
+    # For each wall that another crosses at some time: its rows, by the index in `frames`.
+    walls: dict[int, dict[int, np.void]] = {pair: {} for both in crossing for pair in both}
+    is_crossed = np.isin(every["pair"], list(walls))
+    for at, row in zip(times[is_crossed].tolist(), every[is_crossed], strict=True):
         walls[int(row["pair"])][at] = row
-    for one, other in sorted(rivals):
+    for one, other in sorted(crossing):
         cells = (*divmod(one, _BASE), *divmod(other, _BASE))
         # Each sighting is an index in `frames`, and the length of the wall: that of `one`, or less that of `other`.
         sightings = [
@@ -59,23 +62,21 @@ def exchanges(movie: Movie, frames: list[int]) -> Iterator[Exchange]:
 
 
 def _flips(sightings: list[tuple[int, float]], least: float) -> Iterator[tuple[int, int, bool]]:
-    """The sightings before and after each lasting change of sign, and whether it is clear."""
+    """Yield the sightings before and after each lasting change of sign, and whether it is clear."""
     runs = [list(run) for _, run in groupby(sightings, key=lambda sighting: sighting[1] > 0)]
 
     def lengths(index: int) -> list[float]:
         return [abs(length) for _, length in runs[index]]
 
-    while flickers := [index for index in range(1, len(runs) - 1) if max(lengths(index)) < least]:
+    while flickers := [at for at in range(1, len(runs) - 1) if len(runs[at]) == 1 or max(lengths(at)) < least]:
         weakest = min(flickers, key=lambda index: sum(lengths(index)))
         runs[weakest - 1 : weakest + 2] = [runs[weakest - 1] + runs[weakest + 1]]
     for index in range(1, len(runs)):
-        is_fleeting = any(len(runs[each]) == 1 and 0 < each < len(runs) - 1 for each in (index - 1, index))
-        is_clear = min(max(lengths(index - 1)), max(lengths(index))) >= least and not is_fleeting
-        yield runs[index - 1][-1][0], runs[index][0][0], is_clear
+        yield runs[index - 1][-1][0], runs[index][0][0], max(*lengths(index - 1), *lengths(index)) >= least
 
 
 def _walls(labels: np.ndarray) -> np.ndarray:
-    """The walls between two cells that end at a junction."""
+    """List the walls between two cells that end at a junction."""
     corners = [labels[:-1, :-1], labels[:-1, 1:], labels[1:, 1:], labels[1:, :-1]]  # clockwise
     differs = [corners[side] != corners[side - 1] for side in range(4)]
     rows, columns = np.nonzero(np.sum(differs, axis=0, dtype=np.int8) >= 3)

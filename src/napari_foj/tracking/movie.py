@@ -1,4 +1,4 @@
-"""The frames of a label movie, each with a census of its cells."""
+"""The frames of a label movie, each with the areas, centroids and boxes of its cells."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -22,17 +22,17 @@ _STEADY = 1.3
 
 
 @dataclass(frozen=True, eq=False)
-class Census:
+class FrameCells:
     """One frame's n cells, by ascending label."""
 
-    names: np.ndarray
+    labels: np.ndarray
     areas: np.ndarray
     centres: np.ndarray  # (n, 2)
     boxes: np.ndarray  # (n, 2, 2) the first pixel, and one past the last
     cut: np.ndarray  # by the frame
 
     @classmethod
-    def of(cls, labels: np.ndarray) -> "Census":
+    def of(cls, labels: np.ndarray) -> "FrameCells":
         names, indices = numbered(labels)
         areas = np.bincount(indices.ravel())[1:]
         sums = [np.bincount(indices.ravel(), axis.ravel())[1:] for axis in np.indices(labels.shape, float)]
@@ -42,17 +42,20 @@ class Census:
         return cls(names[1:], areas, np.stack(sums, axis=1) / areas[:, None], boxes, cut)
 
     def __contains__(self, label: int) -> bool:
-        return self.names[self.index(label) :][:1].tolist() == [label]
+        return self.labels[self.index(label) :][:1].tolist() == [label]
 
     def index(self, label: int) -> int:
-        return int(np.searchsorted(self.names, label))
+        return int(np.searchsorted(self.labels, label))
 
     def area(self, label: int) -> int:
         return int(self.areas[self.index(label)]) if label in self else 0
 
+    def is_cut(self, label: int) -> bool:
+        return bool(self.cut[self.index(label)])
+
     @cached_property
     def diameter(self) -> float:
-        """Of a typical cell, swayed neither by specks nor by a few huge regions."""
+        """The diameter of a typical cell, swayed neither by specks nor by a few huge regions."""
         areas = np.sort(self.areas)
         if not len(areas):
             return 1.0
@@ -61,7 +64,7 @@ class Census:
 
 
 class Movie:
-    """A (T, H, W) view of labels. Call `changed` after writing to a frame.
+    """A (T, H, W) view of labels. Call `invalidate` after writing to a frame.
 
     It calls `check` whenever it looks at a frame or a cell anew, so whatever works on it can be stopped.
     """
@@ -70,37 +73,37 @@ class Movie:
         self, frames: np.ndarray, place: tuple[int, ...] = (), axis: int = 0, check: Check = never_cancel
     ) -> None:
         self.frames, self._place, self._axis, self.check = frames, place, axis, check
-        self._censuses: dict[int, Census] = {}
+        self._cells: dict[int, FrameCells] = {}
         self._steps: dict[tuple[int, int], tuple[KDTree, np.ndarray]] = {}
         self._last_shift: tuple[object, np.ndarray] = None, np.zeros(2, int)  # one window is asked for many times
 
     def __len__(self) -> int:
         return len(self.frames)
 
-    def __getitem__(self, frame: int) -> Census:
-        if frame not in self._censuses:
+    def __getitem__(self, frame: int) -> FrameCells:
+        if frame not in self._cells:
             self.check()
-            self._censuses[frame] = Census.of(self.frames[frame])
-        return self._censuses[frame]
+            self._cells[frame] = FrameCells.of(self.frames[frame])
+        return self._cells[frame]
 
-    def changed(self, frame: int) -> None:
-        self._censuses.pop(frame, None)
+    def invalidate(self, frame: int) -> None:
+        self._cells.pop(frame, None)
 
     def plane(self, frame: int) -> tuple[int, ...]:
-        """A frame's index along the leading axes of the whole array."""
+        """Return a frame's index along the leading axes of the whole array."""
         return (*self._place[: self._axis], frame, *self._place[self._axis :])
 
-    def linked(self) -> list[int]:
-        """The frames that share a cell with another. The rest are blank, or show something else."""
-        names = [self[frame].names for frame in range(len(self))]
+    def tracked_frames(self) -> list[int]:
+        """Return the frames that share a cell with another. The rest are blank, or show something else."""
+        names = [self[frame].labels for frame in range(len(self))]
         every, counts = np.unique(np.concatenate(names), return_counts=True)
         return [frame for frame, here in enumerate(names) if (counts[np.searchsorted(every, here)] > 1).any()]
 
     def share_cells(self, one: int, other: int) -> bool:
-        return bool(len(np.intersect1d(self[one].names, self[other].names, assume_unique=True)))
+        return bool(len(np.intersect1d(self[one].labels, self[other].labels, assume_unique=True)))
 
     def shift(self, start: int, end: int, position: np.ndarray) -> np.ndarray:
-        """How the cells around a position, or each of (n, 2), in frame `start` have moved by frame `end`."""
+        """Return the median step, from frame `start` to `end`, of the cells around a position or each of (n, 2)."""
         if (start, end) not in self._steps:
             if len(self._steps) > 64:
                 self._steps.clear()
@@ -113,39 +116,35 @@ class Movie:
         return (near[..., (count - 1) // 2, :] + near[..., count // 2, :]) / 2
 
     def window(self, frame: int, labels: list[int], margin: int = 0) -> tuple[slice, ...]:
-        boxes = self[frame].boxes[np.searchsorted(self[frame].names, labels)]
+        boxes = self[frame].boxes[np.searchsorted(self[frame].labels, labels)]
         first, last = boxes[:, 0].min(axis=0) - margin, boxes[:, 1].max(axis=0) + margin
         return tuple(map(slice, first.clip(0).tolist(), np.minimum(last, self.frames.shape[1:]).tolist()))
 
-    def seen_in(self, other: int, frame: int, window: tuple[slice, ...], array: np.ndarray | None = None) -> np.ndarray:
-        """The labels of frame `other`, moved onto a window of `frame`, with -1 beyond the image.
-
-        With `array`, (..., H, W) floats of frame `other`, it is that instead, with NaN beyond the image.
-        """
+    def aligned(self, other: int, frame: int, window: tuple[slice, ...]) -> np.ndarray:
+        """Return the labels of frame `other`, moved with the tissue onto a window of `frame`; -1 beyond the image."""
         self.check()
         corners = np.array([(span.start, span.stop) for span in window]).T
         if self._last_shift[0] != (asked := (frame, other, window)):
             self._last_shift = asked, np.rint(self.shift(frame, other, corners.mean(axis=0))).astype(int)
         corners += self._last_shift[1]
-        source, beyond = (self.frames[other], -1) if array is None else (array, np.nan)
-        seen = np.full((*source.shape[:-2], *(corners[1] - corners[0])), beyond)
+        seen = np.full(corners[1] - corners[0], -1)
         first, last = corners.clip(0, self.frames.shape[1:])
         if (last > first).all():
             (top, left), (bottom, right) = first - corners[0], last - corners[0]
-            seen[..., top:bottom, left:right] = source[..., first[0] : last[0], first[1] : last[1]]
+            seen[top:bottom, left:right] = self.frames[other, first[0] : last[0], first[1] : last[1]]
         return seen
 
-    def under(self, label: int, frame: int, other: int) -> dict[int, float]:
-        """The share of a cell of `frame` that lies on each label of frame `other`, the largest first."""
+    def overlap_shares(self, label: int, frame: int, other: int) -> dict[int, float]:
+        """Return the share of a cell of `frame` that lies on each label of frame `other`, the largest first."""
         window = self.window(frame, [label])
-        covered = self.seen_in(other, frame, window)[self.frames[frame][window] == label]
+        covered = self.aligned(other, frame, window)[self.frames[frame][window] == label]
         names, counts = np.unique(covered, return_counts=True)
         order = np.argsort(-counts, kind="stable")
         return dict(zip(names[order].tolist(), (counts[order] / counts.sum()).tolist(), strict=True))
 
     def host(self, label: int, frame: int, other: int, share: float) -> int:
-        """The label of frame `other` that holds at least this share of a cell, or else -1."""
-        name, held = next(iter(self.under(label, frame, other).items()))
+        """Return the label of frame `other` that holds at least this share of a cell, or else -1."""
+        name, held = next(iter(self.overlap_shares(label, frame, other).items()))
         return name if held >= share else -1
 
 
@@ -160,7 +159,7 @@ def time_axis(result: Solution) -> int:
 
 
 def movies(labels: np.ndarray, axis: int, check: Check = never_cancel) -> Iterator[Movie]:
-    """One for each index along the other leading axes."""
+    """Split labels into one movie along `axis` for each index along the other leading axes."""
     if not 0 <= axis < labels.ndim - 2:
         raise ValueError(f"axis is {axis}; give one of the axes before the rows of labels of shape {labels.shape}.")
     stacked = np.moveaxis(labels, axis, -3)
@@ -168,7 +167,7 @@ def movies(labels: np.ndarray, axis: int, check: Check = never_cancel) -> Iterat
 
 
 def best_pairs(ones: np.ndarray, others: np.ndarray, gains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Of some pairs with positive gains, those of the largest total in which nothing is used twice."""
+    """Solve the assignment problem: of pairs with positive gains, return the best set that uses nothing twice."""
     if not len(gains):
         return ones, others
     order = np.argsort(-gains, kind="stable")
@@ -186,7 +185,7 @@ def best_pairs(ones: np.ndarray, others: np.ndarray, gains: np.ndarray) -> tuple
 
 
 def beside_walls(labels: np.ndarray) -> np.ndarray:
-    """As scikit-image's `find_boundaries`, and several times faster."""
+    """Mark the pixels beside another label, as scikit-image's `find_boundaries` does, but several times faster."""
     beside = np.zeros(labels.shape, bool)
     for early, late in (np.s_[:-1], np.s_[1:]), (np.s_[:, :-1], np.s_[:, 1:]):
         differs = labels[early] != labels[late]
@@ -200,8 +199,8 @@ def renamed(labels: np.ndarray, names: dict[int, int]) -> np.ndarray:
     return np.array([names.get(name, name) for name in present.tolist()], labels.dtype)[indices]
 
 
-def _steady_steps(start: Census, end: Census) -> tuple[KDTree, np.ndarray]:
-    _, here, there = np.intersect1d(start.names, end.names, assume_unique=True, return_indices=True)
+def _steady_steps(start: FrameCells, end: FrameCells) -> tuple[KDTree, np.ndarray]:
+    _, here, there = np.intersect1d(start.labels, end.labels, assume_unique=True, return_indices=True)
     steady = np.abs(np.log(start.areas[here] / end.areas[there])) < np.log(_STEADY)
     for good in (steady & ~start.cut[here] & ~end.cut[there], steady):
         if good.sum() >= 3:

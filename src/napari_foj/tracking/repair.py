@@ -1,6 +1,10 @@
-"""Walls that a few frames missed or invented, put right from the frames around them unless the pixels object."""
+"""Repair of segmentation errors in a tracked movie: walls that a few frames missed or invented.
 
-from collections import Counter
+Cells neither fuse nor take back a division, so a merger or a split that does not last is an error.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -8,164 +12,140 @@ from scipy import ndimage
 from skimage.segmentation import watershed
 
 from ..model.solution import Solution
-from .movie import Movie
-from .wall_evidence import Hearing, distances_to
+from .movie import Movie, beside_walls
 
-# The frames that vote on whether a cell exists, to each side.
-_JURY = 3
-# The share of a cell that must lie in one other cell for it to be a part of that cell.
-_WITHIN = 0.6
-# A cell is carried on into a frame that lost it if its wall stands out there by this many standard errors. The wall is
-# tried where it is expected, and a pixel to either side at a small cost.
-_SUPPORT = 2.0
-_NUDGES = {0: 0.0, -1: 0.5, 1: 0.5}
-# It is taken out of the cells that each hold this share of it.
-_HOSTED = 0.35
-# A wall that the frame cuts is often too short to show, and cells do not fuse. So unless the pixels object, a cell at
-# the frame is carried on trust, for this many frames for each one in which it was found.
-_CREDIT = 2
+# A cell that is seen in no more frames than this, and lies within one other cell before and after, is a part of it.
+_TRANSIENT = 4
+_WITHIN = 0.6  # the share of a cell that must lie in another to be within it
+_HOSTED = 0.3  # a lost cell is cut out of each cell that holds this share of it
+_MERGED = 0.6  # intersection over union, of a region with the cells that it stands for in the frames before and after
+# The image shows a wall if `boundaries` along it reaches this share of that on the walls around it.
+_SUPPORT = 0.15
+_CLEARANCE = 2  # pixels from other walls, within which `boundaries` says nothing about a new one
 
 
-def mend(movie: Movie, result: Solution) -> None:
-    """In place. A cell is taken out of a frame, or put into it, if most of the frames around disagree with it.
+@dataclass(frozen=True, eq=False)
+class _Candidate:
+    """Where a lost cell would lie in a frame."""
 
-    Then each cell is carried on, forwards and backwards, for as long as the pixels bear that out.
+    frame: int
+    window: tuple[slice, ...]
+    mask: np.ndarray
+    hosts: list[int]  # the cells that it would be cut out of
+
+
+def repair(movie: Movie, result: Solution) -> None:
+    """Merge transient splits, close gaps in tracks, and extend tracks while the image shows their walls, in place."""
+    frames = movie.tracked_frames()
+    _merge_transient(movie, frames)
+    _close_gaps(movie, frames, result)
+    for order in frames, frames[::-1]:
+        _extend_tracks(movie, order, result)
+
+
+def _sightings(movie: Movie, frames: list[int]) -> dict[int, list[int]]:
+    """Return, for each label, the indices in `frames` at which it is seen."""
+    seen = defaultdict(list)
+    for at, frame in enumerate(frames):
+        for label in movie[frame].labels.tolist():
+            seen[label].append(at)
+    return seen
+
+
+def _merge_transient(movie: Movie, frames: list[int]) -> None:
+    for label, seen in _sightings(movie, frames).items():
+        if len(seen) > _TRANSIENT or seen[0] == 0 or seen[-1] == len(frames) - 1:
+            continue
+        ends = (seen[0], seen[0] - 1), (seen[-1], seen[-1] + 1)
+        hosts = {movie.host(label, frames[at], frames[other], _WITHIN) for at, other in ends}
+        if len(hosts) > 1 or (host := hosts.pop()) <= 0:
+            continue
+        for frame in (frames[at] for at in seen):
+            if host in movie[frame]:
+                labels = movie.frames[frame][movie.window(frame, [label], 1)]
+                if (labels[ndimage.binary_dilation(labels == label)] == host).any():
+                    labels[labels == label] = host
+                    movie.invalidate(frame)
+
+
+def _close_gaps(movie: Movie, frames: list[int], result: Solution) -> None:
+    for label, seen in _sightings(movie, frames).items():
+        for last, returns in pairwise(seen):
+            references = [frames[last], frames[returns]]
+            for frame in frames[last + 1 : returns]:
+                found = _locate(movie, label, frame, references, result.parameters.min_area)
+                if found and (_is_merger(movie, label, found, references) or _is_shown(movie, found, result)):
+                    _insert(movie, label, found)
+
+
+def _extend_tracks(movie: Movie, frames: list[int], result: Solution) -> None:
+    sightings = _sightings(movie, frames)
+    for last, frame in pairwise(frames):
+        lost = np.setdiff1d(movie[last].labels, movie[frame].labels).tolist() if movie.share_cells(last, frame) else []
+        for label in lost:
+            found = _locate(movie, label, frame, [last], result.parameters.min_area)
+            if found and len(sightings[label]) > 1 and _is_shown(movie, found, result):
+                _insert(movie, label, found)
+
+
+def _insert(movie: Movie, label: int, found: _Candidate) -> None:
+    movie.frames[found.frame][found.window][found.mask] = label
+    movie.invalidate(found.frame)
+
+
+def _is_merger(movie: Movie, label: int, found: _Candidate, references: list[int]) -> bool:
+    """Say whether the hosts cover just what they and the lost cell cover in each reference frame."""
+    window = movie.window(found.frame, found.hosts, int(movie[found.frame].diameter))
+    merged = np.isin(movie.frames[found.frame][window], found.hosts)
+    for other in references:
+        moved = movie.aligned(other, found.frame, window)
+        apart = np.isin(moved, [label, *found.hosts])
+        # A cell that the frame cuts may have left the view.
+        if movie[other].is_cut(label) or (merged & apart).sum() < _MERGED * (merged | apart).sum():
+            return False
+    return True
+
+
+def _is_shown(movie: Movie, found: _Candidate, result: Solution) -> bool:
+    """Say whether the boundary map bears out the new wall, give or take a pixel."""
+    labels = movie.frames[found.frame][found.window]
+    strength = ndimage.maximum_filter(result.boundaries[movie.plane(found.frame)][found.window], 3)
+    old = beside_walls(labels)
+    new = beside_walls(found.mask) & ~ndimage.binary_dilation(old, iterations=_CLEARANCE)
+    return bool(new.any() and old.any() and np.median(strength[new]) > _SUPPORT * np.median(strength[old]))
+
+
+def _locate(movie: Movie, label: int, frame: int, references: list[int], min_area: int) -> _Candidate | None:
+    """Find where a cell of the reference frames lies in a frame that lost it.
+
+    Return None unless it fits into cells that it lay beside, and leaves each of them in one piece.
     """
-    frames = movie.linked()
-    for act in (_remove_invented, _restore_missed):
-        for at, frame in enumerate(frames):
-            # Nearest first, and the same number on each side where the movie allows.
-            around = sorted(frames[max(0, at - _JURY) : at + _JURY + 1], key=lambda other: abs(other - frame))[1:]
-            jury = [other for other in around if movie.share_cells(frame, other)]
-            if len(jury) >= 2:
-                names, votes = np.unique(np.concatenate([movie[other].names for other in jury]), return_counts=True)
-                act(movie, result, frame, jury, dict(zip(names.tolist(), votes.tolist(), strict=True)))
-    sightings = Counter(label for frame in frames for label in movie[frame].names.tolist())
-    for order in (frames, frames[::-1]):
-        shown: dict[int, int] = {}
-        for last, frame in pairwise(order):
-            shown = _carry_lost(movie, result, last, frame, shown, sightings) if movie.share_cells(last, frame) else {}
+    hosts = set()
+    for other in references:
+        shares = movie.overlap_shares(label, other, frame)
+        in_view = 1 - shares.pop(-1, 0)
+        hosts.update(host for host, share in shares.items() if share >= _HOSTED * in_view)
+    references_of = {host: [other for other in references if host in movie[other]] for host in sorted(hosts)}
+    if not hosts or not all(references_of.values()) or not all(host in movie[frame] for host in hosts):
+        return None
+    window = movie.window(frame, list(hosts), 1)
+    labels = movie.frames[frame][window]
+    part = _partition(movie, frame, window, np.isin(labels, list(hosts)), {label: references} | references_of) == label
+    rests = [(labels == host) & ~part for host in hosts]
+    if min(mask.sum() for mask in (part, *rests)) < min_area or any(ndimage.label(rest)[1] > 1 for rest in rests):
+        return None
+    return _Candidate(frame, window, part, sorted(hosts))
 
 
-def _remove_invented(movie: Movie, result: Solution, frame: int, jury: list[int], votes: dict[int, int]) -> None:
-    labels, census, merged = movie.frames[frame], movie[frame], set()
-    for label in census.names[np.argsort(-census.areas)].tolist():
-        if votes.get(label, 0) + 1 >= (len(jury) + 1) / 2:
-            continue
-        witnesses = _witnesses(movie, frame, jury, label, present=False)
-        hosts = {movie.host(label, frame, other, _WITHIN) for other in witnesses}
-        if len(hosts) != 1 or (host := hosts.pop()) not in census or host in merged:
-            continue
-        window = movie.window(frame, [label, host], 1)
-        part, rest = labels[window] == label, labels[window] == host
-        touches = (ndimage.binary_dilation(part) & rest).any()
-        if touches and not Hearing(movie, result, frame, witnesses, window, part | rest, part).testimony().appears():
-            labels[window][part] = host
-            merged.add(label)
-    if merged:
-        movie.changed(frame)
-
-
-def _restore_missed(movie: Movie, result: Solution, frame: int, jury: list[int], votes: dict[int, int]) -> None:
-    labels, census = movie.frames[frame], movie[frame]
-    guests: dict[int, dict[int, list[int]]] = {}
-    for label, count in votes.items():
-        if count > (len(jury) + 1) / 2 and label not in census:
-            witnesses = _witnesses(movie, frame, jury, label, present=True)
-            hosts = {movie.host(label, other, frame, _WITHIN) for other in witnesses}
-            if len(hosts) == 1 and (host := hosts.pop()) > 0:
-                guests.setdefault(host, {})[label] = witnesses
-    for host, missed in guests.items():
-        missed[host] = _witnesses(movie, frame, jury, host, present=True)
-        window = movie.window(frame, [host], 1)
-        whole = labels[window] == host
-        while len(missed) > 1 and missed[host]:
-            parts = _divided(movie, frame, window, whole, missed)
-            refused = [
-                label
-                for label, witnesses in missed.items()
-                if label != host
-                and (
-                    _too_small(parts, (label, host), result)
-                    or Hearing(movie, result, frame, witnesses, window, whole, parts == label).testimony().disappears()
-                )
-            ]
-            if not refused:
-                labels[window][parts > 0] = parts[parts > 0]
-                break
-            del missed[refused[0]]
-    if guests:
-        movie.changed(frame)
-
-
-def _carry_lost(
-    movie: Movie, result: Solution, last: int, frame: int, shown: dict[int, int], sightings: Counter[int]
-) -> dict[int, int]:
-    """`shown`, which is also returned for this frame, has the last frame that showed each cell that is on trust."""
-    lost, on_trust = np.setdiff1d(movie[last].names, movie[frame].names).tolist(), {}
-    for label in lost:
-        witness = shown.get(label, last)
-        is_cut = bool(movie[witness].cut[movie[witness].index(label)])
-        trusted = is_cut and abs(frame - witness) <= _CREDIT * sightings[label]
-        if (is_cut or sightings[label] > 1) and not _carry_on(movie, result, label, witness, frame, trusted):
-            on_trust[label] = witness
-    if lost:
-        movie.changed(frame)
-    return on_trust
-
-
-def _carry_on(movie: Movie, result: Solution, label: int, witness: int, frame: int, trusted: bool) -> bool:
-    """Put a cell into a frame that lost it, if the pixels show its wall or it is `trusted`. Says whether they do."""
-    labels, under = movie.frames[frame], movie.under(label, witness, frame)
-    in_view = 1 - under.pop(-1, 0)
-    hosts = [host for host, share in under.items() if share >= _HOSTED * in_view]
-    if not hosts or not all(host in movie[witness] and host in movie[frame] for host in hosts):
-        return False
-    window = movie.window(frame, hosts, 1)
-    whole, cells = np.isin(labels[window], hosts), {each: [witness] for each in (label, *hosts)}
-    part = _divided(movie, frame, window, whole, cells) == label
-    if not part.any():
-        return False
-    hearing = Hearing(movie, result, frame, [witness], window, labels[window] * whole, part)
-    said = {nudge: hearing.testimony(nudge) for nudge in _NUDGES}
-    support, nudge = max((said[nudge].support() - cost, nudge) for nudge, cost in _NUDGES.items())
-    is_shown = support > _SUPPORT
-    if is_shown and nudge:
-        part = _divided(movie, frame, window, whole, cells, nudge) == label
-    if is_shown or (trusted and not all(each.disappears() for each in said.values())):
-        parts = np.where(part, label, labels[window])
-        if not _too_small(parts, (label, *hosts), result) and _stay_whole(parts, hosts):
-            labels[window] = parts
-    return is_shown
-
-
-def _stay_whole(parts: np.ndarray, labels: list[int]) -> bool:
-    return all(ndimage.label(parts == label)[1] == 1 for label in labels)
-
-
-def _too_small(parts: np.ndarray, labels: tuple[int, ...], result: Solution) -> bool:
-    return bool(min(np.count_nonzero(parts == label) for label in labels) < result.parameters.min_area)
-
-
-def _witnesses(movie: Movie, frame: int, jury: list[int], label: int, *, present: bool) -> list[int]:
-    """The nearest frame on each side that agrees, or at an end of the movie the nearest two; else none."""
-    sides = [side for side in ([o for o in jury if o < frame], [o for o in jury if o > frame]) if side]
-    found = [[other for other in side if (label in movie[other]) == present][: 3 - len(sides)] for side in sides]
-    return [other for side in found for other in side] if all(found) else []
-
-
-def _divided(
-    movie: Movie, frame: int, window: tuple[slice, ...], whole: np.ndarray, cells: dict[int, list[int]], nudge: int = 0
+def _partition(
+    movie: Movie, frame: int, window: tuple[slice, ...], whole: np.ndarray, cells: dict[int, list[int]]
 ) -> np.ndarray:
-    """`whole` shared out in connected parts among the cells, each where its witnesses show it on average.
-
-    The first cell's wall is moved outwards by `nudge` pixels.
-    """
+    """Share the mask `whole` out in connected parts, giving each pixel to the cell that is nearest in its frames."""
     distances = np.zeros((len(cells), *whole.shape))
-    for row, (label, witnesses) in zip(distances, cells.items(), strict=True):
-        for other in witnesses:
-            row += distances_to(movie.seen_in(other, frame, window) == label) / len(witnesses)
-    distances[0] -= 1.5 * nudge  # the distances step by 1 or √2 for each pixel
+    for row, (label, references) in zip(distances, cells.items(), strict=True):
+        for other in references:
+            own = movie.aligned(other, frame, window) == label
+            row += ndimage.distance_transform_edt(~own) / len(references) if own.any() else np.inf
     nearest, markers = distances.argmin(axis=0), np.zeros(whole.shape, int)
     for index, label in enumerate(cells):
         pieces, count = ndimage.label(whole & (nearest == index))
