@@ -30,6 +30,9 @@ contributions:
     - id: napari-foj.read_foj
       title: Open a Field of Junctions result
       python_name: napari_foj.plugin.files.reader:get_reader
+    - id: napari-foj.read_instrument
+      title: Open a microscope's own file
+      python_name: napari_foj.plugin.files.instrument_reader:get_reader
     - id: napari-foj.write_foj
       title: Save a Field of Junctions result
       python_name: napari_foj.plugin.files.writers:write_foj
@@ -85,6 +88,9 @@ contributions:
       filename_patterns: ["*.foj"]
     - command: napari-foj.read_store
       filename_patterns: ["zarr.json"]
+    # None that napari's own reader has, or it would ask which to use.
+    - command: napari-foj.read_instrument
+      filename_patterns: ["*.czi", "*.nd2", "*.lif", "*.mrc", "*.mrcs", "*.rec", "*.ali", "*.dm3", "*.dm4"]
   # Each takes more than one type of layer, which ranks it after napari's own writer for a layer that is not ours.
   writers:
     - command: napari-foj.write_foj

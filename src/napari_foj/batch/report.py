@@ -31,9 +31,9 @@ _HEAD = """<!DOCTYPE html>
 body { font: 15px/1.4 system-ui, sans-serif; max-width: 1200px; margin: 2em auto; padding: 0 1em; color: #222; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: 2px 12px; border-bottom: 1px solid #ddd; text-align: left; }
-.grid { display: grid; grid-template-columns: repeat(auto-fill, minmax(360px, 1fr)); gap: 1.5em; }
+.grid { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(480px, 100%), 1fr)); gap: 1.5em; }
 figure { margin: 0; overflow-wrap: anywhere; break-inside: avoid; }
-img, svg { width: 100%; }
+img, svg { width: 100%; max-height: 600px; object-fit: contain; object-position: left; }
 svg { font-size: 12px; }
 rect { fill: #0072b2; }
 small { display: block; color: #555; }
@@ -104,6 +104,9 @@ def _warnings(rows: list[dict[Any, Any]], figures: pd.DataFrame, settings: int) 
             yield f"{row['folder']} has a confidence of {row['confidence']:.2f}. Check its outlines."
     if unscaled := [row["folder"] for row in rows if row.get("unit") == "pixel"]:
         yield f"{len(unscaled)} field(s), such as {unscaled[0]}, have no pixel size, and so no grain number."
+    guided = {(row["subfolder"], row["guided"]) for row in rows if row.get("guided") is not None}
+    for subfolder in sorted(name for name, used in guided if used and (name, False) in guided):
+        yield f"Only some fields of {subfolder} were read as cells or grains. One parameter file treats all alike."
     if settings > 1:
         yield f"The fields were analysed with {settings} different settings, which are listed below."
     for subfolder, table in figures[figures["measure"].isin(_SIZE_MEASURES)].groupby("subfolder", sort=False):

@@ -9,7 +9,7 @@ from ...model.planes import channels_of
 from ...result import Result
 from ...walls.graph import graph
 
-_SIDE = 720
+_SIDE = 900
 _OUTLINE = (255, 140, 0)  # shows on dark and on white
 
 
@@ -25,7 +25,7 @@ def write_preview(result: Result, path: Path) -> None:
     pen = ImageDraw.Draw(picture)
     for line in graph(result).paths:
         if tuple(line[0, :-2]) == plane:
-            pen.line(((line[:, :-3:-1] + 0.5) * zoom).ravel().tolist(), _OUTLINE)
+            pen.line(((line[:, :-3:-1] + 0.5) * zoom).ravel().tolist(), _OUTLINE, width=2)
     picture.save(path, "JPEG", quality=80, subsampling=0)
 
 
