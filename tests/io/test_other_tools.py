@@ -1,11 +1,12 @@
-"""What is written for ImageJ and Excel, read by libraries other than those that write it."""
+"""What is written for other tools, read by libraries other than those that write it."""
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 import shapely
-from made_results import tee_result
+from made_results import ideal_result, tee_result
+from PIL import Image
 from read_roi import read_roi_zip
 
 import napari_foj as foj
@@ -37,6 +38,27 @@ def test_the_roi_of_a_region_with_a_hole_has_both_rings(tmp_path):
         map(shapely.Polygon, read_roi_zip(tmp_path / "RoiSet.zip")["1"]["paths"]), key=lambda ring: -ring.area
     )
     assert foj.region_table(result)["area"].tolist() == pytest.approx([outer.area - inner.area, inner.area], rel=1e-4)
+
+
+def test_tracks_follow_the_rules_of_the_cell_tracking_challenge(tmp_path):
+    """The middle one of nine squares divides in frame 3, and a corner is absent from frame 1."""
+    labels = np.tile(np.kron(np.arange(1, 10, dtype=np.int32).reshape(3, 3), np.ones((16, 16), np.int32)), (6, 1, 1))
+    labels[3:, 16:32, 16:24], labels[3:, 16:32, 24:32], labels[1, :16, :16] = 70_000, 11, 0
+    result = ideal_result(labels % 7, np.ones(labels.shape), parameters=foj.Parameters(planes="time"), labels=labels)
+    export(result, tmp_path)
+    export(result, tmp_path, overwrite=True)
+    tracks = {track: rest for track, *rest in np.loadtxt(tmp_path / "tracks_ctc/res_track.txt", int).tolist()}
+    masks = np.array([Image.open(tmp_path / f"tracks_ctc/mask{frame:03}.tif") for frame in range(6)])
+    assert masks.dtype == np.uint16
+    for frame, mask in enumerate(masks):
+        assert set(mask[mask > 0]) == {track for track, (first, last, _) in tracks.items() if first <= frame <= last}
+        assert (
+            len({*zip(mask.flat, labels[frame].flat, strict=True)})
+            == len(np.unique(mask))
+            == len(np.unique(labels[frame]))
+        )
+    assert tracks[masks[3, 20, 20]] == tracks[masks[3, 20, 28]] == [3, 5, masks[2, 20, 20]]
+    assert tracks[masks[2, 4, 4]] == [2, 5, masks[0, 4, 4]]
 
 
 def test_the_workbook_has_the_tables_of_the_export(tmp_path):

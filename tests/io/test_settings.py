@@ -1,9 +1,10 @@
 import json
+from pathlib import Path
 
 import pytest
 
 from napari_foj import Parameters
-from napari_foj.io.settings import read_parameters, write_parameters
+from napari_foj.io.settings import read_parameter_file, read_parameters, write_parameters
 from napari_foj.model.taught_guide import TaughtGuide
 
 TUNED = Parameters(patch_size=13, boundary_weight=0.1 + 0.2, wedges=4, stride=2, refine=False, quality="best")
@@ -52,6 +53,12 @@ def test_a_mistake_is_named(text, message, tmp_path):
     (path := tmp_path / "p.json").write_text(text)
     with pytest.raises(ValueError, match=rf"p\.json.*{message}"):
         read_parameters(path)
+
+
+def test_the_export_of_the_second_release_gives_its_parameters_and_pixel_size():
+    settings = read_parameter_file(Path(__file__).with_name("version2_parameters.json"))
+    assert settings.parameters == Parameters(patch_size=11, guide=True, cell_size=14, planes="depth", plane_spacing=4)
+    assert settings.sizes == {"Z": (2, "µm"), "Y": (0.5, "µm"), "X": (0.5, "µm")}
 
 
 TAUGHT = Parameters(guide=True, channels=(1,), taught_guide=TaughtGuide(bytes(range(256)), 15))

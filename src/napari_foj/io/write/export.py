@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...measure.event_table import event_table
 from ...measure.intensities import Intensities, intensity_readers
+from ...measure.lineage import track_table
 from ...measure.region_table import region_table
 from ...measure.summary import summary
 from ...measure.vertex_table import free_name, vertex_table, with_own_columns
@@ -15,13 +16,14 @@ from ...measure.wall_table import wall_table
 from ...model.axes import named_source
 from ...model.vertices import DEFAULT_THRESHOLD
 from ...result import Result
-from ...tracking.movie import is_movie
+from ...tracking.movie import is_movie, time_axis
 from ...walls.corrections import regions_edited, rows_of, vertex_columns, vertex_edits
 from ...walls.graph import Graph, plane_outlines
 from ..atomic import StrPath, atomic_folder
 from ..provenance import status
 from ..records import to_record
 from ..settings import write_parameters
+from .ctc import write_ctc
 from .geojson import write_geojson
 from .ome_tiff import write_ome_tiff
 from .rois import write_rois
@@ -166,6 +168,7 @@ def _write_geometry(result: Result, folder: Path, intensities: Intensities) -> d
     if is_movie(result):
         events = event_table(result)
         tables["events"] = labelled(events, result)
+        write_ctc(graph.labels, time_axis(result), track_table(result, events), folder / "tracks_ctc")
     return tables
 
 
