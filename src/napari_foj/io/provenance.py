@@ -30,5 +30,11 @@ def status(result: Solution) -> str:
     return " and ".join(marks) or "complete"
 
 
+def taught_cells(result: Solution) -> int:
+    """Return how many cells the guide was taught on, or 0 if the result owes nothing to a taught guide."""
+    taught = result.parameters.taught_guide
+    return taught.cells if taught and result.guide is not None else 0
+
+
 def _ranges(source: Source) -> str:
     return " x ".join(f"{start}:{stop}" for start, stop in source.region)

@@ -18,9 +18,9 @@ from ...model.vertices import DEFAULT_THRESHOLD
 from ...result import Result
 from ...tracking.movie import is_movie, time_axis
 from ...walls.corrections import regions_edited, rows_of, vertex_columns, vertex_edits
-from ...walls.graph import Graph, plane_outlines
+from ...walls.graph import plane_outlines
 from ..atomic import StrPath, atomic_folder
-from ..provenance import status
+from ..provenance import status, taught_cells
 from ..records import to_record
 from ..settings import write_parameters
 from .ctc import write_ctc
@@ -28,7 +28,7 @@ from .geojson import write_geojson
 from .ome_tiff import write_ome_tiff
 from .rois import write_rois
 from .svg import write_svg
-from .tables import labelled, write_csv
+from .tables import labelled, labelled_summary, write_csv
 from .workbook import write_workbook
 
 # The record comes last, so a folder that has it is whole.
@@ -119,7 +119,7 @@ def write_export(
         "regions_edited": regions_edited(result),
         "geometry": geometry,
         "guided": result.guide is not None,
-        "taught_cells": _taught_cells(result),
+        "taught_cells": taught_cells(result),
         "notes": result.notes,
     }
     _write_image(result, "boundaries", result.boundaries, folder)
@@ -161,7 +161,7 @@ def _write_geometry(result: Result, folder: Path, intensities: Intensities) -> d
     write_geojson(result, folder / "graph.geojson", graph, outlines)
     write_rois(result, folder / "RoiSet.zip", outlines)
     tables = {
-        "summary": _summary_row(result, graph),
+        "summary": labelled_summary(summary(result, graph=graph), result),
         "regions": labelled(region_table(result, intensities, graph=graph), result),
         "edges": labelled(wall_table(result, intensities, graph=graph), result),
     }
@@ -170,21 +170,6 @@ def _write_geometry(result: Result, folder: Path, intensities: Intensities) -> d
         tables["events"] = labelled(events, result)
         write_ctc(graph.labels, time_axis(result), track_table(result, events), folder / "tracks_ctc")
     return tables
-
-
-def _taught_cells(result: Result) -> int:
-    """Return how many cells the guide was taught on, or 0 if the result owes nothing to a taught guide."""
-    taught = result.parameters.taught_guide
-    return taught.cells if taught and result.guide is not None else 0
-
-
-def _summary_row(result: Result, graph: Graph) -> pd.DataFrame:
-    row = summary(result, graph=graph)
-    row.insert(0, "image", result.source.name)
-    notes = " ".join([*result.notes, *row.pop("notes")]).strip()
-    row = row.assign(guided=result.guide is not None, edited=regions_edited(result), status=status(result), notes=notes)
-    row.insert(row.columns.get_loc("edited"), "taught_cells", _taught_cells(result))
-    return row
 
 
 def _write_image(result: Result, name: str, array: np.ndarray, folder: Path, channel_axis: int | None = None) -> None:

@@ -12,8 +12,9 @@ from ...measure.vertex_table import free_name
 from ...model.axes import ascii_unit, axis_names, named_source, unit_symbols
 from ...model.source import Source
 from ...result import Result
+from ...walls.corrections import regions_edited
 from ..atomic import StrPath, atomic_file
-from ..provenance import status
+from ..provenance import status, taught_cells
 from ..text import cell_text, unguarded
 
 
@@ -68,6 +69,15 @@ def labelled(table: pd.DataFrame, result: Result) -> pd.DataFrame:
     labels = units | {"image": result.source.name, "status": status(result)}
     names = {name: free_name(name, [*table]) for name in labels if name in table}
     return table.rename(columns=names).assign(**labels)
+
+
+def labelled_summary(row: pd.DataFrame, result: Result) -> pd.DataFrame:
+    """Add to a result's `summary` the image's name, how the result was made, and all its notes."""
+    notes = " ".join([*result.notes, *row["notes"]]).strip()
+    row = row.drop(columns="notes")
+    row.insert(0, "image", result.source.name)
+    made = {"guided": result.guide is not None, "taught_cells": taught_cells(result), "edited": regions_edited(result)}
+    return row.assign(**made, status=status(result), notes=notes)
 
 
 def unit_columns(source: Source, ndim: int) -> dict[str, str]:
