@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .borders.straightening import straighten
 from .model.execution import Check, never_cancel
 from .model.planes import linked_axis
 from .model.solution import Solution
@@ -20,6 +21,6 @@ def find_regions(result: Solution, check: Check = never_cancel) -> np.ndarray:
     They are 0 where nothing was solved or no patch sees a value, and on the background of separate objects.
     """
     labels, axis = label_regions(result, check), linked_axis(result)
-    if axis is None or result.parameters.planes == "depth":
-        return labels
-    return link_frames(labels, axis, result, check)
+    if axis is not None and result.parameters.planes == "time":
+        labels = link_frames(labels, axis, result, check)
+    return straighten(labels, result, check)

@@ -79,8 +79,10 @@ def test_drawings_have_their_origin_at_the_corner_of_the_first_pixel(folder):
     assert features(folder, "Vertex")[0]["geometry"] == {"type": "Point", "coordinates": [16, 12]}
     regions = features(folder, "Region")
     boxes = sorted(shapely.geometry.shape(region["geometry"]).bounds for region in regions)
-    assert boxes == [(0, 0, 32, 12), (0, 12, 16, 24), (16, 12, 32, 24)]
-    assert sorted(region["properties"]["measurements"]["area"] for region in regions) == pytest.approx([24, 24, 48])
+    np.testing.assert_allclose(boxes, [(0, 0, 32, 12), (0, 12, 16, 24), (16, 12, 32, 24)], atol=0.011)
+    assert sorted(region["properties"]["measurements"]["area"] for region in regions) == pytest.approx(
+        [24, 24, 48], rel=1e-3
+    )
     assert [line["geometry"]["type"] for line in features(folder, "Boundary")] == ["LineString"] * 3
     svg = ElementTree.parse(folder / "graph.svg").getroot()
     assert (svg.get("viewBox"), svg.get("width"), svg.get("height")) == ("0 0 32 24", "32", "48")

@@ -130,7 +130,7 @@ def test_the_graph_does_not_depend_on_what_was_traced_before():
 @pytest.mark.parametrize("structure", ["edges", "bright_lines"])
 def test_a_large_plane_is_fitted_in_batches_that_leave_no_trace_and_hear_a_stop(structure, monkeypatch):
     result, calls = tissue_result(tissue(1), 0.1, structure), []
-    monkeypatch.setattr("napari_foj.walls.curves._BATCH", 50)
+    monkeypatch.setattr("napari_foj.borders.curves._BATCH", 50)
     monkeypatch.setattr("napari_foj.walls.profiles._STRIP", 1)
 
     def afresh(check):

@@ -14,17 +14,18 @@ from scipy import ndimage
 from skimage.measure import label as components
 from skimage.segmentation import watershed
 
+from ..borders.curves import Curves, to_complex, to_positions
+from ..borders.label_mesh import missing
 from ..measure.intensities import Plane
 from ..model.planes import linked_axis
 from ..model.solution import Solution
 from ..segmentation import regions
 from ..tracking.relinking import relink
 from ..walls.corrections import AnySolution, corrected, corrections_of, following_renamed, rows_of
-from ..walls.curves import Curves, to_complex, to_positions
 from ..walls.graph import Graph, graph
 from ..walls.junctions import with_labels
 from ..walls.profiles import Profiles
-from ..walls.tracing import missing, walls_of
+from ..walls.tracing import walls_of
 from .strokes import cut
 
 # A wall that was confirmed is still the same one if it passes within this many pixels of where its middle was.

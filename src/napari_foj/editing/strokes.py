@@ -5,7 +5,7 @@ from scipy import ndimage
 from skimage.draw import polygon2mask
 from skimage.segmentation import find_boundaries, watershed
 
-from ..walls.curves import Curves, to_positions
+from ..borders.curves import Curves, to_positions
 from ..walls.profiles import Profiles
 
 # A stroke looks for the boundary this share of its length to each side, within these limits in pixels.

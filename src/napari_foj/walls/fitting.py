@@ -5,18 +5,19 @@ its curvature is expected to be small and to change slowly. One banded system ho
 inner points leaves a small system for the nodes, so every wall at a node has its say in where the node lies.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 from scipy.linalg import solveh_banded
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator, cg
 
+from ..borders.curves import Curves, Mesh, to_positions
 from ..model.execution import Check
-from .curves import Mesh
-from .offsets import bends, kinks, read_walls
-from .profiles import Profiles
+from .offsets import bends, kinks, measure_offsets
+from .profiles import Offsets, Profiles
 
 # Lengths are in pixels, times the walls' scale. A wall's usual curvature, and the length over which that changes.
 _CURVATURE, _PERSISTENCE = 0.025, 15.0
@@ -28,51 +29,83 @@ _ADAPTATION = 0.2
 _LABEL_PRECISION, _TETHER = 0.3, 1.5
 # How far a node may well lie from where the labels meet, and a short wall's length from theirs, as a share of it.
 _NODE_SPREAD, _LENGTH_SPREAD = 2.0, 0.35
+# The precision of a border that takes the place of the pixels' evidence, for one pixel of it.
+_FIXED_PRECISION = 6.0
+# A point is on a drawn border if the pixels beside that border have more than this share of it.
+_DRAWN_SHARE = 0.7
+# The ends of λ_B's range make the expected curvature this many times larger, or smaller.
+_RANGE = 5.0
 _SMALL_AREA = 120.0
 _PINNED = 1e12
 
 
 @dataclass(frozen=True, eq=False)
-class Tracing:
+class Prior:
     """Where the labels put the walls, and how far the fit may depart from that."""
 
     mesh: Mesh
     pinned: np.ndarray  # (nodes, 2) whether each node's column and its row must stay as they are
     areas: np.ndarray  # (walls,) the pixels in the smaller of the regions on each wall's sides
     scale: float
+    drawn: np.ndarray | None  # (H, W) the pixels beside the borders that the user put
+    smoothing: float  # the length in pixels over which λ_B has smoothed the labels' borders
+    slackness: float  # up to 1 for a λ_B of 0
 
-    def cut(self, mesh: Mesh, parents: np.ndarray) -> "Tracing":
-        """For the pieces that `Mesh.cut` has made."""
+    def cut(self, mesh: Mesh, parents: np.ndarray) -> "Prior":
+        """Return the prior for the pieces that `Mesh.cut` has made."""
         pinned = np.pad(self.pinned, ((0, len(mesh.nodes) - len(self.pinned)), (0, 0)))
-        return Tracing(mesh, pinned, self.areas[parents], self.scale)
+        return replace(self, mesh=mesh, pinned=pinned, areas=self.areas[parents])
 
     @cached_property
     def firmness(self) -> np.ndarray:
         """(walls,) above 1 round small regions, which smoothing would otherwise crush."""
         return np.maximum(_SMALL_AREA * self.scale**2 / self.areas, 1) ** 2
 
+    def gaps(self, curves: Curves, chosen: slice) -> np.ndarray:
+        """Return how far to the right of each point the labels' border lies, for the `chosen` run of walls."""
+        return ((self.mesh.curves.run(chosen).points - curves.points) * curves.tangents.conj()).imag
 
-def fit(tracing: Tracing, profiles: Profiles, check: Check) -> Mesh:
-    """A first look shows how much the walls bend, and where they have corners. Two Gauss-Newton steps follow."""
-    drawn, scale = tracing.mesh, tracing.scale
-    mesh = Mesh(drawn.curves.smoothed(2), drawn.ends, drawn.nodes)
+    def overrule(self, measured: Offsets, curves: Curves, chosen: slice) -> Offsets:
+        """Put the labels' border in the place of `measured` where the user drew it, and as far as λ_B moved it."""
+        if self.drawn is None and not self.smoothing:
+            return measured
+        points = self.mesh.curves.run(chosen).points
+        heeded = np.full(len(points), 1 / (1 + (self.smoothing / self.scale) ** 4))
+        if self.drawn is not None:
+            beside = ndimage.map_coordinates(self.drawn, to_positions(points).T, float, order=1, mode="nearest")
+            heeded[beside > _DRAWN_SHARE] = 0
+        by_pixels, by_labels = heeded * measured.precisions, (1 - heeded) * _FIXED_PRECISION
+        precisions = (by_pixels + by_labels).clip(1e-9)
+        return Offsets((by_pixels * measured.shifts + by_labels * self.gaps(curves, chosen)) / precisions, precisions)
 
-    def shapes(batch: Mesh, _: slice) -> tuple[np.ndarray, ...]:
-        pulled, reading = read_walls(batch, profiles)
-        return kinks(batch, reading), *bends(batch, pulled, profiles.blur, _STRETCH * scale)
+
+def fit(prior: Prior, profiles: Profiles, check: Check) -> tuple[Mesh, Mesh]:
+    """Fit the walls to the pixels. Return them, and the labels' borders with a point for each of theirs.
+
+    A first pass estimates how much the walls bend, and where they have corners. Two Gauss-Newton steps follow.
+    """
+    traced, scale = prior.mesh, prior.scale
+    mesh = Mesh(traced.curves.smoothed(2), traced.ends, traced.nodes)
+
+    def shapes(batch: Mesh, chosen: slice) -> tuple[np.ndarray, ...]:
+        by_pixels, offsets = measure_offsets(batch, profiles)
+        is_kink = kinks(batch, prior.overrule(offsets, batch.curves, chosen))
+        return is_kink, *bends(batch, by_pixels, profiles.blur, _STRETCH * scale)
 
     is_corner, *stretches = mesh.in_batches(shapes, check)
     curvature = _usual_curvature(*stretches, usual=_CURVATURE / scale)
+    curvature *= _RANGE**prior.slackness / min(1 + prior.smoothing / (_PERSISTENCE * scale), _RANGE)
     # A smooth curve would round a corner off, so for the rest of the fit each corner is a node.
     corners = np.flatnonzero(is_corner)
-    mesh, _, parents = mesh.cut(corners, drawn.loops)
+    mesh, _, parents = mesh.cut(corners, traced.loops)
     check()
-    tracing = tracing.cut(drawn.cut(corners, drawn.loops)[0], parents)
+    pieces = prior.cut(traced.cut(corners, traced.loops)[0], parents)
     for _ in range(2):
-        mesh = _step(mesh, tracing, profiles, curvature, check)
+        mesh = _step(mesh, pieces, profiles, curvature, check)
     check()
-    whole = mesh.rejoined(parents)
-    return Mesh(whole.curves, whole.ends, whole.nodes[: len(drawn.nodes)])
+    mesh, borders = mesh.rejoined(parents), pieces.mesh.rejoined(parents)
+    count = len(traced.nodes)
+    return replace(mesh, nodes=mesh.nodes[:count]), replace(borders, nodes=borders.nodes[:count])
 
 
 def _usual_curvature(curvatures: np.ndarray, variances: np.ndarray, *, usual: float) -> float:
@@ -88,27 +121,28 @@ def _usual_curvature(curvatures: np.ndarray, variances: np.ndarray, *, usual: fl
     return float(usual * 2 ** (np.round(2 * np.log2(ratio)) / 4))
 
 
-def _step(mesh: Mesh, tracing: Tracing, profiles: Profiles, curvature: float, check: Check) -> Mesh:
-    """One Gauss-Newton step from `mesh`, which has as many points as the tracing."""
-    scale, firmness = tracing.scale, tracing.firmness
+def _step(mesh: Mesh, prior: Prior, profiles: Profiles, curvature: float, check: Check) -> Mesh:
+    """One Gauss-Newton step from `mesh`, which has as many points as the prior."""
+    scale, firmness = prior.scale, prior.firmness
 
     def loose(batch: Mesh, chosen: slice) -> tuple[np.ndarray, ...]:
         """The walls as they would lie if their ends were free, and how they answer a push at either end."""
-        curves, (_, reading) = batch.curves, read_walls(batch, profiles)
+        curves = batch.curves
+        offsets = prior.overrule(measure_offsets(batch, profiles)[1], curves, chosen)
         spacing = curves.spread((curves.lengths / (curves.counts - 1)).clip(0.2))
-        strays = ((tracing.mesh.curves.run(chosen).points - curves.points) * curves.tangents.conj()).imag
+        strays = prior.gaps(curves, chosen)
         tethers = curves.spread(_LABEL_PRECISION / scale**3 * firmness[chosen]) * _taut(strays / (_TETHER * scale))
-        bands, forces = _stiffness(batch, spacing, curvature, _PERSISTENCE * scale)
-        bands[0] += (reading.precisions + tethers) * spacing
+        bands, forces = _stiffness(batch, spacing, curvature, _PERSISTENCE * scale / _RANGE**prior.slackness)
+        bands[0] += (offsets.precisions + tethers) * spacing
         loads = np.zeros((len(forces), 3), order="F")
-        loads[:, 0] = forces + (reading.precisions * reading.shifts + tethers * strays) * spacing
+        loads[:, 0] = forces + (offsets.precisions * offsets.shifts + tethers * strays) * spacing
         loads[curves.tips[:, 0], 1] = loads[curves.tips[:, 1], 2] = 1
         solved = solveh_banded(bands, loads, overwrite_ab=True, overwrite_b=True, lower=True, check_finite=False)
         return solved, curves.tangents, np.linalg.inv(solved[curves.tips, 1:])
 
     solved, tangents, stiffness = mesh.in_batches(loose, check)
     tips = mesh.curves.tips
-    moves = _node_moves(mesh, tracing, tangents[tips], stiffness, solved[tips, 0], check)
+    moves = _node_moves(mesh, prior, tangents[tips], stiffness, solved[tips, 0], check)
     local = moves[mesh.ends] * tangents[tips].conj()  # along each wall's end, and across it
     pushes = np.einsum("wab,wb->aw", stiffness, local.imag - solved[tips, 0])
 
@@ -155,10 +189,10 @@ def _stiffness(mesh: Mesh, step: np.ndarray, curvature: float, persistence: floa
 
 
 def _node_moves(
-    mesh: Mesh, tracing: Tracing, tangents: np.ndarray, stiffness: np.ndarray, free: np.ndarray, check: Check
+    mesh: Mesh, prior: Prior, tangents: np.ndarray, stiffness: np.ndarray, free: np.ndarray, check: Check
 ) -> np.ndarray:
     """The least-squares moves of the nodes, given the (walls, 2, 2) `stiffness` of each wall's ends about `free`."""
-    count, drawn, spread = 2 * len(mesh.nodes), tracing.mesh, _NODE_SPREAD * tracing.scale
+    count, drawn, spread = 2 * len(mesh.nodes), prior.mesh, _NODE_SPREAD * prior.scale
     normals = _pairs(1j * tangents)  # (walls, end, axis)
     blocks = stiffness[:, :, None, :, None] * normals[:, :, :, None, None] * normals[:, None, None]
     loads = np.einsum("wab,wb->wa", stiffness, free)[..., None] * normals
@@ -175,13 +209,13 @@ def _node_moves(
     loads += (springs * stretch)[:, None, None] * along
 
     strays, firmness = drawn.nodes - mesh.nodes, np.ones(len(mesh.nodes))
-    np.maximum.at(firmness, mesh.ends, tracing.firmness[:, None])
+    np.maximum.at(firmness, mesh.ends, prior.firmness[:, None])
     tethers = firmness * _taut(np.abs(strays) / spread) / spread**2
     unknowns = (2 * mesh.ends[:, :, None] + np.arange(2)).reshape(-1, 4)
     forces = np.bincount(unknowns.ravel(), loads.ravel(), count) + _pairs(tethers * strays).ravel()
-    diagonal = (tethers[:, None] + _PINNED * tracing.pinned).ravel()
+    diagonal = (tethers[:, None] + _PINNED * prior.pinned).ravel()
     moves = _solved(blocks.reshape(-1, 4, 4), unknowns, diagonal, forces, check).reshape(-1, 2)
-    moves = (moves * ~tracing.pinned) @ [1, 1j]
+    moves = (moves * ~prior.pinned) @ [1, 1j]
     return moves / np.maximum(np.abs(moves) / spread, 1)
 
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..borders.curves import to_positions
 from ..model.execution import Check, never_cancel
 from ..model.solution import Solution
 from ..model.vertices import DEFAULT_THRESHOLD, Vertices
 from .corrections import AnySolution, corrected, corrections_of, found_positions, paired, vertex_columns, vertex_edits
-from .curves import to_positions
 from .tracing import Walls, walls_of
 
 # A meeting point is the same one as before, or as a vertex of the field, within this many pixels.

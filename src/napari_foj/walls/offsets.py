@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .curves import Mesh
-from .profiles import Profiles, Reading
+from ..borders.curves import Mesh
+from .profiles import Offsets, Profiles
 
 # Other walls blur into the profile near a node, so it is trusted in full only from this many blurs away.
 _NODE_BLURS = 2.5
@@ -18,7 +18,7 @@ def trust(mesh: Mesh, blur: float) -> np.ndarray:
     return (_clearances(mesh) / (_NODE_BLURS * blur)).clip(0.02, 1)
 
 
-def read_walls(mesh: Mesh, profiles: Profiles) -> tuple[Reading, Reading]:
+def measure_offsets(mesh: Mesh, profiles: Profiles) -> tuple[Offsets, Offsets]:
     """By the pixels alone, and by the pixels and the field together."""
     curves, trusted = mesh.curves, trust(mesh, profiles.blur)
     pulled, (by_field, second) = profiles.locate(curves, trusted)
@@ -30,20 +30,20 @@ def read_walls(mesh: Mesh, profiles: Profiles) -> tuple[Reading, Reading]:
     precisions = (first + second).clip(1e-9)
     # Points on a bend would enclose less than the bend does, unless they stand a little outside it.
     outside = curves.turns * np.abs(curves.steps) / 12
-    return pulled, Reading((first * by_pixels + second * by_field) / precisions - outside, precisions)
+    return pulled, Offsets((first * by_pixels + second * by_field) / precisions - outside, precisions)
 
 
-def bends(mesh: Mesh, reading: Reading, blur: float, longest: float) -> tuple[np.ndarray, np.ndarray]:
+def bends(mesh: Mesh, offsets: Offsets, blur: float, longest: float) -> tuple[np.ndarray, np.ndarray]:
     """The curvature of a parabola through each stretch of wall, and its variance."""
     curves = mesh.curves
     steps = curves.spread(curves.lengths / (curves.counts - 1))
     # Each point's distance from a straight line, which one is of no account.
-    offsets = np.append(0, np.cumsum(np.cumsum(curves.turns) * steps)[:-1]) + reading.shifts
+    heights = np.append(0, np.cumsum(np.cumsum(curves.turns) * steps)[:-1]) + offsets.shifts
     counts = np.ceil(curves.lengths / longest).astype(int).clip(1)
     places = curves.shares.clip(max=1 - 1e-9) * curves.spread(counts)
     stretches = places.astype(int) + curves.spread(np.cumsum(counts) - counts)
     along = (places - places.astype(int) - 0.5) * curves.spread(curves.lengths / counts)
-    weights = reading.precisions * steps + 1e-9
+    weights = offsets.precisions * steps + 1e-9
 
     def total(values: np.ndarray) -> np.ndarray:
         return np.bincount(stretches, weights * values)
@@ -55,13 +55,13 @@ def bends(mesh: Mesh, reading: Reading, blur: float, longest: float) -> tuple[np
     slope = without(along, level)
     bow = without(without(along**2 / 2, level), slope)
     energies = total(bow**2).clip(1e-9)
-    return total(bow * offsets) / energies, total(trust(mesh, blur) * bow**2).clip(1e-9) / energies**2
+    return total(bow * heights) / energies, total(trust(mesh, blur) * bow**2).clip(1e-9) / energies**2
 
 
-def kinks(mesh: Mesh, reading: Reading) -> np.ndarray:
+def kinks(mesh: Mesh, offsets: Offsets) -> np.ndarray:
     """Whether a wall plainly turns a corner at each point, between two stretches that are much straighter."""
     curves = mesh.curves
-    points, lasts = curves.points + 1j * curves.tangents * reading.shifts, curves.spread(curves.counts - 1)
+    points, lasts = curves.points + 1j * curves.tangents * offsets.shifts, curves.spread(curves.counts - 1)
     is_loop, firsts = curves.spread(mesh.loops), curves.spread(curves.bounds[:-1])
 
     def onward(count: int, chosen: np.ndarray | slice) -> np.ndarray:
@@ -71,7 +71,7 @@ def kinks(mesh: Mesh, reading: Reading) -> np.ndarray:
     before, after = onward(-_ARM, slice(None)), onward(_ARM, slice(None))
     turns = np.abs(np.angle((points[after] - points) * (points - points[before]).conj()))
     spacing = curves.spread(curves.lengths) / lasts
-    noise = np.sqrt(6 / (reading.precisions * spacing).clip(1e-9)) / (_ARM * spacing).clip(1e-9)
+    noise = np.sqrt(6 / (offsets.precisions * spacing).clip(1e-9)) / (_ARM * spacing).clip(1e-9)
     excess = turns - _LEAST_KINK - _KINK_SIGMAS * noise
     # Every piece must be left with four points.
     has_room = np.where(is_loop, curves.ranks < lasts, (curves.ranks >= 3) & (curves.ranks <= lasts - 3))

@@ -8,11 +8,12 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import erf
 
+from ..borders.curves import Curves
+from ..borders.label_mesh import wall_scale
 from ..calibration.prepared import Prepared, prepare
 from ..model.execution import Check, never_cancel
 from ..model.planes import channels_of
 from ..model.solution import Solution
-from .curves import Curves
 from .probes import Probes
 
 # The filter's blur for a line of unit width: 0.7 of the line's own, so that less of the other walls blurs in at a node.
@@ -28,7 +29,7 @@ _CREST_PRECISION, _FAINT_CREST = 10.0, 0.1
 _STRIP = 2**20  # values that are blurred at a time
 
 
-class Reading(NamedTuple):
+class Offsets(NamedTuple):
     shifts: np.ndarray  # how far to the right of each point the wall lies
     precisions: np.ndarray  # of that, for one pixel of wall
 
@@ -89,14 +90,14 @@ class Profiles:
     def spacing(self) -> float:
         return _SPACING * self.blur
 
-    def locate(self, curves: Curves, trust: np.ndarray) -> tuple[Reading, Reading]:
+    def locate(self, curves: Curves, trust: np.ndarray) -> tuple[Offsets, Offsets]:
         """Where the pixels put the wall at each point; and where the field's boundary map has its crest, if at all."""
         normals = 1j * curves.tangents
         on_crest = self._probes(curves.points, normals, _LINE[0])
         on_wall = self._probes(curves.points, normals, _STEP[0]) if self.is_step else on_crest
         return self._pull(on_wall.read(self.blurred), curves, trust), self._crest(on_crest, trust)
 
-    def _pull(self, samples: np.ndarray, curves: Curves, trust: np.ndarray) -> Reading:
+    def _pull(self, samples: np.ndarray, curves: Curves, trust: np.ndarray) -> Offsets:
         slope, bend, _ = _STEP if self.is_step else _LINE
         slopes, bends = slope.of(samples), bend.of(samples)
         # Beyond the frame the filter had to make pixels up.
@@ -112,14 +113,14 @@ class Profiles:
         variances += (curves.sums(shifts * trust) / curves.sums(trust).clip(1e-9)) ** 2
         # A filter draws a bent wall towards the centre of its bend.
         bias = self.blur**2 / 2 * curves.turns / np.abs(curves.steps).clip(0.5)
-        return Reading((shifts - bias).clip(-self.spacing, self.spacing), trust / curves.spread(variances))
+        return Offsets((shifts - bias).clip(-self.spacing, self.spacing), trust / curves.spread(variances))
 
-    def _crest(self, probes: Probes, trust: np.ndarray) -> Reading:
+    def _crest(self, probes: Probes, trust: np.ndarray) -> Offsets:
         left, middle, right = probes.read(self.boundaries[None])[0]
         slopes, bends = (right - left) / 2, (2 * middle - left - right).clip(1e-6)
         bends = np.maximum(bends, np.abs(slopes))
         sureness = bends**2 / (bends**2 + _FAINT_CREST**2)
-        return Reading(self.spacing * slopes / bends, trust * _CREST_PRECISION / self.spacing**2 * sureness)
+        return Offsets(self.spacing * slopes / bends, trust * _CREST_PRECISION / self.spacing**2 * sureness)
 
     def heights(self, points: np.ndarray, normals: np.ndarray) -> np.ndarray:
         """(K, ...) the line's height over its sides, or the step, at these points; in units of the noise."""
@@ -158,10 +159,3 @@ def _blurred(prepared: Prepared, blur: float, check: Check) -> np.ndarray:
             means = np.where(known > 0.05, means / known.clip(0.05), np.nan)
         blurred[:, top : top + rows] = means[:, above : above + rows]
     return blurred
-
-
-def wall_scale(result: Solution) -> float:
-    """How many times larger the walls are than those of cells 30 pixels across, with lines 3 pixels wide."""
-    parameters = result.parameters
-    by_lines = 1 if parameters.structure == "edges" else parameters.line_width / 4
-    return max(1, by_lines, np.sqrt(parameters.cell_size / 30) if parameters.guide else 1)

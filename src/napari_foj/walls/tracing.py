@@ -6,25 +6,32 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 
+from ..borders.cracks import Chains, trace
+from ..borders.curves import Curves, Mesh
+from ..borders.label_mesh import (
+    SPACING,
+    chain_curves,
+    chain_nodes,
+    cut_at_corners,
+    field_corners,
+    field_vertices,
+    missing,
+    wall_scale,
+)
+from ..borders.straightening import slackness, smoothing_length
+from ..model.corrections import DRAWN
 from ..model.execution import Check, never_cancel
 from ..model.field import Field
-from ..model.numbering import by_plane
 from ..model.planes import channels_of
 from ..model.solution import Solution
-from ..model.vertices import DEFAULT_THRESHOLD, Vertices
-from .cracks import Chains, trace
-from .curves import Curves, Mesh, to_complex, to_positions
-from .fitting import Tracing, fit
+from .corrections import corrections_of
+from .fitting import Prior, fit
+from .limits import limit_area_change
 from .offsets import trust
 from .probes import Probes
-from .profiles import Profiles, wall_scale
+from .profiles import Profiles
 
-# Lengths are in pixels, times the walls' scale. The points of a wall are this far apart.
-_SPACING = 1.6
-# How near a corner of the field must be to a wall to be part of it, and how far from the wall's ends.
-_CORNER_REACH, _CORNER_CLEARANCE = 2.5, 3.5
 # Two meetings joined by no more cracks than this are one crossing that the pixel grid has split.
 _SPLIT_CROSSING = 2
 # A step is measured this many pixels to each side of its edge, clear of the blur.
@@ -36,6 +43,7 @@ class Walls:
     mesh: Mesh
     sides: np.ndarray  # (walls, 2) the labels on the left and on the right
     rays: np.ndarray  # (walls, 2) the direction in which each leaves its start and its end
+    areas: np.ndarray  # (walls,) the pixels in the smaller of the two regions
     support: np.ndarray
     contrasts: np.ndarray
     is_vertex: np.ndarray  # (nodes,) meeting points and corners, but not the ends of walls at a rim
@@ -64,14 +72,16 @@ class _Traced:
 
 # Every result that is derived from one run shares its field. Each plane has the last walls that were traced in it.
 _TRACED: WeakKeyDictionary[Field, dict[tuple[int, ...], _Traced]] = WeakKeyDictionary()
-_PLANES: WeakKeyDictionary[Vertices, dict[tuple[int, ...], np.ndarray]] = WeakKeyDictionary()
 
 
 def walls_of(result: Solution, labels: np.ndarray, plane: tuple[int, ...], check: Check = never_cancel) -> Walls:
     """The walls of one plane of `labels`, which holds a region. They are not fitted again for a change of names."""
-    flat, found = np.ascontiguousarray(labels[plane]), _field_vertices(result)
+    flat, found = np.ascontiguousarray(labels[plane]), field_vertices(result)
     inputs, parameters = (result.image, result.smoothed, result.boundaries, found), result.parameters
+    settings: tuple[object, ...]
     settings = *map(id, inputs), result.calibration, parameters.structure, parameters.line_width, wall_scale(result)
+    drawn = _drawn(result, plane)
+    settings += result.labels is None, _stiffness(result), None if drawn is None else zlib.crc32(drawn.tobytes())
     labels_key, planes = (zlib.crc32(flat.data), settings), _TRACED.setdefault(result.field, {})
     last = planes.get(plane)
     if last and last.labels_key == labels_key:
@@ -101,12 +111,6 @@ def _in_order_met(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarra
     return runs[1:].astype(np.int32).repeat(lengths).reshape(labels.shape), names, np.bincount(runs[1:], lengths)
 
 
-def missing(result: Solution, plane: tuple[int, ...]) -> np.ndarray:
-    """Where a label of 0 stands for masked or unsolved pixels, and not for a background or a deleted region."""
-    image, smoothed = (channels_of(array, result, plane) for array in (result.image, result.smoothed))
-    return ~(np.isfinite(image).any(axis=0) & np.isfinite(smoothed).any(axis=0))
-
-
 def contrasts(curves: Curves, result: Solution, plane: tuple[int, ...]) -> np.ndarray:
     """The median along each curve of the step in `smoothed`, or of a line's height, in the channel that has most."""
     is_step = result.parameters.structure == "edges"
@@ -118,6 +122,9 @@ def contrasts(curves: Curves, result: Solution, plane: tuple[int, ...]) -> np.nd
     one, other, *crest = np.moveaxis(probes.read(smoothed), 1, 0)
     heights = np.fmax.reduce(np.abs(one - other if is_step else crest[0] - (one + other) / 2), axis=0)
     owners = np.repeat(np.arange(len(curves)), curves.counts - 1)
+    # Other walls blur in near the ends.
+    from_middle = np.abs((curves.ranks[inner] + 0.5) / (curves.counts - 1)[owners] - 0.5)
+    heights[from_middle > np.maximum(0.5 - reach / curves.lengths.clip(1e-9), 0.25)[owners]] = np.nan
     order = np.argsort(heights)
     ordered = heights[order[np.argsort(owners[order], kind="stable")]].astype(float)
     firsts, counts = curves.bounds[:-1] - np.arange(len(curves)), np.bincount(owners, np.isfinite(heights)).astype(int)
@@ -131,17 +138,18 @@ def _trace(result: Solution, labels: np.ndarray, areas: np.ndarray, plane: tuple
     is_rim = chains.right == 0
     pinned = _pinned(chains, ends, is_rim, len(nodes))
     walls, rims = np.flatnonzero(kept & ~is_rim), np.flatnonzero(is_rim)
-    stairs = _along(chains, rims, 0)
-    stairs = stairs.keep(stairs.turns != 0)
-    sides = np.stack([chains.left[walls], chains.right[walls]], axis=1)
+    stairs = chain_curves(chains, rims, 0)
+    outer = Mesh(stairs.keep(stairs.turns != 0), ends[rims], nodes)
+    chain_sides = np.stack([chains.left, chains.right], axis=1)
+    sides = chain_sides[walls]
     check()
-    mesh = Mesh(_along(chains, walls, 0.5), ends[walls], nodes).at(nodes)
+    mesh = Mesh(chain_curves(chains, walls, 0.5), ends[walls], nodes).at(nodes)
     scores, rays, support, heights = np.full(len(nodes), np.nan), np.empty((0, 2)), np.empty(0), np.empty(0)
     if len(walls):
         scale, profiles = wall_scale(result), Profiles.of(result, plane, check)
 
         def even(batch: Mesh, _: slice) -> tuple[np.ndarray, ...]:
-            curves = batch.curves.smoothed(1).resampled(_SPACING * scale, 4)
+            curves = batch.curves.smoothed(1).resampled(SPACING * scale, 4)
             return curves.points, curves.counts
 
         def read(batch: Mesh, _: slice) -> tuple[np.ndarray, ...]:
@@ -149,33 +157,38 @@ def _trace(result: Solution, labels: np.ndarray, areas: np.ndarray, plane: tuple
             rays = np.angle(curves.tangents[curves.tips] * [1, -1])
             return rays, profiles.support(curves, trust(batch, profiles.blur)), contrasts(curves, result, plane)
 
-        drawn = Mesh(Curves.of(*mesh.in_batches(even, check)), mesh.ends, nodes)
-        pieces, parents, scores = _cut_at_corners(drawn, _corners(result, plane), scale, check)
-        tracing = Tracing(drawn, pinned, areas[sides].min(axis=1), scale).cut(pieces, parents)
-        mesh, pinned, sides = _inside(fit(tracing, profiles, check), labels.shape), tracing.pinned, sides[parents]
+        traced = Mesh(Curves.of(*mesh.in_batches(even, check)), mesh.ends, nodes)
+        # Unless regions are kept, the vertices are the solver's, and each that lies on a wall is a node of it.
+        corners = field_corners(result, plane, any_degree=result.labels is None)
+        pieces, parents, scores = cut_at_corners(traced, corners, scale, check)
+        prior = Prior(traced, pinned, areas[sides].min(axis=1), scale, _drawn(result, plane), *_stiffness(result))
+        prior, sides = prior.cut(pieces, parents), sides[parents]
+        mesh, traced = fit(prior, profiles, check)
+        mesh = limit_area_change(mesh, traced, outer, np.vstack([sides, chain_sides[rims]]), areas)
+        mesh, pinned = _inside(mesh, labels.shape), prior.pinned
         rays, support, heights = mesh.in_batches(read, check)
     is_vertex = ((mesh.degrees > 2) & ~pinned.any(axis=1)) | np.isfinite(scores)
-    outer = Mesh(stairs, ends[rims], mesh.nodes).at(mesh.nodes).curves
-    return Walls(mesh, sides, rays, support, heights, is_vertex, scores, outer, chains.left[rims])
+    smaller, outline = areas[sides].min(axis=1), outer.at(mesh.nodes).curves
+    return Walls(mesh, sides, rays, smaller, support, heights, is_vertex, scores, outline, chains.left[rims])
 
 
-def _along(chains: Chains, chosen: np.ndarray, share: float) -> Curves:
-    """The chosen chains: the two ends of each, and between them a point at this share of each crack."""
-    first, stop, lead = chains.bounds[chosen], chains.bounds[chosen + 1], int(share > 0)
-    counts = stop - first + lead + 1
-    curves = Curves.of(np.empty(counts.sum(), complex), counts)
-    cracks = curves.spread(first - lead) + curves.ranks
-    tails, heads = (ends.take(cracks, axis=0, mode="clip") for ends in (chains.tails, chains.heads))
-    curves.points[:] = to_complex(tails + share * (heads - tails))
-    curves.points[curves.tips] = to_complex(np.stack([chains.tails[first], chains.heads[stop - 1]], axis=1))
-    return curves
+def _drawn(result: Solution, plane: tuple[int, ...]) -> np.ndarray | None:
+    """Return the mask of the pixels beside the borders that the user put in this plane, or None if there are none."""
+    flags = corrections_of(result).pixel_flags
+    if flags is None:
+        return None
+    mask = flags[plane] & DRAWN > 0
+    return mask if mask.any() else None
+
+
+def _stiffness(result: Solution) -> tuple[float, float]:
+    """Return what λ_B does to the fit: its smoothing length and its slackness. It leaves given labels alone."""
+    return (0.0, 0.0) if corrections_of(result).labels_given else (smoothing_length(result), slackness(result))
 
 
 def _nodes(chains: Chains) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The nodes, each chain's two, and which chains do not vanish inside one."""
-    tips = np.stack([chains.tails[chains.bounds[:-1]], chains.heads[chains.bounds[1:] - 1]], axis=1)
-    swapped, ends = np.unique(tips[..., 0] + 1j * tips[..., 1], return_inverse=True)
-    nodes, ends = 1j * swapped.conj(), ends.reshape(-1, 2)
+    nodes, ends = chain_nodes(chains)
     on_rim = np.isin(ends, ends[chains.right == 0], kind="table").any(axis=1)
     inside = (np.diff(chains.bounds) <= _SPLIT_CROSSING) & ~on_rim
     # Only lone pairs are joined, or a small region's whole outline could vanish.
@@ -193,39 +206,6 @@ def _pinned(chains: Chains, ends: np.ndarray, is_rim: np.ndarray, count: int) ->
     pinned = np.zeros((count, 2), bool)
     pinned[ends[is_rim], is_level.astype(int)] = True
     return pinned
-
-
-def _field_vertices(result: Solution) -> Vertices:
-    return result.vertices if result.field_vertices is None else result.field_vertices
-
-
-def _corners(result: Solution, plane: tuple[int, ...]) -> Vertices:
-    """The corners that the field found in this plane. Thin lines only meet."""
-    found = _field_vertices(result)
-    if found not in _PLANES:
-        _PLANES[found] = by_plane(found.positions)
-    found = found[_PLANES[found][plane]]
-    is_corner = (np.isfinite(found.directions).sum(axis=1) == 2) & (found.scores >= DEFAULT_THRESHOLD)
-    return found[is_corner & (result.parameters.structure == "edges")]
-
-
-def _cut_at_corners(mesh: Mesh, corners: Vertices, scale: float, check: Check) -> tuple[Mesh, np.ndarray, np.ndarray]:
-    """The mesh with a node at each corner that lies on it, each curve's parent, and each node's score as a corner."""
-    if not len(corners):
-        return mesh, np.arange(len(mesh.curves)), np.full(len(mesh.nodes), np.nan)
-    curves, places = mesh.curves, corners.positions[:, -2:]
-    inner = np.delete(np.arange(len(curves.points)), curves.tips)
-    distances, nearest = KDTree(to_positions(curves.points[inner]), balanced_tree=False).query(places)
-    check()
-    clearances, _ = KDTree(to_positions(mesh.nodes[mesh.ends[~mesh.loops].ravel()])).query(places)
-    chosen = np.flatnonzero((distances <= _CORNER_REACH * scale) & (clearances > _CORNER_CLEARANCE * scale))
-    at, first = np.unique(inner[nearest[chosen]], return_index=True)
-    check()
-    mesh, made, parents = mesh.cut(at, mesh.loops)
-    check()
-    nodes, scores = mesh.nodes.copy(), np.full(len(mesh.nodes), np.nan)
-    nodes[made], scores[made] = to_complex(places[chosen[first]]), corners.scores[chosen[first]]
-    return Mesh(mesh.at(nodes).curves.resampled(_SPACING * scale, 4), mesh.ends, nodes), parents, scores
 
 
 def _inside(mesh: Mesh, shape: tuple[int, ...]) -> Mesh:

@@ -24,14 +24,6 @@ class Chains:
     right: np.ndarray
     closed: np.ndarray
 
-    def neighbours(self) -> tuple[np.ndarray, np.ndarray]:
-        """The index of the crack before and after each; at an open end, its own."""
-        first, last = self.bounds[:-1], self.bounds[1:] - 1
-        before, after = np.arange(len(self.tails)) - 1, np.arange(len(self.tails)) + 1
-        before[first] = np.where(self.closed, last, first)
-        after[last] = np.where(self.closed, first, last)
-        return before, after
-
 
 def trace(labels: np.ndarray, check: Check = never_cancel) -> Chains:
     """The chains of a 2-D label image that is not all 0."""

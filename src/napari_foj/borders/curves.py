@@ -185,12 +185,13 @@ class Mesh:
         points[self.curves.tips] = nodes[self.ends]
         return Mesh(self.curves.moved(points), self.ends, nodes)
 
-    def bent(self, nodes: np.ndarray) -> "Mesh":
-        """With the ends moved to these nodes, and the rest of each curve following in proportion."""
+    def bent(self, nodes: np.ndarray, reach: float = np.inf) -> "Mesh":
+        """Move the ends to these nodes. The points within `reach` of an end follow it in proportion."""
         curves = self.curves
-        first, last = curves.spread((nodes - self.nodes)[self.ends].T)
-        points = curves.points + first + (last - first) * curves.shares
-        return Mesh(curves.moved(points), self.ends, self.nodes).at(nodes)
+        first, last = curves.spread((nodes[self.ends] - curves.points[curves.tips]).T)
+        fading = curves.spread((curves.lengths / reach).clip(1))
+        shifts = first * (1 - fading * curves.shares).clip(0) + last * (1 - fading * (1 - curves.shares)).clip(0)
+        return Mesh(curves.moved(curves.points + shifts), self.ends, self.nodes).at(nodes)
 
     def cut(self, at: np.ndarray, reopened: np.ndarray) -> tuple["Mesh", np.ndarray, np.ndarray]:
         """With a node at each of these ascending inner points. Also gives those nodes, and each curve's parent.
