@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .editing.edits import accept_painted
+from .editing.given import with_any_labels
 from .model.solution import Solution
 from .readout.sketch import sketch
 from .segmentation import find_regions, regions
@@ -83,17 +83,23 @@ class Result(Solution):
 
         Give your own `labels`, with 0 for no region, or the arguments of `regions`. Finding regions afresh drops the
         corrections that were made to them.
+
+        `labels` may be these regions with some changed, whose new borders are then measured where you put them. They
+        may also come from another program: a label image, with or without one-pixel gaps between its cells, a binary
+        mask, or a skeleton of bright lines, also in RGB. Their walls are fitted to the pixels, and in a movie or a
+        volume labels that were numbered plane by plane are linked.
         """
         if labels is not None:
             if detail is not None or min_area is not None:
                 raise ValueError("detail and min_area find regions afresh; give either them or labels.")
-            return accept_painted(self._steered(None, None, objects), labels)
+            return with_any_labels(self._steered(None, None, objects), labels)
         if detail is None and min_area is None and objects is None:
             return self if self.labels is not None else with_labels(self, regions(self))
         steered = self._steered(detail, min_area, objects)
         found = find_regions(steered)
         if self.corrections is not None:
-            steered = corrected(following_regions(steered, regions(self), found), regions_edited=False)
+            steered = following_regions(steered, regions(self), found)
+            steered = corrected(steered, regions_edited=False, pixel_flags=None, labels_given=False)
         return with_labels(steered, found)
 
     def with_pixel_size(self, size: float | Sequence[float], unit: str) -> "Result":

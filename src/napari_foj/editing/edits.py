@@ -11,14 +11,16 @@ import pandas as pd
 import shapely
 from numpy.typing import ArrayLike
 from scipy import ndimage
-from skimage.measure import label as components
 from skimage.segmentation import watershed
 
 from ..borders.curves import Curves, to_complex, to_positions
 from ..borders.label_mesh import missing
 from ..measure.intensities import Plane
+from ..model.corrections import REASSIGNED
+from ..model.execution import Check, never_cancel
 from ..model.planes import linked_axis
 from ..model.solution import Solution
+from ..regions.given_labels import as_label_image
 from ..segmentation import regions
 from ..tracking.relinking import relink
 from ..walls.corrections import AnySolution, corrected, corrections_of, following_renamed, rows_of
@@ -26,6 +28,7 @@ from ..walls.graph import Graph, graph
 from ..walls.junctions import with_labels
 from ..walls.profiles import Profiles
 from ..walls.tracing import walls_of
+from .relabelling import edit_flags, extent_of, section_axis, separate_pieces
 from .strokes import cut
 
 # A wall that was confirmed is still the same one if it passes within this many pixels of where its middle was.
@@ -53,7 +56,7 @@ def doubtful_walls(result: Solution) -> np.ndarray:
     network = graph(result)
     edges, lengths = network.edges, network.edges["length_pixels"].to_numpy()
     planes = _planes(network)
-    if (axis := _depth_axis(result)) is not None:
+    if (axis := section_axis(result)) is not None:
         planes[:, axis] = 0
     keys = pd.DataFrame(np.column_stack([planes, edges["left"], edges["right"]]))
     pairs = keys.groupby(list(keys)).ngroup().to_numpy()
@@ -86,14 +89,14 @@ def keep_wall(result: AnySolution, wall: int) -> AnySolution:
 def remove_wall(result: AnySolution, wall: int) -> AnySolution:
     """Merge the regions on its two sides, under the label of the larger.
 
-    A deleted region is given to its neighbour. An object on a background becomes background.
+    A deleted region is given to its neighbour. An object, or a cell beside empty ground, becomes background.
     """
     plane, left, right = _wall(result, wall)
     if not right and result.parameters.objects:
         return delete_region(result, left, plane)
     labels = graph(result).labels.copy()
     if right:
-        cells = labels[_extent(result, plane)]
+        cells = labels[extent_of(result, plane)]
         sides = sorted(((cells == side, side) for side in (right, left)), key=lambda each: -np.count_nonzero(each[0]))
         cells[sides[1][0]] = sides[0][1]
     else:
@@ -101,7 +104,12 @@ def remove_wall(result: AnySolution, wall: int) -> AnySolution:
         beside = np.where(ndimage.binary_dilation(labels[plane] == left), gaps, 0)
         candidates = np.argwhere(beside)
         middle = _middles(_curves(graph(result), [wall]))
-        labels[plane][gaps == beside[tuple(candidates[rows_of(middle, candidates, np.inf)[0]])]] = left
+        gap = gaps == beside[tuple(candidates[rows_of(middle, candidates, np.inf)[0]])]
+        flags = corrections_of(result).pixel_flags
+        was_deleted = flags is not None and (flags[plane][gap] & REASSIGNED).all()
+        if not was_deleted and gap.sum() > np.count_nonzero(labels[plane] == left):
+            return delete_region(result, left, plane)
+        labels[plane][gap] = left
     return _edited(result, graph(result).labels, labels)
 
 
@@ -120,7 +128,7 @@ def draw_wall(result: AnySolution, stroke: ArrayLike) -> AnySolution:
         family = [int(before[plane][parts[0]][0]), *range(fresh, fresh + len(parts) - 1)]
         for part, label in zip(parts[1:], family[1:], strict=True):
             labels[plane][part] = label
-        if family[0] and _depth_axis(result) is not None:
+        if family[0] and section_axis(result) is not None:
             _split_in_depth(result, before, labels, plane, family[0])
         families.append(family)
         fresh += len(parts) - 1
@@ -134,7 +142,7 @@ def delete_region(result: AnySolution, label: int | Sequence[int], plane: Plane 
     """Set one region or several to 0: in one plane, or by default in all. A cell of a volume always goes whole."""
     before = regions(result)
     labels = before.copy()
-    cells = labels if plane is None else labels[_extent(result, _in_plane(result, [(*plane, 0, 0)])[0])]
+    cells = labels if plane is None else labels[extent_of(result, _in_plane(result, [(*plane, 0, 0)])[0])]
     doomed = np.isin(cells, label) & (cells > 0)
     if not doomed.any():
         raise ValueError(f"There is no region {label} here to delete. Choose one that has a label above 0.")
@@ -144,17 +152,17 @@ def delete_region(result: AnySolution, label: int | Sequence[int], plane: Plane 
 
 def accept_painted(result: AnySolution, painted: ArrayLike) -> AnySolution:
     """Take a label image as the regions. Where a label has come apart, every part but one gets a new label."""
-    before, labels = regions(result), _checked(painted, result.boundaries.shape)
+    before, labels = regions(result), as_label_image(painted, result.boundaries.shape)
     changed = _changed_planes(before, labels)
     if not changed and result.labels is not None:
         return result
     fresh, axis = max(int(before.max()), int(labels.max())) + 1, linked_axis(result)
     done: list[tuple[int | slice, ...]] = []
     for plane in changed:
-        if (extent := _extent(result, plane)) not in done:
+        if (extent := extent_of(result, plane)) not in done:
             done.append(extent)
             family = tuple(slice(None) if each == axis else index for each, index in enumerate(plane))
-            fresh = _separate(labels[extent], before[extent], _foreign(labels, before, extent, family), fresh)
+            fresh = separate_pieces(labels[extent], before[extent], fresh, _foreign(labels, before, extent, family))
     return _edited(result, before, labels)
 
 
@@ -170,37 +178,9 @@ def _foreign(
     return new[np.isin(new, others)]
 
 
-def _separate(labels: np.ndarray, before: np.ndarray, foreign: np.ndarray, fresh: int) -> int:
-    """Relabel in place, from `fresh` on, and give the next label that is free. Untouched regions stay as they are."""
-    touched = np.union1d(labels[labels != before], before[labels != before])
-    chosen = np.isin(labels, touched[touched > 0])
-    parts = components(labels * chosen, connectivity=1)[chosen] - 1
-    owners = np.zeros(parts.max(initial=-1) + 1, np.int32)
-    owners[parts] = labels[chosen]
-    # The part that was most of the region before keeps its label.
-    order = np.lexsort([-np.bincount(parts), -np.bincount(parts, (labels == before)[chosen])])
-    is_new = np.ones(len(owners), bool)
-    is_new[order[np.unique(owners[order], return_index=True)[1]]] = False
-    is_new |= np.isin(owners, foreign)
-    owners[is_new] = fresh + np.arange(is_new.sum())
-    labels[chosen] = owners[parts]
-    return fresh + int(is_new.sum())
-
-
-def _checked(painted: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
-    labels = np.asarray(painted)
-    if labels.shape != shape:
-        raise ValueError(f"The labels have the shape {labels.shape}; give them that of the boundaries, {shape}.")
-    if labels.dtype.kind not in "iub":
-        raise TypeError(f"The labels hold {labels.dtype}; give whole numbers, as with labels.astype(int).")
-    if labels.min() < 0 or labels.max() >= 2**30:
-        raise ValueError(f"The labels run from {labels.min()} to {labels.max()}; number them from 0 up, below 2**30.")
-    return labels.astype(np.int32)
-
-
 def _split_in_depth(result: Solution, before: np.ndarray, labels: np.ndarray, plane: Plane, label: int) -> None:
     """Carry the parts of a cell in one section through its others, by flooding the boundary map."""
-    extent = _extent(result, plane)
+    extent = extent_of(result, plane)
     cell = before[extent] == label
     (box,) = ndimage.find_objects(cell.view(np.uint8))
     seeds, section = np.zeros(cell.shape, np.int32), plane[extent.index(slice(None))]
@@ -209,9 +189,22 @@ def _split_in_depth(result: Solution, before: np.ndarray, labels: np.ndarray, pl
     np.copyto(labels[extent][box], flooded, where=flooded > 0)
 
 
+def with_edited_labels(
+    result: AnySolution, labels: np.ndarray, flags: np.ndarray, check: Check = never_cancel
+) -> AnySolution:
+    """Return the result with `labels` as its corrected regions, and with these as all its `pixel_flags`."""
+    edited = with_labels(corrected(result, regions_edited=True, pixel_flags=flags), labels, check=check)
+    return _relinked(edited, regions(result))
+
+
 def _edited(result: AnySolution, before: np.ndarray, labels: np.ndarray, link: bool = True) -> AnySolution:
-    remade = with_labels(replace(result, labels=before), labels, _changed_planes(before, labels))
-    edited = corrected(remade, regions_edited=True)
+    planes, flags = _changed_planes(before, labels), corrections_of(result).pixel_flags
+    flags = np.zeros(labels.shape, np.uint8) if flags is None else flags.copy()
+    for plane in planes:
+        flags[plane] |= edit_flags(before[plane], labels[plane])
+    edited = with_labels(
+        corrected(replace(result, labels=before), regions_edited=True, pixel_flags=flags), labels, planes
+    )
     return _relinked(edited, before) if link else edited
 
 
@@ -235,15 +228,6 @@ def _middles(curves: Curves) -> np.ndarray:
 
 def _changed_planes(before: np.ndarray, after: np.ndarray) -> list[Plane]:
     return [plane for plane in np.ndindex(after.shape[:-2]) if not np.array_equal(before[plane], after[plane])]
-
-
-def _depth_axis(result: Solution) -> int | None:
-    return linked_axis(result) if result.parameters.planes == "depth" else None
-
-
-def _extent(result: Solution, plane: Plane) -> tuple[int | slice, ...]:
-    """The index of all that a region of this plane may fill: the plane, or the volume that it is a section of."""
-    return tuple(slice(None) if axis == _depth_axis(result) else index for axis, index in enumerate(plane))
 
 
 def _wall(result: Solution, wall: int) -> tuple[Plane, int, int]:

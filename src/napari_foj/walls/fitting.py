@@ -31,8 +31,9 @@ _LABEL_PRECISION, _TETHER = 0.3, 1.5
 _NODE_SPREAD, _LENGTH_SPREAD = 2.0, 0.35
 # The precision of a border that takes the place of the pixels' evidence, for one pixel of it.
 _FIXED_PRECISION = 6.0
-# A point is on a drawn border if the pixels beside that border have more than this share of it.
-_DRAWN_SHARE = 0.7
+# A point is on a drawn border if the pixels beside that border have more than this share of it. The image may
+# refine it, but is not heeded where it puts the wall this many pixels away.
+_DRAWN_SHARE, _DRAWN_REACH = 0.7, 1.0
 # The ends of λ_B's range make the expected curvature this many times larger, or smaller.
 _RANGE = 5.0
 _SMALL_AREA = 120.0
@@ -69,14 +70,15 @@ class Prior:
         """Put the labels' border in the place of `measured` where the user drew it, and as far as λ_B moved it."""
         if self.drawn is None and not self.smoothing:
             return measured
-        points = self.mesh.curves.run(chosen).points
+        points, gaps = self.mesh.curves.run(chosen).points, self.gaps(curves, chosen)
         heeded = np.full(len(points), 1 / (1 + (self.smoothing / self.scale) ** 4))
         if self.drawn is not None:
             beside = ndimage.map_coordinates(self.drawn, to_positions(points).T, float, order=1, mode="nearest")
-            heeded[beside > _DRAWN_SHARE] = 0
+            apart = (measured.shifts - gaps) / _DRAWN_REACH
+            heeded = np.where(beside > _DRAWN_SHARE, (1 - apart**2).clip(0), heeded)
         by_pixels, by_labels = heeded * measured.precisions, (1 - heeded) * _FIXED_PRECISION
         precisions = (by_pixels + by_labels).clip(1e-9)
-        return Offsets((by_pixels * measured.shifts + by_labels * self.gaps(curves, chosen)) / precisions, precisions)
+        return Offsets((by_pixels * measured.shifts + by_labels * gaps) / precisions, precisions)
 
 
 def fit(prior: Prior, profiles: Profiles, check: Check) -> tuple[Mesh, Mesh]:

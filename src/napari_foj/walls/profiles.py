@@ -10,6 +10,7 @@ from scipy.special import erf
 
 from ..borders.curves import Curves
 from ..borders.label_mesh import wall_scale
+from ..calibration.outlined import outlined
 from ..calibration.prepared import Prepared, prepare
 from ..model.execution import Check, never_cancel
 from ..model.planes import channels_of
@@ -71,8 +72,8 @@ class Profiles:
     @classmethod
     def of(cls, result: Solution, plane: tuple[int, ...], check: Check = never_cancel) -> "Profiles":
         parameters, is_step = result.parameters, result.parameters.structure == "edges"
-        has_cells = parameters.guide or result.labels is not None
-        calibration = result.calibration.among_cells() if has_cells else result.calibration
+        has_cells = result.labels is not None and not parameters.guide
+        calibration = outlined(result.calibration.among_cells() if has_cells else result.calibration, parameters)
         check()
         prepared = prepare(channels_of(result.image, result, plane), calibration, plain=False)
         scale = prepared.scale
