@@ -88,6 +88,9 @@ def test_one_frames_correction_reaches_that_frame_of_the_whole_movie():
     movie = carry_over(merged, tee_result((3,), parameters=Parameters(planes="time")))
     assert [len(np.unique(plane)) for plane in movie.labels] == [3, 2, 3]
     assert len(np.unique(movie.labels[:, 0, 0])) == 1
+    first = replace(merged, source=Source(region=((0, 1), (0, 24), (0, 32))))
+    both = carry_over(first, movie)
+    assert [len(np.unique(plane)) for plane in carry_over(both, tee_result((3,))).labels] == [2, 2, 3]
     elsewhere = replace(frame, source=Source(region=((2, 3), (0, 24), (0, 32))))
     assert carry_over(merged, elsewhere) is elsewhere
 

@@ -84,7 +84,7 @@ def test_intensities_come_from_each_channel_and_from_other_images():
     expected = np.outer(ndimage.mean(result.image[:, 0], result.regions(), table["label"]), [1, 2, 3])
     np.testing.assert_allclose(table[[f"mean_intensity_{name}" for name in ("a", "b", "a_2")]], expected, rtol=1e-6)
     np.testing.assert_allclose(table["mean_intensity_lazy"], 100 * table["axis-0"] + table["axis-1"], atol=0.1)
-    assert (table.filter(like="rgb") == [1, 2, 3]).all(axis=None)
+    assert (table.filter(like="mean_intensity_rgb") == [1, 2, 3]).all(axis=None)
 
 
 @pytest.mark.parametrize(
@@ -121,3 +121,15 @@ def test_nothing_solved_gives_the_same_columns():
         assert table(empty).empty
         assert list(table(empty)) == list(table(tee_result()))
     assert foj.summary(empty)["count"].tolist() == [0]
+
+
+@pytest.mark.parametrize("planes", ["apart", "depth"])
+def test_intensities_are_those_of_the_input_as_recorded(planes, tmp_path):
+    recorded = np.random.default_rng(0).poisson(3, (2, 24, 32)).astype(np.float32)
+    hot, labels = np.argwhere(recorded > 6), tee_result((2,), parameters=foj.Parameters(planes=planes)).regions()
+    defects = np.column_stack([hot, np.zeros(len(hot)), recorded[recorded > 6]])
+    parts = {"defects": defects, "labels": labels, "parameters": foj.Parameters(planes=planes)}
+    foj.save(replace(tee_result((2,)), image=np.where(recorded > 6, np.nan, recorded), **parts), tmp_path / "a.foj")
+    table = foj.region_table(foj.load(tmp_path / "a.foj"))
+    for name, measure in ("mean", ndimage.mean), ("median", ndimage.median), ("total", ndimage.sum_labels):
+        np.testing.assert_allclose(table[f"{name}_intensity"], measure(recorded, labels, table["label"]))

@@ -57,3 +57,44 @@ def test_planes_are_pooled_or_listed():
     assert pooled[["count", "planes", "field_area"]].values.tolist() == [[6, 2, 2 * 24 * 32]]
     assert each[["t", "count"]].values.tolist() == [[0, 3], [10, 3]]
     np.testing.assert_allclose(each["mean_intercept"][1], np.pi * 24 * 32 / (2 * 44), rtol=1e-3)
+
+
+def steel(**changes):
+    sites = hexagon_sites(10, 150)
+    return sites, tiled_result(sites, (150, 150), source=Source(units=("um", "um")), **changes)
+
+
+@pytest.mark.parametrize("offset", [0, 8])
+def test_masked_pits_in_grains_or_on_their_walls_leave_the_grain_number(offset):
+    sites, result = steel()
+    pits = KDTree(sites + np.array([0, offset])).query(np.moveaxis(np.indices((150, 150)), 0, -1))[0] < 3
+    pitted = replace(result, image=np.where(pits, np.nan, result.image))
+    plain, masked = (foj.summary(each).filter(like="grain_number") for each in (result, pitted))
+    np.testing.assert_allclose(masked, plain, atol=0.05)
+
+
+def test_empty_ground_is_no_part_of_the_field_and_is_named_if_it_has_a_label():
+    sites, result = steel()
+    colony = np.append(False, np.linalg.norm(sites - 75, axis=1) < 45)[result.labels]
+    row = foj.summary(replace(result, labels=result.labels * colony)).iloc[0]
+    assert row["density"] == pytest.approx(1 / (1.5 * 3**0.5 * 10**2), rel=0.01)
+    assert row["mean_intercept"] == pytest.approx(np.pi * 1.5 * 3**0.5 * 10 / 6, rel=0.02)
+    assert (row["six_neighbors_share"], "background" in row["notes"]) == (1, False)
+    assert "Region 999 " in foj.summary(replace(result, labels=np.where(colony, result.labels, 999)))["notes"][0]
+
+
+def test_a_frame_without_walls_is_no_cell_and_a_tracked_grain_counts_once():
+    source = Source(units=("s", "um", "um"))
+    labels = np.stack([tee_result().regions()] * 70 + [np.full((24, 32), 4, np.int32)])
+    row = foj.summary(tee_result((71,), labels=labels, source=source)).iloc[0]
+    assert (row["count"], row["planes"], row["field_area"]) == (3, 70, 70 * 24 * 32)
+    assert "50 grains" in row["notes"]
+
+
+def test_confidence_is_that_of_the_regions_as_found(monkeypatch):
+    monkeypatch.setattr("napari_foj.measure.summary.confidence", lambda _: np.array([0.9, 0.3]))
+    result = tee_result((2,))
+    edited = result.with_regions(result.regions() * (result.regions() != 5))
+    assert foj.summary(edited, each_plane=True)["confidence"].tolist() == [0.9, 0.3]
+    assert foj.summary(edited)["confidence"][0] == pytest.approx((3 * 0.9 + 2 * 0.3) / 5)
+    assert np.isnan(foj.summary(result.with_regions(10 * result.regions()))["confidence"][0])

@@ -57,7 +57,6 @@ def carry_over(old: Solution, new: AnySolution, check: Check = never_cancel) -> 
     if not can_carry_over(old, new):
         return new
     corrections, labels = corrections_of(old), _shifted(regions(old), old, new)
-    has_own = new.corrections is not None  # it was derived from `old`, and has its vertices and columns
     if corrections.labels_given and labels[_overlap(old, new)].size == labels.size:
         if new.parameters.planes != old.parameters.planes:
             labels = regions(start_from_labels(new, labels, check))
@@ -67,15 +66,28 @@ def carry_over(old: Solution, new: AnySolution, check: Check = never_cancel) -> 
     else:
         result = _with_regions(old, new, labels, check)
     if region_columns(old).shape[1]:
-        result = following_regions(with_region_columns(result, region_columns(old)), labels, regions(result))
-    if not has_own:
+        columns = region_columns(following_regions(old, labels, regions(result)))
+        result = with_region_columns(result, _filled(columns, region_columns(result)))
+    if new.field is not old.field or new.corrections is None:  # or else it has them from `old` already
         result = _with_vertices(old, result)
-    events = corrections.reviewed_events
+    own = corrections_of(new)
     return corrected(
         result,
-        confirmed=_moved(corrections.confirmed, old, new)[0],
-        reviewed_events=None if events is None else _moved(events, old, new)[0],
+        confirmed=_merged(corrections.confirmed, own.confirmed, old, new),
+        reviewed_events=_merged(corrections.reviewed_events, own.reviewed_events, old, new),
     )
+
+
+def _filled(columns: pd.DataFrame, others: pd.DataFrame) -> pd.DataFrame:
+    return columns.combine_first(others) if others.shape[1] else columns
+
+
+def _merged(rows: np.ndarray | None, own: np.ndarray | None, old: Solution, new: Solution) -> np.ndarray | None:
+    """Return the `rows` of `old` in the pixels of `new`, and those of its `own` that lie outside `old`."""
+    if rows is None:
+        return own
+    outside = [] if own is None else [np.delete(own, _moved(own, new, old)[1], axis=0)]
+    return np.vstack([_moved(rows, old, new)[0], *outside])
 
 
 def _with_regions(old: Solution, new: AnySolution, edited: np.ndarray, check: Check) -> AnySolution:
@@ -96,6 +108,8 @@ def _with_regions(old: Solution, new: AnySolution, edited: np.ndarray, check: Ch
         if (chosen := flags[extent] & REASSIGNED > 0).any():
             fresh = _paste(labels[extent], edited[extent], chosen, fresh)
             fresh = separate_pieces(labels[extent], found[extent], fresh)
+    if (own := corrections_of(new).pixel_flags) is not None:
+        flags |= own
     return with_edited_labels(replace(new, labels=found), labels, flags, check)
 
 
@@ -202,7 +216,10 @@ def _with_vertices(old: Solution, new: AnySolution) -> AnySolution:
     is_placed = np.append(edits, "none")[sources] != "none"
     vertices.positions[is_placed] = positions[sources[is_placed]]
     origins = np.append(kept, np.full(is_added.sum(), -1))
-    return with_vertices(new, vertices, origins, columns.reindex(sources))
+    columns, own = (
+        frame.reindex(at).reset_index(drop=True) for frame, at in ((columns, sources), (vertex_columns(new), origins))
+    )
+    return with_vertices(new, vertices, origins, _filled(columns, own))
 
 
 def _offset(old: Solution, new: Solution) -> np.ndarray:

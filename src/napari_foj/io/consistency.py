@@ -89,6 +89,9 @@ def _check_corrections(result: Result) -> None:
         _check_array(
             "corrections.reviewed_events", reviews, (*reviews.shape[:1], result.boundaries.ndim + 2), finite=True
         )
+    if (flags := corrections.pixel_flags) is not None:
+        fits = flags.shape == result.boundaries.shape and flags.dtype == np.uint8
+        _require(fits, "corrections.pixel_flags does not hold a uint8 for each pixel")
     labels = corrections.noted_regions
     fits = labels.dtype.kind == "i" and labels.shape == np.unique(labels).shape == corrections.region_columns.shape[:1]
     _require(fits, "corrections.noted_regions does not give each row of region_columns a label of its own")

@@ -1,52 +1,60 @@
-"""The images whose mean a table reports: the analysed channels, and any others that lie over them."""
+"""The images whose intensities a table reports: the analysed channels, and any others that lie over them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ..model.planes import channels_of
+from ..model.planes import recorded_channels
 from ..model.solution import Solution
 
 Plane = tuple[int, ...]
-# Each column's heading, and how to read one (H, W) plane of its image.
+# What follows "mean_intensity" in each image's heading, and how to read one (H, W) plane of its image.
 Readers = dict[str, Callable[[Plane], np.ndarray]]
 Intensities = Mapping[str, Any] | None
 
-_HEADING = "mean_intensity"
-
 
 def intensity_readers(result: Solution, intensities: Intensities) -> Readers:
-    """Nothing is read until a plane is asked for, so the other images may be lazy and larger than memory."""
+    """Return a reader for each channel and each other image. Those may be lazy: a plane is read when asked for."""
     if intensities is not None and not isinstance(intensities, Mapping):
         raise TypeError(f"intensities is a {type(intensities).__name__}; name each image, as in {{'GFP': array}}.")
     count = 1 if result.channel_axis is None else result.image.shape[result.channel_axis]
     names = list(result.source.channel_names) if len(result.source.channel_names) == count else [*range(count)]
     readers: Readers = {}
     for channel, name in enumerate(names):
-        heading = f"{_HEADING}_{name}" if count > 1 else _HEADING
+        heading = f"_{name}" if count > 1 else ""
         readers[_unused(heading, readers)] = partial(_analysed, result, channel)
     for name, image in (intensities or {}).items():
         image = image if hasattr(image, "shape") else np.asarray(image)
         origin = _origin(name, image, result)
         colors = [()] if len(image.shape) == len(origin) else [(color,) for color in range(image.shape[-1])]
         for color in colors:
-            heading = "_".join(map(str, (_HEADING, name, *color)))
+            heading = "_".join(map(str, ("", name, *color)))
             readers[_unused(heading, readers)] = partial(_other, image, origin, result.boundaries.shape[-2:], color)
     return readers
 
 
-def sums_and_counts(groups: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
-    """(2, count): the sum and the number of each group's finite values."""
-    known = np.isfinite(values)
-    if not known.all():
-        groups, values = groups[known], values[known]
-    return np.stack([np.bincount(groups.ravel(), values.ravel(), count), np.bincount(groups.ravel(), minlength=count)])
+def intensity_columns(
+    indices: np.ndarray, count: int, images: Iterable[tuple[str, np.ndarray]]
+) -> dict[str, np.ndarray]:
+    """Return the mean, the median and the total of each image's finite values at each of `count` indices."""
+    groups = pd.Categorical.from_codes(indices.ravel(), pd.RangeIndex(count), validate=False)
+    columns: dict[str, dict[str, np.ndarray]] = {"mean": {}, "median": {}, "total": {}}
+    for suffix, image in images:
+        values = image.astype(float).ravel()
+        values[np.isinf(values)] = np.nan
+        grouped = pd.Series(values, copy=False).groupby(groups, observed=False)
+        totals = grouped.sum(min_count=1).to_numpy()
+        columns["mean"][suffix] = ratio(totals, grouped.count().to_numpy())
+        columns["median"][suffix] = grouped.median().to_numpy()
+        columns["total"][suffix] = totals
+    return {f"{name}_intensity{suffix}": column for name, each in columns.items() for suffix, column in each.items()}
 
 
 def ratio(above: Any, below: Any) -> np.ndarray:
-    """NaN where there is nothing to divide by."""
+    """Divide, giving NaN where `below` is not positive."""
     return np.divide(above, np.where(np.greater(below, 0), below, np.nan))
 
 
@@ -56,7 +64,7 @@ def _unused(heading: str, readers: Readers) -> str:
 
 
 def _origin(name: str, image: Any, result: Solution) -> tuple[int, ...]:
-    """Where the result's first pixel lies in `image`, which has the result's shape or that of the full image."""
+    """Return where the result's first pixel lies in `image`, which has the result's shape or that of the full image."""
     shape, region = result.boundaries.shape, result.source.region
     if np.dtype(image.dtype).kind not in "buif":
         raise TypeError(f"{name!r} holds {image.dtype}; give an image of real numbers.")
@@ -72,7 +80,7 @@ def _origin(name: str, image: Any, result: Solution) -> tuple[int, ...]:
 
 
 def _analysed(result: Solution, channel: int, plane: Plane) -> np.ndarray:
-    return channels_of(result.image, result, plane)[channel]
+    return recorded_channels(result, plane)[channel]
 
 
 def _other(

@@ -11,7 +11,7 @@ from ..tracking.movie import is_movie
 from ..walls.corrections import region_columns
 from ..walls.graph import Graph
 from ..walls.graph import graph as graph_of
-from .intensities import Intensities, Plane, Readers, intensity_readers, ratio, sums_and_counts
+from .intensities import Intensities, Plane, Readers, intensity_columns, intensity_readers, ratio
 from .segments import Segments, cut_labels, gaps_of, plane_segments
 from .velocities import velocity_columns
 from .vertex_table import axial_degrees, position_columns, with_own_columns
@@ -27,7 +27,7 @@ def region_table(result: Solution, intensities: Intensities = None, *, graph: Gr
     ----------
     result : Result
     intensities : dict of str to array, optional
-        Further images to average in each region, such as `{"GFP": array}`. Each has the shape of the regions.
+        Further images to measure in each region, such as `{"GFP": array}`. Each has the shape of the regions.
     graph : Graph, optional
         `result.graph()`, if you have it already.
 
@@ -36,9 +36,10 @@ def region_table(result: Solution, intensities: Intensities = None, *, graph: Gr
     DataFrame
         A row for each region in each plane: `label`, the centroid in pixels (`axis-0`, …) and in the world (…, `y`,
         `x`), `area`, `perimeter`, `shape_index`, `equivalent_diameter`, `elongation`, `orientation`, `neighbors`,
-        `touches_border` and a `mean_intensity` for each channel. With `planes="time"`, also `velocity_y`, `velocity_x`
-        and `speed`. With `planes="depth"`, a row for each cell of the volume, with its `volume`, `surface_area` and
-        `sphericity` in place of the measures of an outline. Columns that you added in napari come last.
+        `touches_border`, and for each channel the `mean_intensity`, `median_intensity` and `total_intensity` of the
+        input as it was recorded. With `planes="time"`, also `velocity_y`, `velocity_x` and `speed`. With
+        `planes="depth"`, a row for each cell of the volume, with its `volume`, `surface_area` and `sphericity` in place
+        of the measures of an outline. Columns that you added in napari come last.
     """
     readers, axis = intensity_readers(result, intensities), depth_axis(result)
     if axis is not None:
@@ -48,11 +49,14 @@ def region_table(result: Solution, intensities: Intensities = None, *, graph: Gr
     if is_movie(result):
         positions = table[[f"axis-{index}" for index in range(result.boundaries.ndim)]].to_numpy(float)
         table = table.assign(**velocity_columns(result, table["label"].to_numpy(), positions))
+    # These come after the columns of earlier releases, which keep their places.
+    later = [name for name in table if name.startswith(("median_intensity", "total_intensity"))]
+    table = table[[*table.columns.drop(later), *later]]
     return with_own_columns(table, region_columns(result).reindex(table["label"]))
 
 
 def section_table(result: Solution, graph: Graph, readers: Readers) -> pd.DataFrame:
-    """A row for each region in each of the graph's planes."""
+    """Return a row for each region in each of the graph's planes."""
     planes = [_plane_columns(result, graph.labels[at], at, lines, readers) for at, lines in plane_segments(graph)]
     if not planes:
         first = (0,) * (graph.labels.ndim - 2)
@@ -93,13 +97,12 @@ def _plane_columns(
             "neighbors": np.bincount(np.concatenate(np.divmod(pairs, count)), minlength=count),
             "touches_border": np.isin(names, cut_labels(labels, gaps_of(result, plane))),
         }
-    for heading, read in readers.items():
-        columns[heading] = ratio(*sums_and_counts(indices, read(plane), count))
+    columns |= intensity_columns(indices, count, ((suffix, read(plane)) for suffix, read in readers.items()))
     return {name: column[1:] for name, column in columns.items()}
 
 
 def _moments(tails: np.ndarray, heads: np.ndarray, owners: np.ndarray, count: int) -> tuple[np.ndarray, ...]:
-    """Each outline's area, centroid (count, 2) and covariance (count, 2, 2), by Green's theorem.
+    """Return each outline's area, centroid (count, 2) and covariance (count, 2, 2), by Green's theorem.
 
     They are sums over the signed triangles between each segment and one point of the outline, so holes subtract.
     """

@@ -7,7 +7,7 @@ from ..model.axes import metric_of, named_source
 from ..model.numbering import numbered
 from ..model.planes import linked_axis
 from ..model.solution import Solution
-from .intensities import Plane, Readers, ratio, sums_and_counts
+from .intensities import Plane, Readers, intensity_columns, ratio
 from .segments import cut_labels, gaps_of
 from .vertex_table import position_columns
 
@@ -16,13 +16,13 @@ _BLOCK = (4, 3)
 
 
 def depth_axis(result: Solution) -> int | None:
-    """The axis of the sections, if the result is a volume. One section alone is measured as an image."""
+    """Return the axis of the sections, if the result is a volume. One section alone is measured as an image."""
     axis = linked_axis(result) if result.parameters.planes == "depth" else None
     return axis if axis is not None and result.boundaries.shape[axis] > 1 else None
 
 
 def volume_table(result: Solution, labels: np.ndarray, axis: int, readers: Readers) -> pd.DataFrame:
-    """A row for each label in each volume, whose sections lie along `axis`. It reads a few sections at a time."""
+    """Return a row for each label in each volume, whose sections lie along `axis`."""
     stacked, source = np.moveaxis(labels, axis, -3), named_source(result)
     metric = metric_of(source, labels.ndim, [axis, labels.ndim - 2, labels.ndim - 1])
     tables = []
@@ -30,40 +30,41 @@ def volume_table(result: Solution, labels: np.ndarray, axis: int, readers: Reade
         volume = stacked[place]
         planes = [(*place[:axis], section, *place[axis:]) for section in range(len(volume))]
         names = np.union1d(np.concatenate([numbered(section)[0] for section in volume]), [0])
-        sums, cut = _sums(result, volume, names, planes, readers)
+        sums, cut = _sums(result, volume, names, planes)
         centres = ratio(sums[1:4], sums[0]).T
         positions = np.column_stack([np.tile(planes[0], (len(names), 1)), centres[:, 1:]])
         positions[:, axis] = centres[:, 0]
         size = sums[0] * abs(np.linalg.det(metric))
         surface, neighbors = _surfaces(volume, names, metric)
         diameter = np.cbrt(6 * size / np.pi)
+        surface = np.maximum(surface, np.pi * diameter**2)  # no shape has less than a sphere
         columns = {
             "label": names,
             **position_columns(positions, source),
             "volume": size,
             "surface_area": surface,
             "equivalent_diameter": diameter,
-            "sphericity": ratio(np.pi * diameter**2, surface),
+            "sphericity": ratio(np.pi * diameter**2, surface).clip(max=1),
             "neighbors": neighbors,
             "touches_border": cut,
-            **dict(zip(readers, ratio(sums[4::2], sums[5::2]), strict=True)),
         }
+        if readers:
+            images = ((suffix, np.stack([read(plane) for plane in planes])) for suffix, read in readers.items())
+            columns |= intensity_columns(np.searchsorted(names, volume), len(names), images)
         tables.append(pd.DataFrame(columns)[1:])
     return pd.concat(tables, ignore_index=True)
 
 
 def _sums(
-    result: Solution, volume: np.ndarray, names: np.ndarray, planes: list[Plane], readers: Readers
+    result: Solution, volume: np.ndarray, names: np.ndarray, planes: list[Plane]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each label's voxels, its three coordinates, and each image's values and their number; and whether it is cut."""
-    sums, cut = np.zeros((4 + 2 * len(readers), len(names))), np.zeros(len(names), bool)
+    """Return each label's count of voxels and the sums of their three coordinates; and whether the label is cut."""
+    sums, cut = np.zeros((4, len(names))), np.zeros(len(names), bool)
     rows, columns = np.indices(volume.shape[1:], float).reshape(2, -1)
     for section, plane in enumerate(planes):
         present, indices = numbered(volume[section])
         voxels = np.bincount(indices.ravel())
         parts = [voxels, section * voxels, np.bincount(indices.ravel(), rows), np.bincount(indices.ravel(), columns)]
-        for read in readers.values():
-            parts.extend(sums_and_counts(indices, read(plane), len(present)))
         sums[:, np.searchsorted(names, present)] += parts
         gaps = gaps_of(result, plane)
         touched = [cut_labels(volume[section], gaps), present if section in (0, len(volume) - 1) else present[:0]]
@@ -73,7 +74,7 @@ def _sums(
 
 
 def _surfaces(volume: np.ndarray, names: np.ndarray, metric: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each label's surface area and its number of neighbours.
+    """Return each label's surface area and its number of neighbours.
 
     The voxel faces of a flat wall that look along one axis add up to its projection along that axis, so the wall's
     area is the length of the vector of the three. Counting faces would give a sphere half as much again.
@@ -101,7 +102,7 @@ def _surfaces(volume: np.ndarray, names: np.ndarray, metric: np.ndarray) -> tupl
 
 
 def _faces(volume: np.ndarray, names: np.ndarray, start: int, block: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The faces in one layer of blocks: (2, n) their pair of labels and their block, their axis and their sign."""
+    """Return the faces in one layer of blocks: (2, n) their pair of labels and their block; their axis; their sign."""
     slab = volume[max(0, start - 1) : start + block[0]]
     slab = np.pad(slab, [(int(start == 0), int(start + block[0] > len(volume))), (1, 1), (1, 1)])
     own, found = slab[1:, 1:, 1:], []

@@ -42,11 +42,11 @@ def wall_table(result: Solution, intensities: Intensities = None, *, graph: Grap
         for row, read in zip(means, readers.values(), strict=True):
             values, weights = _interpolated(read(plane), points)
             row[walls] = ratio(np.bincount(owners, values * lengths), np.bincount(owners, weights * lengths))
-    return pd.concat([table, pd.DataFrame(means.T, columns=list(readers))], axis=1)
+    return pd.concat([table, pd.DataFrame(means.T, columns=[f"mean_intensity{suffix}" for suffix in readers])], axis=1)
 
 
 def _samples(segments: Segments, edges: int, metric: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Points along the edges, the length that each stands for, and its edge."""
+    """Return points along the edges, the length that each stands for, and its edge."""
     steps = segments.heads - segments.tails
     counts = np.ceil(np.linalg.norm(steps, axis=1) / _SPACING).astype(int) * (segments.paths < edges)
     owners = np.repeat(np.arange(len(steps)), counts)
@@ -56,7 +56,7 @@ def _samples(segments: Segments, edges: int, metric: np.ndarray) -> tuple[np.nda
 
 
 def _interpolated(image: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The bilinear sum of the finite pixels around each point, and the sum of their weights."""
+    """Return the bilinear sum of the finite pixels around each point, and the sum of their weights."""
 
     def at_points(values: np.ndarray) -> np.ndarray:
         return ndimage.map_coordinates(values, points.T, float, order=1, mode="nearest")

@@ -70,7 +70,7 @@ def with_region_columns(result: AnySolution, columns: pd.DataFrame) -> AnySoluti
 
 
 def following_regions(result: AnySolution, before: np.ndarray, after: np.ndarray) -> AnySolution:
-    """With the user's columns under new labels: a region takes the row of the one that most of it was."""
+    """Move the user's columns to new labels: each region of `after` takes the row of its largest part in `before`."""
     columns = region_columns(result)
     if not columns.shape[1]:
         return result
