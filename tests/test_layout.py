@@ -1,6 +1,7 @@
 """The rules of the package's layout."""
 
 import ast
+from collections import defaultdict
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -32,6 +33,21 @@ def test_no_import_goes_round_in_a_cycle():
     graph = {module: (imports(module) & MODULES.keys()) - {"napari_foj"} for module in MODULES}
     order = list(TopologicalSorter(graph).static_order())
     assert order.index("napari_foj.pipeline") < order.index("napari_foj.api")
+
+
+def test_no_two_folders_import_each_other_however_indirectly():
+    """At every level, a folder counts as one with all that is in it, and so does each module beside it."""
+    needs = defaultdict(set)
+    for module in MODULES:
+        for imported in imports(module) & MODULES.keys():
+            pairs = enumerate(zip(module.split("."), imported.split("."), strict=False), 1)
+            if depth := next((depth for depth, (one, other) in pairs if one != other), None):
+                importer, needed = (".".join(name.split(".")[1:depth]) for name in (module, imported))
+                needs[importer].add(needed)
+    TopologicalSorter(needs).prepare()  # its error names the folders of a cycle
+    assert "walls" in needs["measure"]
+    assert "plugin.layers" in needs["plugin.tabs"]
+    assert not needs["model"]
 
 
 def test_only_the_plugin_imports_napari_or_qt():

@@ -48,7 +48,8 @@ def region_table(result: Solution, intensities: Intensities = None, *, graph: Gr
         table = section_table(result, graph_of(result) if graph is None else graph, readers)
     if is_movie(result):
         positions = table[[f"axis-{index}" for index in range(result.boundaries.ndim)]].to_numpy(float)
-        table = table.assign(**velocity_columns(result, table["label"].to_numpy(), positions))
+        is_cut = table["touches_border"].to_numpy()
+        table = table.assign(**velocity_columns(result, table["label"].to_numpy(), positions, is_cut))
     # These come after the columns of earlier releases, which keep their places.
     later = [name for name in table if name.startswith(("median_intensity", "total_intensity"))]
     table = table[[*table.columns.drop(later), *later]]

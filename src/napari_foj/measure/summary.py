@@ -74,9 +74,17 @@ def summary(result: Solution, *, each_plane: bool = False, graph: Graph | None =
 
 
 def plane_totals(
-    result: Solution, plane: Plane, labels: np.ndarray, segments: Segments, rows: pd.DataFrame
+    result: Solution,
+    plane: Plane,
+    labels: np.ndarray,
+    segments: Segments,
+    rows: pd.DataFrame,
+    core: tuple[slice, slice] = np.s_[:, :],
 ) -> list[float]:
-    """Return one plane's `TOTALS`. Pixels of no region are no part of the field, unless the regions are objects."""
+    """Return one plane's `TOTALS`. Pixels of no region are no part of the field, unless the regions are objects.
+
+    Of a tile, give the segments and rows that it owns, and the `core` in which its pixels count.
+    """
     gaps, metric = gaps_of(result, plane), plane_metric(result.source, result.boundaries.ndim)
     pixel_area = abs(np.linalg.det(metric))
     outside = _without_pits(gaps, labels, rows["area"].median() / pixel_area)
@@ -89,7 +97,7 @@ def plane_totals(
     lengths = np.linalg.norm((segments.heads - segments.tails) @ metric.T, axis=1)
     sides = np.where(segments.right > 0, 2, 1) * ~segments.beyond(gaps)
     field = ~gaps if result.parameters.objects else seen
-    return [shares.sum(), field.sum() * pixel_area, seen.sum() * pixel_area, lengths @ sides]
+    return [shares.sum(), field[core].sum() * pixel_area, seen[core].sum() * pixel_area, lengths @ sides]
 
 
 def _without_pits(gaps: np.ndarray, labels: np.ndarray, grain_pixels: float) -> np.ndarray:
