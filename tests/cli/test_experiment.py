@@ -20,6 +20,7 @@ from napari_foj.batch.pooling import pool
 from napari_foj.batch.run import Batch
 from napari_foj.cli import main
 from napari_foj.editing.edits import remove_wall
+from napari_foj.walls.corrections import with_region_columns
 
 SMALL = SCENE[12:36, 12:]
 QUICK = Options(foj.Parameters(patch_size=11, quality="draft"))
@@ -128,9 +129,15 @@ def test_corrections_reach_the_pooled_tables_and_outlast_another_run(folder):
     (copy,) = save_corrections(remove_wall(result.with_regions(result.regions()), 0), field)
     pool(folder / "out")
     assert (table()["count"][0], len(table("regions")), copy.read_text()) == (found - 1, found - 1, "mine")
-    foj.save(remove_wall(foj.load(field / "result.foj"), 0), field / "result.foj", overwrite=True)
+    noted = with_region_columns(
+        foj.load(field / "result.foj"), pd.DataFrame({"well": "007"}, table("regions")["label"])
+    )
+    foj.save(noted, field / "result.foj", overwrite=True)
     assert analyze("in") == 0
-    assert table()[["count", "edited"]].values.tolist() == [[found - 2, True]]
+    assert table()[["count", "edited"]].values.tolist() == [[found - 1, True]]
+    assert set(table("regions", dtype=str)["well"]) == {"007"}
+    assert analyze("in", "--min-area", 5, "--overwrite") == 0
+    assert (table()["count"][0], foj.summary(foj.load(field / "result (edited).foj"))["count"][0]) == (found, found - 1)
 
 
 def test_a_stopped_batch_is_resumed_by_the_command_on_several_cores(folder, monkeypatch, capsys):
@@ -195,3 +202,15 @@ def test_channels_are_outlined_by_name_or_number(folder, capsys):
         shutil.rmtree("out")
         assert analyze("b.ome.tif", "--channels", name, "--no-geometry") == 0
         assert record(folder, "b")["parameters"]["channels"] == [1]
+
+
+def test_labels_from_another_program_are_measured_in_place_of_finding_regions(capsys):
+    labels = np.kron([[3, 9], [20, 7]], np.ones((24, 24))).astype(np.uint16)
+    labels[24], labels[:, 24] = 0, 0
+    tifffile.imwrite("in/a_cp_masks.tif", labels[:40])
+    assert analyze("in", "--labels", "in") == 1
+    assert "have shape (40, 48), and the image (48, 48)" in capsys.readouterr().err
+    tifffile.imwrite("in/a_cp_masks.tif", labels)
+    assert analyze("in", "--labels", "in", "--crop", "4:,:") == 0
+    assert table("regions")["label"].tolist() == [3, 7, 9, 20]
+    assert table("regions")["area"].sum() == pytest.approx(44 * 48)

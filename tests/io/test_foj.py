@@ -14,8 +14,10 @@ from made_results import tee_result, vertices_of
 
 import napari_foj as foj
 from napari_foj.editing import edits
+from napari_foj.model.corrections import Corrections
 from napari_foj.model.solution import GuideMaps
 from napari_foj.model.source import Source
+from napari_foj.model.taught_guide import TaughtGuide
 from napari_foj.model.vertices import Vertices
 from napari_foj.walls import corrections
 
@@ -89,6 +91,23 @@ def corrected_result():
     return edits.keep_wall(result, edits.wall_at(result, (5, 23)))
 
 
+def taught_movie():
+    """With all that version 3 added."""
+    flags = np.zeros((2, 24, 32), np.uint8)
+    flags[1, 3, 4] = 3
+    guide = TaughtGuide(bytes(range(8)), 15)
+    result = tee_result(
+        (2,),
+        parameters=foj.Parameters(planes="time", channels=(0,), taught_guide=guide),
+        source=Source(
+            scale=(20.0, 1.0, 1.0), units=("s", "", ""), axis_labels=tuple("tyx"), frame_times=(0.0, 9.0, 40.0)
+        ),
+        defects=np.array([[1.0, 2, 3, 0, 900]]),
+    )
+    edits = {"reviewed_events": np.array([[1.0, 5, 6, 0, 1]]), "pixel_flags": flags, "labels_given": True}
+    return replace(result, corrections=replace(Corrections.none(3), **edits))
+
+
 @pytest.mark.parametrize(
     "result",
     [
@@ -99,6 +118,7 @@ def corrected_result():
         tee_result(vertices=vertices_of([[-40, 900]], [()])),
         tee_result().with_regions(np.ones((24, 32), int)),
         corrected_result(),
+        taught_movie(),
     ],
 )
 def test_everything_comes_back(result, tmp_path):
@@ -146,6 +166,20 @@ def test_version_2_opens_with_its_corrections_and_can_be_corrected_further():
     merged = edits.remove_wall(result, edits.wall_at(result, (5, 23)))
     assert sorted(corrections.vertex_edits(merged)) == ["added", "moved"]
     assert sorted(corrections.vertex_columns(merged)["note"]) == ["007", "=1+1 ü"]
+
+
+def test_version_3_opens_with_its_taught_guide_frame_times_and_reviews():
+    result, made = foj.load(Path(__file__).with_name("version3.foj")), taught_movie()
+    assert (result.parameters.taught_guide, result.parameters.channels) == (TaughtGuide(bytes(range(8)), 15), (0,))
+    for name in "source", "defects", "corrections":
+        assert_same(getattr(result, name), getattr(made, name))
+
+
+def test_a_file_that_has_lost_its_taught_guide_is_refused(path):
+    foj.save(taught_movie(), path, overwrite=True)
+    rewrite(path, HEADER, lambda content: content.replace(b"weights.npy", b"gone.npy"))
+    with pytest.raises(ValueError, match=r"damaged.*taught_guide"):
+        foj.load(path)
 
 
 @pytest.mark.parametrize(

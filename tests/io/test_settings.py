@@ -66,7 +66,7 @@ TAUGHT = Parameters(guide=True, channels=(1,), taught_guide=TaughtGuide(bytes(ra
 
 def test_a_taught_guide_travels_in_the_file(tmp_path):
     write_parameters(TAUGHT, path := tmp_path / "p.json")
-    assert read_parameters(path) == TAUGHT
+    assert read_parameters(path) == TAUGHT == read_parameters(Path(__file__).with_name("version3_parameters.json"))
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """One field's folder: its export, the result to reopen, and its receipt, written all together or not at all."""
 
+import threading
+from contextlib import ExitStack
 from pathlib import Path
 
 from ..io.atomic import atomic_folder
@@ -11,14 +13,17 @@ from .receipts import RECEIPT, Receipt, read_receipt, write_json
 from .user_edits import keep_copy, stamp, was_edited
 
 RESULT = "result.foj"
+STORE = "result.zarr"
 PREVIEW = "outlines.jpg"
 _OUTPUTS = (RESULT, PREVIEW, *NAMES)
+# Held while a field's files are exchanged and while fields are pooled, so that none is found half gone.
+FIELDS_LOCK = threading.RLock()
 
 
 def write_field(result: Result, folder: Path, receipt: Receipt) -> None:
     """Write or replace a field's results. The receipt arrives last, so a folder that has it is whole."""
     settings = receipt["settings"]
-    with atomic_folder(folder, (*_OUTPUTS, RECEIPT), overwrite=True) as staging:
+    with ExitStack() as exchange, atomic_folder(folder, (*_OUTPUTS, RECEIPT), overwrite=True) as staging:
         threshold = settings["threshold"] if result.source.vertex_threshold is None else None
         write_export(result, staging, threshold=threshold, geometry=settings["geometry"], workbook=False)
         save(result, staging / RESULT)
@@ -26,6 +31,7 @@ def write_field(result: Result, folder: Path, receipt: Receipt) -> None:
             write_preview(result, staging / PREVIEW)
         written = {path.name: stamp(path) for path in sorted(staging.iterdir())}
         write_json(receipt | {"written": written}, staging / RECEIPT)
+        exchange.enter_context(FIELDS_LOCK)
 
 
 def edited_files(folder: Path) -> list[Path]:
@@ -39,6 +45,18 @@ def open_field(folder: Path) -> Result:
     if not (folder / RESULT).exists():
         raise ValueError(f"{folder} holds no {RESULT}, so it cannot be corrected. Analyse it again, with overwriting.")
     return load(folder / RESULT)
+
+
+def run_of(folder: Path) -> float | None:
+    """Return when a field was analysed, which its corrections do not change."""
+    return read_receipt(folder).get("time")
+
+
+def keep_corrections(folder: Path) -> None:
+    """Copy a field's result if the user has corrected it, before a new analysis replaces it."""
+    receipt = read_receipt(folder)
+    if (folder / RESULT).exists() and (receipt.get("corrected") or folder / RESULT in edited_files(folder)):
+        keep_copy(folder / RESULT)
 
 
 def save_corrections(result: Result, folder: Path) -> list[Path]:

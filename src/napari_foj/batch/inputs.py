@@ -11,13 +11,14 @@ from pathlib import Path
 
 from ..io.read.formats import HEAD_BYTES, SUFFIXES, is_zarr
 from ..io.read.opening import stem, survey
+from .options import Options
 
 # What labs keep beside their images, other than text.
 _DOCUMENTS = (".db", ".doc", ".docx", ".foj", ".ods", ".odt", ".pdf", ".ppt", ".pptx", ".roi", ".xls", ".xlsx", ".zip")
 # Either marks a folder that an analysis wrote.
 _RESULTS = ("boundaries.ome.tif", "result.zarr")
 # What Cellpose and others add to an image's name for its labels.
-LABEL_ENDINGS = ("_cp_masks", "_masks", "_mask", "_labels")
+_LABEL_ENDINGS = ("_cp_masks", "_masks", "_mask", "_labels")
 
 
 @dataclass(frozen=True)
@@ -69,8 +70,25 @@ def fields_of(path: Path, subfolder: tuple[str, ...], series: int | None) -> lis
     return [FieldOfView(path, number, subfolder, values) for number in wanted]
 
 
-def find_companion(field: FieldOfView, given: Path | None, kind: str) -> Path | None:
-    """Find a field's mask or labels: `given` itself, or the file in that folder that has the image's name.
+def find_companions(field: FieldOfView, options: Options) -> dict[str, Path]:
+    """Find a field's "mask" and "labels", where the options give any."""
+    found = {"mask": _companion(field, options.mask, "masks"), "labels": _companion(field, options.labels, "labels")}
+    return {kind: path for kind, path in found.items() if path}
+
+
+def without_labels(images: dict[Path, tuple[str, ...]]) -> dict[Path, tuple[str, ...]]:
+    """Leave out the files that are named as the labels or mask of another, beside it."""
+    companions = {(path.parent, name) for path in images for name in _label_names(path)}
+    return {path: subfolder for path, subfolder in images.items() if (path.parent, stem(path)) not in companions}
+
+
+def _label_names(image: Path) -> list[str]:
+    names = {stem(image), re.sub("_(image|img)$", "", stem(image))}
+    return [name + ending for name in names for ending in _LABEL_ENDINGS]
+
+
+def _companion(field: FieldOfView, given: Path | None, kind: str) -> Path | None:
+    """Return `given` itself, or the file in that folder that has the image's name.
 
     It is looked for in the image's own subfolder first. The name may end as Cellpose ends it, or in the series.
     """
@@ -80,7 +98,7 @@ def find_companion(field: FieldOfView, given: Path | None, kind: str) -> Path | 
     own = [f"{name}-series{field.series or 0}"]
     for folder in filter(Path.is_dir, (given.joinpath(*field.subfolder), given)):
         files = [file for file in sorted(folder.iterdir()) if file.suffix.lower() in SUFFIXES and file != field.path]
-        for names in own, [name], [name + ending for ending in LABEL_ENDINGS]:
+        for names in own, [name], _label_names(field.path):
             if len(matches := [file for file in files if stem(file) in names]) == 1:
                 return matches[0]
             if matches:

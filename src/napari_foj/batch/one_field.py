@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
+from ..editing.given import start_from_labels
 from ..io.read.formats import is_zarr
 from ..io.read.opening import open_image
 from ..io.records import to_record
@@ -18,13 +19,12 @@ from ..model.execution import Cancelled, Execution
 from ..model.parameters import Parameters
 from ..model.source import Source
 from .choosing import choose_parameters, with_given_spacing
-from .field_folder import edited_files, write_field
-from .inputs import FieldOfView, find_companion
+from .field_folder import STORE, edited_files, keep_corrections, write_field
+from .inputs import FieldOfView, find_companions
 from .options import Options
 from .receipts import RECEIPT, Receipt, make_receipt, read_receipt, same_settings, write_json
 from .selection import select
 
-STORE = "result.zarr"
 _REMEDY = "Choose another --out, or pass --overwrite."
 Progress = Callable[[float], None]
 
@@ -65,9 +65,7 @@ def _process(task: Task, execution: Execution, progress: Progress) -> Outcome:
     field, folder, options, image = task.field, task.folder, task.options, task.field.path
     if image.is_dir() and not is_zarr(image):
         raise ValueError("The folder holds no image that can be reached.")
-    found = {"mask": find_companion(field, options.mask, "masks")}
-    found["labels"] = find_companion(field, options.labels, "label images")
-    companions = {kind: path for kind, path in found.items() if path}
+    companions = find_companions(field, options)
     earlier = read_receipt(folder)
     receipt = make_receipt(field, earlier.get("set", []), companions, options)
     if finished := _finished(task, earlier, receipt):
@@ -96,7 +94,10 @@ def _process(task: Task, execution: Execution, progress: Progress) -> Outcome:
             notes += result.notes
             # In a long batch the console scrolls away, so what was chosen or guessed is in the summary too.
             result = replace(result, source=source, notes=notes)
+            if selected.labels is not None:
+                result = start_from_labels(result, selected.labels, execution.check)
             execution.check()
+            keep_corrections(folder)
             write_field(result, folder, receipt)
     return Outcome(field, "done", " ".join([f"written to {folder}" + "." * bool(notes), *notes]), folder)
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..io.text import printable
 from ..io.write.tables import read_csv
-from .one_field import STORE
+from .field_folder import STORE
 from .receipts import Receipt, read_json
 
 Key = tuple[str, int]  # a field's file and series

@@ -1,6 +1,5 @@
 """Writing what an output folder says of all its fields, without erasing what a user added to it."""
 
-import threading
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -14,7 +13,7 @@ from ..io.atomic import atomic_file
 from ..io.write.export import WORKBOOK
 from ..io.write.tables import read_spreadsheet_text, write_csv
 from ..io.write.workbook import write_workbook
-from .field_folder import follow_saved_result
+from .field_folder import FIELDS_LOCK, follow_saved_result
 from .pooled_tables import FIRST_COLUMNS, Entry, Key, regions_table, summary_table
 from .receipts import read_json, read_receipts, write_json
 from .report import write_report
@@ -25,7 +24,6 @@ SUMMARY, REGIONS, FIGURES, REPORT = "summary.csv", "regions.csv", "pooled.csv", 
 # The order of the fields, the failures, and the stamp and columns of each file as it was written.
 _STATE = ".batch.json"
 POOLED_FILES = (SUMMARY, REGIONS, FIGURES, WORKBOOK, REPORT, _STATE)
-_pooling = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -55,7 +53,7 @@ def pool(out: Path, keys: Sequence[Key] = (), failures: Mapping[Key, str] | None
     `keys` are the fields of the latest run in their order, and `failures` say why some of them have no results.
     A file that the user changed is copied before it is replaced, and columns added to the tables are carried over.
     """
-    with _pooling:
+    with FIELDS_LOCK:
         state = read_json(out / _STATE)
         entries = _entries(out, state, keys, failures or {})
         if not any(entry.folder for entry in entries):

@@ -16,7 +16,7 @@ import torch
 from ..io.free_memory import available_memory
 from ..model.execution import Cancelled, Execution
 from ..solver.threads import serial_torch
-from .inputs import FieldOfView, fields_of, find_images
+from .inputs import FieldOfView, fields_of, find_images, without_labels
 from .one_field import Outcome, Progress, Task, process
 from .options import Options
 from .pooling import POOLED_FILES, Pooled, check_summary, pool
@@ -37,6 +37,8 @@ class Batch:
         _prepare(self.out, options)
         others = [path for path in (self.out, options.mask, options.labels) if path]
         images, left_out = find_images(inputs, others, subfolders=options.subfolders)
+        if options.mask or options.labels:
+            images = without_labels(images)
         self.left_out = [Outcome(FieldOfView(path), "skipped", reason) for path, reason in left_out.items()]
         fields = []
         for path, subfolder in images.items():

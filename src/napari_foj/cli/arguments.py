@@ -8,11 +8,11 @@ from typing import Any, get_args
 
 from .. import __version__
 from ..batch.options import Options
+from ..batch.values import existing_path, parse_axes, parse_channels, parse_crop, parse_pixel_size
 from ..io.settings import Settings, read_parameter_file
 from ..model.execution import ENGINES
 from ..model.parameters import CHOICES, Parameters
 from ..model.vertices import DEFAULT_THRESHOLD
-from .values import existing_path, parse_axes, parse_channels, parse_crop, parse_pixel_size
 
 _PRECEDENCE = (
     "Flags override --auto and the file. --auto keeps the file's structure and line width, "

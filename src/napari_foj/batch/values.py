@@ -1,12 +1,12 @@
-"""The values of the flags that describe an image, from their text."""
+"""The values of the options that describe an image, from what the user typed."""
 
 import os
 import re
 from argparse import ArgumentTypeError
 from pathlib import Path
 
-from ..batch.options import Crop
 from ..model.axes import METRES, SECONDS, unit_symbol
+from .options import Crop
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 
