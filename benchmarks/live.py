@@ -60,7 +60,7 @@ class Bench:
         self.widget.form.defaults.click()
         self.frames: list[float] = []
         self.longest_turn, self._turn, self._shown = 0.0, now(), None
-        self.session.results.changed.connect(self._note_frame)
+        self.session.result_changed.connect(self._note_frame)
         self._heart = QTimer()
         self._heart.timeout.connect(self._beat)
         self._heart.start(5)
@@ -99,7 +99,7 @@ class Bench:
 
     def stop_latency(self, after: float) -> float | None:
         """None if the run had already ended."""
-        self.session.let_go("")  # so that no search is reused
+        self.session.release("")  # so that no search is reused
         self.widget.run()
         pause(after)
         if not self.session.busy:
@@ -218,8 +218,8 @@ def main() -> None:
     seconds = tuning(bench, "Edges", arguments.repeats)
     stopping(bench, np.linspace(0.1, 0.7, arguments.repeats) * seconds)
     dragging(bench, arguments.drag)
-    bench.widget.form.defaults.click()
     bench.open(scene(arguments.large))
+    bench.widget.form.defaults.click()
     stopping(bench, np.linspace(0.5, 6, arguments.repeats) * seconds)
 
     bench.open(scene(arguments.size, micrographs.tissue))

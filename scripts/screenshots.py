@@ -58,7 +58,7 @@ class Scene:
 
     def pick_region(self, place: tuple[float, ...]) -> None:
         """Select the row of the region nearest to a pixel, and leave the whole image in view."""
-        centres = self.widget.session.display.measured.table.filter(like="axis-").to_numpy()
+        centres = self.widget.session.view.measured.table.filter(like="axis-").to_numpy()
         self.widget.measure.table.selectRow(int(np.linalg.norm(centres - place, axis=1).argmin()))
         self.viewer.reset_view()
 
@@ -73,15 +73,13 @@ def tissue() -> Scene:
     widget.session.say("")
 
     points = widget.panel.points
-    viewer.layers["tissue rays"].visible = True
     widget.tabs.setCurrentWidget(widget.panel)
     widget.panel.table.selectRow(int(np.linalg.norm(points.data - 200, axis=1).argmin()))
     save(scene.window(widget.panel), "vertices")
     points.selected_data = set()
-    points.visible = viewer.layers["tissue rays"].visible = False
 
     widget.tabs.setCurrentWidget(widget.measure)
-    viewer.layers.selection.active = widget.session.display.regions
+    viewer.layers.selection.active = widget.session.view.regions
     widget.measure.color.set_value("area")
     scene.pick_region((200, 200))
     save(scene.window(widget.measure), "tissue-table")
@@ -98,7 +96,7 @@ def photograph() -> Scene:
     """The left half of the canvas is taken with the raw image on show."""
     scene = Scene("photograph")
     picture = scene.window()
-    scene.widget.flip_button.click()
+    scene.widget.view_switch.buttons["raw"].click()
     left, right = (round(share * picture.width) for share in (0.26, 0.5))
     picture.paste(scene.window().crop((left, 0, right, picture.height)), (left, 0))
     save(picture, "photograph")
@@ -108,7 +106,7 @@ def photograph() -> Scene:
 def movie() -> Scene:
     scene = Scene("movie")
     scene.widget.tabs.setCurrentWidget(scene.widget.measure)
-    events = scene.widget.session.display.tracked.events
+    events = scene.widget.session.view.tracked.events
     scene.pick_region(tuple(events[events["kind"] == "division"].filter(like="axis-").iloc[-1]))
     save(scene.window(scene.widget.measure), "movie")
     return scene

@@ -10,6 +10,7 @@ import pytest
 # napari saves its window's state on closing, which must not touch the developer's own settings.
 _SETTINGS = tempfile.TemporaryDirectory(prefix="napari-foj-tests-")
 os.environ["NAPARI_CONFIG"] = os.path.join(_SETTINGS.name, "settings.yaml")
+os.environ["NAPARI_FOJ_RECOVERY"] = os.path.join(_SETTINGS.name, "recovery")
 
 
 @pytest.fixture(scope="session")

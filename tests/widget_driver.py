@@ -20,6 +20,7 @@ class Driver:
     def __init__(self, viewer, widget, qtbot):
         self.viewer, self.widget, self.qtbot = viewer, widget, qtbot
         self.form, self.parameters, self.choosers = widget.form, widget.form.parameters, widget.form.choosers
+        self.skips_auto = False
 
     @property
     def status(self):
@@ -36,6 +37,7 @@ class Driver:
     def press(self, *texts):
         for text in texts:
             assert self.button(text).isEnabled(), text
+            self.parameters.tuned |= self.skips_auto and text == "Run"
             self.button(text).click()
 
     def until(self, condition):

@@ -12,6 +12,7 @@ from widget_driver import PATIENCE, Driver
 
 import napari_foj as foj
 from napari_foj import pipeline
+from napari_foj.plugin.documents.collection import documents_of
 from napari_foj.plugin.layers import vertex_layers
 
 
@@ -44,12 +45,14 @@ def notified(monkeypatch):
 
 
 @pytest.fixture
-def open_widget(viewer, qtbot, qapp):
+def open_widget(viewer, qtbot, qapp, monkeypatch, tmp_path):
     """Docks widgets as napari's menu does, with its proxy in place of the viewer."""
     from napari.utils._proxies import PublicOnlyProxy
 
     from napari_foj.plugin.widget import FieldOfJunctions
 
+    monkeypatch.setenv("NAPARI_FOJ_RECOVERY", str(tmp_path / "recovery"))
+    documents_of(viewer).live = True
     widgets = []
 
     def open_widget(*, by_reader=False):
@@ -75,8 +78,9 @@ def open_widget(viewer, qtbot, qapp):
 
 @pytest.fixture
 def user(open_widget):
-    """One who has asked for the defaults, so that Run does not begin with Auto."""
-    (user := open_widget()).press("Defaults")
+    """One whose Run does not begin with Auto."""
+    user = open_widget()
+    user.skips_auto = True
     return user
 
 

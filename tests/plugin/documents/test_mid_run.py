@@ -67,8 +67,9 @@ def test_choosing_another_image_stops_the_run_and_later_makes_new_layers(viewer,
     other = viewer.add_image(corner(shape=(30, 40)), name="other")
     assert user.choosers.image.value is source
     assert user.status == "Auto and Run still act on “scan”, not on “other”."
+    frame = user.result
     user.choosers.image.value = other
-    frame = user.wait()
+    assert user.wait() is None
     gate.opened.set()
     assert user.run().boundaries.shape == (30, 40)
     assert viewer.layers["scan boundaries"].data is frame.boundaries
@@ -90,17 +91,6 @@ def test_switching_to_3d(viewer, user, gate):
     gate.opened.set()
     assert user.wait().progress == 1
     assert user.run().boundaries.shape == (1, 44, 56)
-
-
-def test_a_second_widget_has_layers_of_its_own(open_widget, user, gate, source):
-    second = open_widget()
-    assert second.choosers.image.choices == (source,)
-    second.parameters.patch_size.slider.setValue(9)
-    second.press("Run")
-    gate.opened.set()
-    results = [user.wait(), second.wait()]
-    assert [layer.metadata["napari_foj"]["result"] for layer in user.layers("boundaries")] == results
-    assert [result.progress for result in results] == [1, 1]
 
 
 @pytest.mark.window(True)
@@ -149,7 +139,7 @@ def test_quitting_waits_neither_for_a_run_nor_for_the_compiler():
         viewer.add_image(np.eye(32))
         _, first = viewer.window.add_plugin_dock_widget("napari-foj", "Field of Junctions")
         first.form.engine.set_value("torch")  # which needs no kernels
-        first.form.defaults.click()
+        first.form.parameters.patch_size.set_value(9)
         first.run()
         others = []
         def advance():

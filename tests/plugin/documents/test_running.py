@@ -1,4 +1,4 @@
-"""Run, Stop, live tuning, Keep, Auto and failures."""
+"""Run, Stop, live tuning, Snapshot, Auto and failures."""
 
 from dataclasses import replace
 
@@ -35,7 +35,7 @@ def test_a_run_streams_into_the_same_layers_and_ends_as_analyze_does(viewer, use
     assert 0 < user.result.progress < 1
     assert not len(user.layer("rays").data)
     assert user.status.startswith("Solving")
-    assert not user.button("Keep").isEnabled()
+    assert not user.button("Snapshot").isEnabled()
 
     gate.opened.set()
     assert_same(user.wait(), expected := foj.analyze(corner()))
@@ -125,7 +125,7 @@ def test_sliders_start_nothing_before_the_first_run_or_with_live_off(viewer, use
     assert user.wait().parameters.patch_size == 13
 
 
-def test_reruns_keep_the_users_styling_and_keep_freezes_the_layers(viewer, user):
+def test_reruns_keep_the_users_styling_and_a_snapshot_freezes_the_layers(viewer, user):
     viewer.add_image(corner(), name="scan")
     user.run()
     boundaries = user.layer("boundaries")
@@ -138,8 +138,8 @@ def test_reruns_keep_the_users_styling_and_keep_freezes_the_layers(viewer, user)
     assert {name: getattr(boundaries, name) for name in styling} == styling
     assert boundaries.colormap.name == "red"
 
-    user.press("Keep")
-    assert not user.button("Keep").isEnabled()
+    user.press("Snapshot")
+    assert not user.button("Snapshot").isEnabled()
     assert user.layer("vertices").name == "#1 scan vertices (R=11 λB=2 λC=0.25 M=4)"
     user.press("Defaults")
     assert user.wait().parameters == foj.Parameters()

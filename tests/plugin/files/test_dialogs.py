@@ -57,7 +57,7 @@ def test_export_writes_the_edited_points_to_a_folder_that_the_name_cannot_steer(
     assert (folder / "graph.svg").exists()
 
 
-def test_edits_that_a_rerun_set_aside_can_be_exported_without_geometry(qtbot, parent, viewer, owner, tmp_path):
+def test_the_edits_of_another_result_can_be_exported_without_geometry(qtbot, parent, viewer, owner, tmp_path):
     owner.points.remove([0, 1])
     owner.points.name += " (edited)"
     (rerun := VertexLayers(viewer)).show(RESULT, "scan", {})

@@ -41,6 +41,7 @@ def test_lazy_and_multiscale_layers_give_the_plain_result(viewer, user):
     np.testing.assert_array_equal(user.run().smoothed, expected.smoothed)
     viewer.layers.clear()
     source = viewer.add_image(image)
+    user.press("Reuse")
     for data in [da.from_array(image, 16), zarr.array(image), xarray.DataArray(image)]:
         source.data = data
         user.run()
@@ -76,8 +77,12 @@ def test_channel_layers_are_analysed_jointly_and_keep_their_colormaps(viewer, us
     ]
     np.testing.assert_array_equal([layer.data for layer in smoothed], foj.analyze(channels, channel_axis=0).smoothed)
 
+    user.parameters.channels.menu().actions()[3].trigger()
+    assert (user.wait().parameters.channels, user.parameters.channels.text()) == ((2,), "c")
+    assert user.result.image.shape == channels.shape
+
     viewer.layers.remove(sources[1])
-    assert user.wait().source.channel_names == ("a", "c")
+    assert (user.wait().source.channel_names, user.result.parameters.channels) == (("a", "c"), ())
     assert [layer.colormap.name for layer in user.layers("smoothed")] == ["red", "blue"]
     sources[0].translate = (5, 0)
     user.run()

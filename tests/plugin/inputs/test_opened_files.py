@@ -60,10 +60,28 @@ def test_auto_takes_the_planes_and_their_spacing_from_the_file_unless_the_user_h
     user.wait()
     chosen = user.parameters.value()
     assert (chosen.planes, chosen.plane_spacing, user.button("All planes").isChecked()) == ("depth", 3, True)
+    assert user.form.spacing.value() == 1.5
+    user.type(user.form.spacing, "2")
+    assert (user.parameters.value().plane_spacing, viewer.layers[0].scale[0]) == (4, 2)
     user.parameters.planes.set_value("apart")
     user.press("Auto")
     user.wait()
     assert user.parameters.value().planes == "apart"
+
+
+@pytest.mark.parametrize("axes", ["TCYX", "ZCYX"])
+def test_the_channels_of_a_hyperstack_are_not_planes(viewer, user, tmp_path, axes):
+    pixels = np.array([[BYTES + plane, 255 - BYTES] for plane in range(3)])
+    about = {"axes": axes, "unit": "um", "finterval": 10, "spacing": 10}
+    tifffile.imwrite(tmp_path / "fiji.tif", pixels, imagej=True, resolution=(2, 2), metadata=about)
+    (layer,) = viewer.open(tmp_path / "fiji.tif", plugin="napari")
+    assert "2 channels" in user.status
+    user.parameters.set_value(SMALL)
+    viewer.dims.set_current_step(1, 2)
+    result = user.run()
+    np.testing.assert_array_equal(result.image[:, 0], pixels[2])
+    assert (result.source.scale, result.source.axis_labels[0]) == ((10, 0.5, 0.5), axes[0].lower())
+    assert tuple(user.layer("boundaries").data_to_world((0, 4, 4))) == tuple(layer.data_to_world((0, 2, 4, 4))[1:])
 
 
 @pytest.mark.filterwarnings("ignore:projection mode")

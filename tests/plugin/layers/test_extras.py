@@ -61,18 +61,29 @@ def test_geometry_is_blank_while_it_is_stale_and_then_refilled(viewer, user, gat
     assert (user.layer("graph").opacity, len(user.layer("graph").data)) == (0.25, len(paths))
 
 
-def test_regions_that_the_user_has_painted_are_not_overwritten(viewer, user, notified):
+def test_paint_is_carried_over_to_a_new_run_which_undo_takes_back(viewer, user, notified):
     viewer.add_image(corner(), name="scan")
     user.press("Regions")
     user.run()
     painted = user.layer("regions")
     painted.data_setitem((np.array([0, 1, 1]), np.array([54, 54, 55])), 78)  # around the corner's pixel
     user.wait()
-    assert "cut off 1 tiny region," in notified()
+    assert "cut off a tiny region," in notified()
     painted.paint((5, 5), 77)
-    user.run()
-    assert (painted.name, painted.data[5, 5]) == ("#1 scan regions (edited)", 77)
-    assert viewer.layers["scan regions"].data.max() < 77
+    corrected, layers = user.wait(), list(viewer.layers)
+    assert not user.widget.unsaved.isHidden()
+    user.parameters.patch_size.slider.setValue(15)
+    assert user.wait().parameters.patch_size == 15
+    assert "carried over" in user.status
+    assert painted.data[5, 5] not in (0, painted.data[40, 5])
+    user.press("Undo")
+    assert user.wait().field is corrected.field
+    np.testing.assert_array_equal(painted.data, corrected.labels)
+    assert (user.parameters.value(), list(viewer.layers)) == (corrected.parameters, layers)
+    viewer.scene.camera.zoom *= 2  # which must not solve the run again, and lose Redo
+    user.rest()
+    user.press("Redo")
+    assert user.wait().parameters.patch_size == user.parameters.value().patch_size == 15
 
 
 def test_a_new_pixel_size_keeps_every_edit_in_place_and_measures_again(viewer, user):

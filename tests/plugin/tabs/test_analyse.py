@@ -1,7 +1,7 @@
 """The controls, the parameter file and the dock's size."""
 
 import json
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 import pytest
@@ -23,14 +23,15 @@ UNUSUAL = [
     foj.Parameters(90, 0.123456789, 17.0, 4, "linear", "best", 64, False),
     foj.Parameters(guide=True, cell_size=41.5, region_detail=0.33, min_area=70, objects=True),
     foj.Parameters(planes="depth", plane_spacing=2.718281828),
-    foj.Parameters(patch_size=7, structure="dark_lines", line_width=2.25, boundary_weight=0),
+    foj.Parameters(patch_size=7, structure="dark_lines", line_width=2.25, boundary_weight=0, channels=(0, 2)),
 ]
 
 
 def test_every_parameter_survives_a_file_and_the_controls_exactly(user, tmp_path, monkeypatch):
     assert user.parameters.value() == foj.Parameters()
     for field in fields(foj.Parameters):
-        assert any(getattr(parameters, field.name) != field.default for parameters in UNUSUAL), field.name
+        if field.name != "taught_guide":
+            assert any(getattr(parameters, field.name) != field.default for parameters in UNUSUAL), field.name
     monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (str(tmp_path / "p.json"), ""))
     for parameters in UNUSUAL:
         write_parameters(parameters, tmp_path / "p.json", overwrite=True)
@@ -40,6 +41,17 @@ def test_every_parameter_survives_a_file_and_the_controls_exactly(user, tmp_path
     user.press("Load…")
     assert "patch_sise" in user.status
     assert user.parameters.value() == UNUSUAL[-1]
+
+
+def test_settings_without_a_control_outlast_every_change_and_the_guide_takes_its_size_from_r(user):
+    user.parameters.patch_size.set_value(22)
+    user.parameters.guide.click()
+    assert user.parameters.value().cell_size == pytest.approx(40)
+    user.parameters.set_value(UNUSUAL[1])
+    user.parameters.patch_size.set_value(33)
+    for _ in range(2):
+        user.parameters.guide.click()
+    assert user.parameters.value() == replace(UNUSUAL[1], patch_size=33)
 
 
 def test_sliders_span_the_limits_and_the_stride_stays_within_the_patch(user):

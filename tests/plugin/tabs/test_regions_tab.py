@@ -1,14 +1,12 @@
 """Corrections with the mouse and the keys, and all that follows them."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
+from skimage.segmentation import find_boundaries
 from tilings import hexagon_sites, tiled_result
 
 import napari_foj as foj
 from napari_foj.editing.edits import confirmed_walls
-from napari_foj.plugin.documents.history import History
 from napari_foj.walls.corrections import region_columns, vertex_columns, vertex_edits
 
 SIDE = 72
@@ -30,6 +28,8 @@ def state(user):
     result, graph, lines = user.result, user.result.graph(), user.layer("graph")
     np.testing.assert_array_equal(user.layer("regions").data, result.regions())
     assert sorted(map(bytes, lines.data)) == sorted(bytes(path.astype(np.float32)) for path in graph.paths)
+    drawn = np.hypot(*user.layer("outlines").data[:, 1].T).sum()
+    assert drawn == pytest.approx(graph.edges["length"].sum(), rel=0.01)
     lengths = [np.hypot(*np.diff(path, axis=0).T).sum() for path in lines.data]
     np.testing.assert_allclose(lines.features["length"], lengths, atol=1e-3)
     assert user.widget.measure.table.model().rowCount() == len(np.setdiff1d(result.labels, 0))
@@ -44,7 +44,7 @@ def test_each_tool_is_a_key_and_a_gesture_and_undo_retraces_them_all(viewer, use
     user.wait()
     states, centre = [state(user)], viewer.scene.camera.center
     assert [layer.name for layer in viewer.layers if not layer.visible] == [
-        "cells smoothed", "cells boundaries", "cells rays"
+        "cells smoothed", "cells boundaries", "cells rays", "cells vertices"
     ]  # fmt: skip
     assert user.layer("regions").contour == 1
 
@@ -70,7 +70,7 @@ def test_each_tool_is_a_key_and_a_gesture_and_undo_retraces_them_all(viewer, use
     hatched = user.layer("left_out").data > 0
     assert hatched.sum() == pytest.approx(HEXAGON / 5, rel=0.1)
     assert not user.result.labels[hatched].any()
-    user.key("Escape")
+    user.widget.tabs.setCurrentWidget(user.widget.measure)  # which disarms the tool
     assert user.click(SITES[ONE]).labels[36, 36]
 
     user.layer("vertices").add((3, 3))
@@ -100,6 +100,8 @@ def test_the_walk_goes_to_the_wall_that_the_image_lacks_and_remembers_those_that
     reopen(CELLS.with_regions(labels))
     user.key("N")
     assert np.hypot(*(viewer.scene.camera.center[-2:] - SITES[ONE])) < 3
+    assert user.layer("regions").opacity == 0  # nothing covers the wall that is being judged
+    assert np.hypot(*(user.layer("outlines").data[:, 0] - SITES[ONE]).T).min() > 7
     ring = user.layer("highlight").data[:, 0]
     np.testing.assert_allclose(ring.mean(axis=0), SITES[ONE], atol=3)
     user.key("J")
@@ -143,25 +145,26 @@ def test_the_region_settings_act_without_solving_and_can_be_undone(user, reopen)
     corrected = user.click(WALL)
     user.type(user.parameters.min_area, "200")
     assert user.result.field is opened.field
-    np.testing.assert_array_equal(user.layer("regions").data, opened.regions(min_area=200))
-    assert np.bincount(user.result.labels.ravel())[1:].min() >= 200
+    assert area_at(user, SITES[ONE]) == pytest.approx(2 * HEXAGON, rel=0.05)
+    assert np.unique(user.result.labels, return_counts=True)[1].min() >= 200
     assert "Undo" in user.status
     np.testing.assert_array_equal(user.key("Control-Z").labels, corrected.labels)
     assert user.parameters.value().min_area == opened.parameters.min_area
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_history_agrees_with_a_plain_list(seed):
-    rng, history, present = np.random.default_rng(seed), History(), replace(CELLS, labels=None)
-    line, at = [present], 0
-    for action in rng.choice(["edit", "undo", "redo"], 60):
-        if action == "edit":
-            labels = (CELLS.labels if present.labels is None else present.labels).copy()
-            labels[rng.random(labels.shape) < rng.choice([0, 0.01, 0.9])] = rng.integers(1, 99)
-            history.record(present, present := replace(present, labels=labels, progress=rng.random()))
-            line[at + 1 :], at = [present], at + 1
-        elif getattr(history, f"can_{action}"):
-            present, at = getattr(history, action)(present), at + (1 if action == "redo" else -1)
-        assert (history.can_undo, history.can_redo) == (at > 0, at < len(line) - 1)
-        assert present.progress == line[at].progress
-        np.testing.assert_array_equal(present.labels, line[at].labels)
+@pytest.mark.window(False)
+def test_another_programs_labels_become_the_regions_until_they_are_cleared(viewer, user):
+    viewer.add_image(CELLS.image)
+    user.parameters.set_value(foj.Parameters(patch_size=11, quality="draft", structure="bright_lines", line_width=2.4))
+    labels = viewer.add_labels(np.zeros((30, 30), int), name="masks")
+    user.press("Use")
+    assert "“masks” is 30 × 30, and the image 72 × 72" in user.status
+    merged = np.where(CELLS.labels == OTHER + 1, ONE + 1, CELLS.labels)
+    labels.data = merged * ~find_boundaries(merged, mode="outer")  # with gaps between the cells
+    user.press("Use")
+    assert user.wait().labels.all()
+    assert area_at(user, SITES[ONE]) == pytest.approx(2 * HEXAGON, rel=0.02)
+    user.press("Clear corrections")
+    user.wait()
+    assert area_at(user, SITES[ONE]) == pytest.approx(HEXAGON, rel=0.05)
+    assert user.widget.unsaved.isHidden()

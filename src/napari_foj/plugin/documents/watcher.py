@@ -1,4 +1,4 @@
-"""Changes in the viewer that bear on a run, as three signals."""
+"""Changes in the viewer that bear on a run, as a few signals."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +17,7 @@ _REST_MS = 120  # a pan, a zoom or a brush stroke is many events
 class Watcher(QObject):
     view_moved = Signal()
     pixels_changed = Signal()
+    image_replaced = Signal()  # at once, and before `pixels_changed`
     layer_moved = Signal()
 
     def __init__(self, viewer: "Viewer", parent: Any) -> None:
@@ -37,6 +38,7 @@ class Watcher(QObject):
         dims, camera = self._viewer.dims.events, self._viewer.scene.camera.events
         resting = (camera.center, camera.zoom, self._viewer.canvas.events.size, dims.ndisplay, dims.order)
         self._connections = [(dims.point, self._plane_changed), *((event, self._camera_moved) for event in resting)]
+        self._connections.append((inputs.image.events.data, self._image_replaced))
         for layer in inputs.layers:
             self._connections.append((layer.events.data, self._data_changed))
             if isinstance(layer, Labels):
@@ -70,6 +72,9 @@ class Watcher(QObject):
 
     def _data_changed(self) -> None:
         self._pixels.start(0)
+
+    def _image_replaced(self) -> None:
+        self.image_replaced.emit()
 
     def _painted(self) -> None:
         self._pixels.start(_REST_MS)

@@ -1,10 +1,13 @@
 """The Export and Save dialogs. Both write off the GUI thread, and replace nothing without asking."""
 
+import os
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
+import numpy as np
+import pandas as pd
 from napari.layers import Points
 from napari.qt.threading import create_worker
 from napari.utils.history import get_save_history, update_save_history
@@ -31,11 +34,11 @@ from ...io.text import file_name
 from ...io.write.export import existing_files, export
 from ...result import Result
 from ...walls.corrections import regions_edited
-from ..documents.result_view import Display
+from ..documents.document import Document, note_saved
 from ..layers.layer_data import KEY, role_of
 from ..layers.vertex_set import VertexSet
 from ..layers.vertex_view import is_vertices, view_of
-from ..parts.controls import plain_label
+from ..parts.controls import plain_box, plain_label
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -56,6 +59,12 @@ def _choices(viewer: "Viewer", first: Points | None) -> list[tuple[str, VertexSe
     return choices
 
 
+def _usual_folder() -> Path:
+    """Return where the user last saved or, failing that, the working folder. napari's history starts at home."""
+    last = Path(get_save_history()[0])
+    return Path.cwd() if last == Path.home() and os.access(Path.cwd(), os.W_OK) else last
+
+
 def _edits(result: Result) -> str:
     parts = ["regions"] * regions_edited(result) + ["vertices"] * result.source.vertices_edited
     return " and ".join(parts)
@@ -68,13 +77,13 @@ class _WriteDialog(QDialog):
     place: str
     suffix: str
 
-    def __init__(self, parent: QWidget, choices: list[tuple[str, VertexSet]], displays: Sequence[Display]) -> None:
+    def __init__(self, parent: QWidget, choices: list[tuple[str, VertexSet]], documents: Sequence[Document]) -> None:
         super().__init__(parent)
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.setWindowTitle(self.verb)
         self.setMinimumWidth(520)
         self._choices = [vertex_set for _, vertex_set in choices]
-        self._intensities = {each.result.field: each.intensities for each in displays if each.result is not None}
+        self._documents = {each.result.field: each for each in documents if each.result is not None}
         self.chooser = QComboBox()
         self.chooser.addItems([name for name, _ in choices])
         self.path, self._proposed = QLineEdit(), ""
@@ -106,13 +115,11 @@ class _WriteDialog(QDialog):
 
     @classmethod
     def offer(
-        cls, parent: QWidget, viewer: "Viewer", first: Points | None, displays: Sequence[Display] = ()
+        cls, parent: QWidget, viewer: "Viewer", first: Points | None, documents: Sequence[Document] = ()
     ) -> Self | None:
         """Offer to write any result in the viewer, starting with that of this vertices layer. Returns at once."""
-        for display in displays:
-            display.sync()
         if choices := _choices(viewer, first):
-            return cls(parent, choices, displays)
+            return cls(parent, choices, documents)
         show_info("There is no result in the viewer. Run an analysis, or open a .foj file.")
         return None
 
@@ -126,10 +133,11 @@ class _WriteDialog(QDialog):
             return
         if existing and not self._may_replace(existing):
             return
-        job = self._job(self._choices[self.chooser.currentIndex()], path, overwrite=bool(existing))
+        chosen = self._choices[self.chooser.currentIndex()]
+        job = self._job(chosen, path, overwrite=bool(existing))
         self._set_busy(True, "Writing… Closing this window does not stop it.")
         worker = create_worker(_attempt, job, _start_thread=False)
-        worker.returned.connect(partial(_announce, path))
+        worker.returned.connect(partial(_announce, path, chosen.result))
         worker.returned.connect(self._written)
         worker.start()
 
@@ -142,10 +150,7 @@ class _WriteDialog(QDialog):
     def _may_replace(self, existing: list[Path]) -> bool:
         names = ", ".join(path.name for path in existing)
         answers = QMessageBox.StandardButton.Yes | QMessageBox.StandardButton.No
-        box = QMessageBox(
-            QMessageBox.Icon.Warning, "Replace?", f"{existing[0].parent} already holds {names}.", answers, self
-        )
-        box.setTextFormat(Qt.TextFormat.PlainText)
+        box = plain_box(self, "Replace?", f"{existing[0].parent} already holds {names}.", answers)
         box.setInformativeText("Replace them?" if len(existing) > 1 else "Replace it?")
         box.setDefaultButton(QMessageBox.StandardButton.No)
         return box.exec() == QMessageBox.StandardButton.Yes
@@ -163,10 +168,15 @@ class _WriteDialog(QDialog):
     def _summarise(self) -> None:
         chosen = self._choices[self.chooser.currentIndex()]
         if self.path.text() == self._proposed:
-            self._proposed = str(Path(get_save_history()[0]) / (file_name(chosen.result.source.name) + self.suffix))
+            document = self._documents.get(chosen.result.field)
+            folder = (document and document.folder) or _usual_folder()
+            self._proposed = str(folder / (file_name(chosen.result.source.name) + self.suffix))
             self.path.setText(self._proposed)
         count, edited = len(chosen.drawn), _edits(chosen.result)
         text = f"{count:,} {'vertex' if count == 1 else 'vertices'} at threshold {chosen.threshold:g}"
+        if chosen.result.labels is not None:
+            count = np.count_nonzero(pd.unique(chosen.result.labels.ravel()))
+            text = f"{count:,} {'region' if count == 1 else 'regions'}, and {text}"
         text += f", with your edits to the {edited}." if edited else "."
         if (state := status(chosen.result)) != "complete":
             text += f" The result is {state}, and will be marked so."
@@ -206,7 +216,8 @@ class ExportDialog(_WriteDialog):
     def _job(self, vertex_set: VertexSet, path: Path, *, overwrite: bool) -> Callable[[], None]:
         table = vertex_set.table() if vertex_set.edited else None
         result, threshold, geometry = vertex_set.result, vertex_set.threshold, self.with_geometry.isChecked()
-        write = partial(export, result, path, intensities=self._intensities.get(result.field))
+        document = self._documents.get(result.field)
+        write = partial(export, result, path, intensities=None if document is None else document.intensities)
         return partial(write, overwrite=overwrite, threshold=threshold, table=table, geometry=geometry)
 
 
@@ -240,10 +251,12 @@ def _attempt(job: Callable[[], None]) -> str:
     return ""
 
 
-def _announce(path: Path, failure: str) -> None:
+def _announce(path: Path, result: Result, failure: str) -> None:
     # A notification shows only its first line until it is opened. Qt looks for markup there, so names come after it.
     if failure:
         show_error(failure)
     else:
         update_save_history(str(path))
+        if path.is_file():  # an export does not hold the corrections for another day
+            note_saved(result)
         show_info(f"The result was written.\n{path}")

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ...io.foj import load
 from ...io.provenance import status
+from ..inputs.file_metadata import FILE_SOURCE
 from ..inputs.placement import placement
 from ..layers.layer_data import KEY, LayerData, picture_layers, regions_layer, result_layers
 from ..layers.vertex_set import VertexSet
@@ -18,19 +19,23 @@ def get_reader(path: str | list[str]) -> Callable[[str | list[str]], list[LayerD
 
 
 def _read_all(path: str | list[str]) -> list[LayerData]:
-    return [layer for each in (path if isinstance(path, list) else [path]) for layer in _read(Path(each))]
+    layers = [layer for each in (path if isinstance(path, list) else [path]) for layer in read_layers(Path(each))]
+    _offer_widget()
+    return layers
 
 
-def _read(path: Path) -> list[LayerData]:
+def read_layers(path: Path) -> list[LayerData]:
     result = load(path)
     result = replace(result, source=replace(result.source, name=result.source.name or path.stem))
     name, state = result.source.name, status(result)
     inputs = picture_layers(result, name, "input", result.image)
     for _, arguments, _ in inputs:  # ordinary images, which can be analysed again
-        arguments.update(name=arguments["name"].removesuffix(" input"), metadata={KEY: {"input_of": result}})
+        arguments.update(
+            name=arguments["name"].removesuffix(" input"),
+            metadata={KEY: {"input_of": result}, FILE_SOURCE: result.source},
+        )
     name += f" [{state}]" * (state != "complete")
     vertex_set, where = VertexSet.of(result), placement(result.source, result.boundaries.ndim)
-    _offer_widget()
     return [
         *inputs,
         *result_layers(result, name),

@@ -21,6 +21,7 @@ from ...io.write.tables import labelled, write_csv
 from ...measure.vertex_table import position_columns
 from ...model.source import Source
 from ...result import Result
+from ..documents.document import note_saved
 from ..inputs.placement import source_of
 from ..layers.layer_data import KEY, LayerData
 from ..layers.painted import with_painting
@@ -46,7 +47,10 @@ def write_foj(path: str, layers: list[LayerData]) -> list[str]:
         show_warning(
             f"Some layers were not saved.\nA .foj file holds only a result and its input, not {', '.join(left)}."
         )
-    return _write_each(path, (".foj",), results, save)
+    written = _write_each(path, (".foj",), results, save)
+    for result in results:
+        note_saved(result)
+    return written
 
 
 def write_images(path: str, layers: list[LayerData]) -> list[str]:
@@ -133,7 +137,9 @@ def _plain_table(layer: LayerData) -> pd.DataFrame:
     data, arguments, kind = layer
     result, features = _ours(layer).get("result"), arguments["features"]
     source = _source(arguments) if result is None else result.source
-    if kind == "points":
+    if kind == "tracks":
+        columns = {"track": data[:, 0].astype(int), **position_columns(data[:, 1:], source)}
+    elif kind == "points":
         columns = position_columns(data, source)
     elif kind == "vectors":
         ends = position_columns(data[:, 0] + data[:, 1], source)

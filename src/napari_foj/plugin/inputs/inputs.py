@@ -1,5 +1,6 @@
 """The layers chosen for analysis, read as one image."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,11 +12,17 @@ from ...io.read.alpha import is_opacity
 from ...jobs.stack import Stack
 from ...model.parameters import LIMITS
 from ...model.source import Source
-from .file_metadata import description_of
+from .file_metadata import description_of, frame_times_of, taken_for_labels
 from .masks import LayerMask, WithoutRows
 from .placement import layer_matrix, source_of
 
 _ALPHA_SIDE = 256  # about this many rows and columns are looked at, to tell opacity from a channel
+
+
+def no_image(layers: Iterable[Layer]) -> ValueError:
+    """Return the error for a run with no image, with the remedy that suits these layers."""
+    open_one = "Open one, or try File > Open Sample > Field of Junctions."
+    return ValueError(f"There is no image to analyse. {next(filter(None, map(taken_for_labels, layers)), open_one)}")
 
 
 @dataclass(frozen=True)
@@ -70,9 +77,20 @@ class Inputs:
         """What the user should know about how the image is read."""
         return [f"Left out the instrument’s data bar, the last {len(self.data_bar)} rows."] * bool(self.data_bar)
 
+    @property
+    def channel_names(self) -> list[str]:
+        """A name for each channel that is analysed, to show to the user."""
+        if len(self.channels) > 1:
+            return [layer.name for layer in self.channels]
+        if self.image.rgb:
+            return ["red", "green", "blue", "fourth"][: self.image.data.shape[-1] - self.alpha]
+        count = 1 if self.channel_axis is None else self.image.data.shape[self.channel_axis]
+        return [f"channel {index}" for index in range(count)]
+
     def source(self) -> Source:
         names = tuple(layer.name for layer in self.channels) if len(self.channels) > 1 else ()
-        return replace(source_of(self.image, self.channel_axis), channel_names=names)
+        source = replace(source_of(self.image, self.channel_axis), channel_names=names)
+        return replace(source, frame_times=frame_times_of(self.image, source, self.shape))
 
     def stack(self) -> Stack:
         """Reads no pixels."""

@@ -1,5 +1,6 @@
 """Where a layer lies in the world, as a `Source`, and back again as the arguments of a layer."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -7,6 +8,7 @@ from napari.utils.transforms import Affine
 from pint import get_application_registry
 
 from ...model.source import Source
+from ...result import Result
 
 if TYPE_CHECKING:
     from napari.layers import Layer
@@ -53,6 +55,24 @@ def placement(source: Source, ndim: int) -> dict[str, Any]:
         "units": known_units(source.units or ("pixel",) * ndim),
         "axis_labels": source.axis_labels or tuple(map(str, range(-ndim, 0))),
     }
+
+
+def placed_on(result: Result, image: Source, shape: tuple[int, ...]) -> Result:
+    """Return the result where an image of this shape lies: the very same one if it is there already.
+
+    The image of a reopened view is that view alone, not the whole.
+    """
+    own, ndim = result.source, result.boundaries.ndim
+    if shape == result.boundaries.shape and own.origin(ndim).any():
+        shift = np.eye(ndim + 1)
+        shift[:-1, -1] = -own.origin(ndim)
+        affine = tuple(map(tuple, (image.matrix(ndim) @ shift).tolist())) if image.affine else ()
+        translate = np.array(image.translate) - np.array(image.scale) * own.origin(ndim)
+        image = replace(image, translate=tuple(translate.tolist()), affine=affine)
+    source = replace(
+        own, **{name: getattr(image, name) for name in ("name", "channel_names", "frame_times", *PLACEMENT)}
+    )
+    return result if source == own else replace(result, source=source)
 
 
 def place(layer: "Layer", wanted: dict[str, Any], before: dict[str, Any]) -> None:

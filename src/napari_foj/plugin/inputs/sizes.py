@@ -1,5 +1,6 @@
 """The pixel size and the step between planes. They are kept as the layers' own scale and units."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,11 +17,14 @@ if TYPE_CHECKING:
 Steps = dict[int, tuple[float, str]]  # by negative axis, channels not counted: a step and its unit
 
 
-def set_steps(viewer: "Viewer", inputs: Inputs, steps: Steps) -> None:
-    """Give the image these steps. Its channels and its mask stay on it, and the view on the same pixels."""
+def set_steps(viewer: "Viewer", inputs: Inputs, steps: Steps, follow: Callable[[], None]) -> None:
+    """Give the image these steps. Its channels and its mask stay on it, and the view on the same pixels.
+
+    `follow` moves whatever other layers lie on the image.
+    """
     image = inputs.image
     own = [axis - image.ndim for axis in range(image.ndim) if axis != inputs.channel_axis]
-    _rescale(viewer, inputs, {own[axis]: step for axis, step in steps.items()})
+    _rescale(viewer, inputs, {own[axis]: step for axis, step in steps.items()}, follow)
 
 
 def take_steps_from_file(viewer: "Viewer", inputs: Inputs) -> bool:
@@ -53,7 +57,7 @@ def _is_plain(layer: Layer) -> bool:
     return in_pixels and np.array_equal(layer_matrix(layer), np.eye(layer.ndim + 1))
 
 
-def _rescale(viewer: "Viewer", inputs: Inputs, steps: Steps) -> None:
+def _rescale(viewer: "Viewer", inputs: Inputs, steps: Steps, follow: Callable[[], None] = lambda: None) -> None:
     camera = viewer.scene.camera
     ratios = np.ones(viewer.dims.ndim)
     for axis, (step, _) in steps.items():
@@ -65,4 +69,5 @@ def _rescale(viewer: "Viewer", inputs: Inputs, steps: Steps) -> None:
         layer.scale, layer.translate = layer.scale * own, layer.translate * own
         units = (steps[axis][1] if axis in steps else str(layer.units[axis]) for axis in range(-layer.ndim, 0))
         layer.units = known_units(tuple(units))
+    follow()
     viewer.dims.point, camera.center, camera.zoom = tuple(point), tuple(centre), zoom / ratios[shown[-1]]

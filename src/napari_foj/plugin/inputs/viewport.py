@@ -7,6 +7,7 @@ import numpy as np
 from pint import get_application_registry
 
 from ...model.source import Source
+from ...result import Result
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -21,6 +22,15 @@ def plane_in_view(viewer: "Viewer", source: Source, shape: tuple[int, ...]) -> t
     """The image's plane nearest to the dimension sliders."""
     position = _to_pixels(np.array([viewer.dims.point[-len(shape) :]]), source)[0]
     return tuple(int(np.clip(np.rint(at), 0, length - 1)) for at, length in zip(position, shape[:-2], strict=False))
+
+
+def go_to_plane(viewer: "Viewer", result: Result) -> None:
+    """Move the dimension sliders to a result that covers one plane."""
+    shape = result.boundaries.shape
+    world = result.source.matrix(len(shape)) @ np.append(result.source.origin(len(shape)), 1)
+    for axis, length in enumerate(shape[:-2]):
+        if length == 1:
+            viewer.dims.set_point(viewer.dims.ndim - len(shape) + axis, world[axis])
 
 
 def shows_planes(viewer: "Viewer") -> bool:

@@ -23,7 +23,8 @@ KEY = "napari_foj"  # of our entry in a layer's metadata
 PYRAMID_PIXELS = 1 << 23
 TRACK_ROLES = ("cell_tracks", "vertex_tracks", "events")
 _COARSEST_SIDE = 1024
-_OUTLINE_COLORS = 49
+_OUTLINE_COLOR = "#ff2fd6"  # 3.2 times as dark as white, and 6.6 times as light as black
+_CELL_COLORS = 49
 _MOST_NARROW_LABELS = 60_000
 _CHANNEL_COLORS = ("magenta", "green", "cyan", "red", "blue", "yellow")
 _MAP_COLORS = {"boundaries": (1.0, 0.95, 0.25), "vertex_votes": (1.0, 0.15, 0.15), "left_out": (1.0, 0.3, 0.3)}
@@ -110,9 +111,24 @@ def hatch_layer(result: Result, left_out: np.ndarray) -> LayerData:
     return _pixels(hatch.view(np.uint8), result, arguments | {"opacity": 0.7}, "image")
 
 
+def outlines_layer(result: Result, vectors: np.ndarray) -> LayerData:
+    """`vectors` is (n, 2, ndim): the start and the displacement of each piece of wall."""
+    style = {"edge_color": _OUTLINE_COLOR, "vector_style": "line", "opacity": 1.0, "blending": "translucent_no_depth"}
+    return (
+        vectors,
+        common_arguments(result, result.source.name, "outlines") | style | {"ndim": vectors.shape[2]},
+        "vectors",
+    )
+
+
 def outline_colors() -> CyclicLabelColormap:
-    """Light ones, which show on any micrograph as many of napari's do not, and no red, which is for pointing."""
-    hues = 0.09 + 0.78 * (np.arange(_OUTLINE_COLORS) * 0.618034 % 1)  # the golden ratio keeps successive ones apart
+    """Return one colour for every label."""
+    return CyclicLabelColormap(colors=["transparent", _OUTLINE_COLOR])
+
+
+def cell_colors() -> CyclicLabelColormap:
+    """Return light colours, which show on a micrograph, and no red, which is for pointing."""
+    hues = 0.09 + 0.78 * (np.arange(_CELL_COLORS) * 0.618034 % 1)  # the golden ratio keeps successive ones apart
     colors = [(*hsv_to_rgb(hue, 0.55 if 0.58 < hue < 0.8 else 0.9, 1.0), 1.0) for hue in hues]
     return CyclicLabelColormap(colors=np.array([(0, 0, 0, 0), *colors]))
 
@@ -171,7 +187,7 @@ def _limits(layer: Image) -> tuple[float, float]:
 
 
 def _own_looks(result: Result) -> list[Look]:
-    """For a result whose source layers are not at hand."""
+    """Choose the looks for a result without source layers."""
     looks = channel_looks(result.calibration)
     opaque = len(looks) == 4 and result.calibration.span[3] == 0
     if result.channel_axis == result.boundaries.ndim and (len(looks) == 3 or opaque):

@@ -1,13 +1,12 @@
-"""The layers that show a widget's results, reused from run to run."""
+"""The layers that show one document's result, reused from run to run."""
 
-import warnings
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from napari.layers import Image, Labels, Layer, Points, Shapes, Tracks
+from napari.layers import Image, Labels, Layer, Points, Shapes, Tracks, Vectors
 from napari.utils.events import EventEmitter
 from napari.utils.notifications import show_warning
 
@@ -15,19 +14,21 @@ from ...result import Result
 from ..inputs.placement import place, placement
 from .layer_data import KEY, TRACK_ROLES, LayerData, role_of, slot_of
 from .redraw import mend_rgb_thumbnail
+from .region_style import RegionStyle
 from .vertex_layers import VertexLayers
+from .vertex_style import keeping_style
 
 if TYPE_CHECKING:
     from napari import Viewer
 
 _BOTTOM_TO_TOP = (
-    *("smoothed", "boundaries", "sketch", "left_out", "regions", "vertex_votes", "graph", "rays", "vertices"),
+    *("smoothed", "boundaries", "sketch", "left_out", "regions", "outlines"),
+    *("vertex_votes", "graph", "rays", "vertices"),
     *TRACK_ROLES,
 )
 # What the user may have adjusted, and is carried over when a layer has to be replaced rather than refilled.
 _ADJUSTABLE = ("name", "visible", "opacity", "blending")
 _ADJUSTABLE_IN_IMAGES = ("colormap", "contrast_limits", "gamma")
-_FILLED_OPACITY = 0.7
 _REFILLED_PATHS = 300  # as many as napari triangulates in about 60 ms
 
 
@@ -37,12 +38,13 @@ class _Slot:
     arguments: dict[str, Any]  # those it was last given
     edited: bool = False  # by hand, in a way that the result cannot take in
     blank: bool = False
+    colors: dict[str, np.ndarray | None] = field(default_factory=dict)  # of a Vectors layer while it is empty
 
     def note_edit(self) -> None:
         self.edited = True
 
 
-class Outputs:
+class ResultLayers:
     """Changes a layer's data and transform, and never how the user has chosen to draw it."""
 
     def __init__(self, viewer: "Viewer", threshold: float) -> None:
@@ -50,12 +52,12 @@ class Outputs:
         self._viewer = viewer
         self._slots: dict[tuple[str, int], _Slot] = {}  # by role and channel
         self._affixes = ("", "")  # around every layer's name
-        self._contour = 0  # the regions' own, while they are drawn solid
+        self.style = RegionStyle(viewer, self.layer)
         self.vertices = VertexLayers(viewer, threshold)
         self.vertices.edited.connect(self._touch)
 
     @property
-    def layers(self) -> list[Layer]:
+    def all(self) -> list[Layer]:
         return [slot.layer for slot in self._slots.values() if slot.layer in self._viewer.layers] + self.vertices.layers
 
     def layer(self, role: str) -> Any:
@@ -113,22 +115,6 @@ class Outputs:
             layer.metadata[KEY] = layer.metadata[KEY] | {"features": features}
             layer.features = features.copy()
 
-    def set_filled(self, filled: bool) -> None:
-        """Draw the regions filled, with the image showing through, or as outlines."""
-        if (layer := self.layer("regions")) is not None:
-            if layer.opacity in (1, _FILLED_OPACITY):
-                layer.opacity = _FILLED_OPACITY if filled else 1
-            if layer.ndim > 2 and self._viewer.dims.ndisplay == 3:
-                self._contour = int(not filled)
-            else:
-                layer.contour = int(not filled)
-
-    def set_solid(self, solid: bool) -> None:
-        """napari draws no outlines in 3D. It warns of that before any plugin hears of the change of view."""
-        warnings.filterwarnings("ignore", "Contours are not displayed during 3D rendering")
-        if (layer := self.layer("regions")) is not None and (layer.contour if solid else self._contour):
-            self._contour, layer.contour = (layer.contour, 0) if solid else (0, self._contour)
-
     def blank(self, roles: Collection[str]) -> None:
         """Empty these layers, which belong to an earlier result, until there is something new for them."""
         for key in [key for key in self._slots if key[0] in roles]:
@@ -139,6 +125,9 @@ class Outputs:
                 self._remove([key])
             elif isinstance(layer, Shapes):
                 layer.data = []
+            elif isinstance(layer, Vectors):
+                with keeping_style(layer, slot.colors):
+                    layer.data = layer.data[:0]
             elif layer.multiscale:
                 layer.data = [np.zeros(level.shape, level.dtype) for level in layer.data]
             else:
@@ -154,10 +143,10 @@ class Outputs:
         """Leave a layer to the user, as one of their own."""
         self._slots.pop((role, 0)).layer.metadata.pop(KEY)
 
-    def label(self, prefix: str, suffix: str) -> None:
+    def set_affixes(self, prefix: str, suffix: str) -> None:
         """Put these around every layer's name, in place of the last ones. A narrow layer list shows only the first."""
         (old_prefix, old_suffix), self._affixes = self._affixes, (prefix, suffix)
-        for layer in self.layers:
+        for layer in self.all:
             layer.name = prefix + layer.name.removeprefix(old_prefix).removesuffix(old_suffix) + suffix
 
     def _touch(self) -> None:
@@ -192,17 +181,23 @@ class Outputs:
                 setattr(layer, name, getattr(old.layer, name))
         else:
             layer.name = layer.name.join(self._affixes)
-            above = [layers.index(other) for other in self.layers if _height(other) > _height(layer)]
+            above = [layers.index(other) for other in self.all if _height(other) > _height(layer)]
             index = min(above, default=len(layers))
         if isinstance(layer, Shapes):
             layer.current_edge_color, layer.current_edge_width = arguments["edge_color"], arguments["edge_width"]
         if isinstance(layer, Points):
             layer.editable = False  # the events follow from the regions
+        if isinstance(layer, Vectors):
+            layer._max_vectors_thumbnail = 48  # napari draws the thumbnail in Python on every refresh
         if arguments.get("rgb"):
             layer.events.thumbnail.connect(mend_rgb_thumbnail)
         layers.append(layer)  # inserting lower down makes Qt warn of napari's own layer list
         layers.move(len(layers) - 1, index)
-        if old is not None or key[0] in ("left_out", *TRACK_ROLES):  # the user may be drawing in another layer
+        if old is not None or key[0] in (
+            "left_out",
+            "outlines",
+            *TRACK_ROLES,
+        ):  # the user may be drawing in another layer
             layers.selection = selected
         self._hold(layer, arguments)
 
@@ -214,7 +209,8 @@ class Outputs:
             # napari's own undo sends neither `paint` nor `data`.
             for event in (layer.events.paint, layer.events.set_data, layer.events.features):
                 event.connect(self._touch)
-            self.set_filled(False)
+            layer.events.mode.connect(self.style.apply)
+            self.style.reset()
 
 
 def _height(layer: Layer) -> tuple[int, int]:
@@ -242,6 +238,9 @@ def _refill(slot: _Slot, data: Any, arguments: dict[str, Any]) -> None:
     layer.metadata.update(arguments["metadata"])
     if isinstance(layer, Shapes):
         _swap_paths(layer, data, arguments["features"])
+    elif isinstance(layer, Vectors):
+        with keeping_style(layer, slot.colors):
+            layer.data = data
     elif not (isinstance(layer, Labels) and not layer.multiscale and np.array_equal(layer.data, data)):
         layer.data = data
     if isinstance(layer, Tracks | Points):

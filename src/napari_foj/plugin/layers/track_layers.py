@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...measure.event_table import event_table
+from ...measure.lineage import parents
 from ...measure.vertex_table import vertex_table
 from ...measure.vertex_tracks import vertex_tracks
 from ...model.axes import named_source
@@ -14,6 +15,7 @@ from ...result import Result
 from .layer_data import LayerData, common_arguments
 
 EVENT_COLORS = {"division": "#00e08a", "vanishing": "#ff9d00", "appearance": "#35b6ff", "exchange": "#ff5ce1"}
+_FEW_CELLS = 100  # in a frame; the tracks of more would bury the image, and start hidden
 
 
 @dataclass(frozen=True)
@@ -46,25 +48,27 @@ def own_pixels(table: pd.DataFrame, result: Result) -> np.ndarray:
 
 
 def track_layers(tracked: Tracked, cells: pd.DataFrame) -> list[LayerData]:
-    """`cells` is the table of regions. A Tracks layer can take only the first axis for time."""
+    """`cells` is the table of regions. A Tracks layer can take only the first axis for time, and three more."""
     result, events, name = tracked.result, tracked.events, tracked.result.source.name
     layers: list[LayerData] = []
     for role, table, column in (("cell_tracks", cells, "label"), ("vertex_tracks", tracked.vertices, "track")):
-        if len(table) and linked_axis(result) == 0:
+        if len(table) and linked_axis(result) == 0 and result.boundaries.ndim <= 4:
             table = table.sort_values([column, "axis-0"], kind="stable").reset_index(drop=True)
             data = np.column_stack([table[column], own_pixels(table, result)])
             of_cells = role == "cell_tracks"
             arguments = {
                 "features": table.filter(regex="^(area|speed|velocity_.)$").fillna(0),
-                "graph": _parents(events, set(table[column])) if of_cells else {},
-                "visible": of_cells,
+                "graph": _lineage(events, table) if of_cells else {},
+                "visible": of_cells and len(table) <= _FEW_CELLS * len(result.boundaries),
                 "blending": "translucent_no_depth",
-                "tail_length": 10,
-                "tail_width": 3,
+                "tail_length": 4,
+                "tail_width": 2,
             }
             layers.append((data, common_arguments(result, name, role) | arguments, "tracks"))
     arguments = {
-        "features": events.drop(columns=events.filter(regex="^axis-").columns).astype({"reason": object}),
+        "features": events.drop(columns=events.filter(regex="^axis-").columns).astype(
+            {"reason": object, "review": object}
+        ),
         "ndim": result.boundaries.ndim,
         "symbol": "star",
         "size": max(11, max(result.boundaries.shape[-2:]) / 50),
@@ -77,11 +81,9 @@ def track_layers(tracked: Tracked, cells: pd.DataFrame) -> list[LayerData]:
     return [*layers, (own_pixels(events, result), common_arguments(result, name, "events") | arguments, "points")]
 
 
-def _parents(events: pd.DataFrame, labels: set[int]) -> dict[int, list[int]]:
-    divisions = events.loc[events["kind"] == "division", ["label_1", "label_2", "label_3"]].to_numpy().tolist()
-    return {
-        daughter: [mother]
-        for mother, *daughters in divisions
-        for daughter in daughters
-        if daughter != mother and {mother, daughter} <= labels
-    }
+def _lineage(events: pd.DataFrame, cells: pd.DataFrame) -> dict[int, list[int]]:
+    """Map each daughter to her mother. napari joins a daughter's first point to her mother's last."""
+    frames = cells.groupby("label")["axis-0"]
+    first, last = frames.min(), frames.max()
+    families = parents(events).items()
+    return {daughter: [mother] for daughter, mother in families if last.get(mother, np.inf) < first.get(daughter, -1)}

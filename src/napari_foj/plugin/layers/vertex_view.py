@@ -10,7 +10,7 @@ from napari.layers import Layer, Points, Vectors
 from napari.layers.base import ActionType
 from napari.utils.events import EventEmitter
 
-from .layer_data import KEY
+from .layer_data import KEY, role_of
 from .redraw import undrawn
 from .vertex_set import VertexSet
 from .vertex_style import keeping_style, points_style, rays_of, rays_style
@@ -46,7 +46,7 @@ def view_of(points: Points, neighbours: Iterable[Layer] = ()) -> "VertexView":
         taken = [other.rays for other in _views.values()]
         for layer in neighbours:
             same = layer.metadata.get(KEY, {}).get("result") is view.vertex_set.result
-            if same and isinstance(layer, Vectors) and layer not in taken:
+            if same and role_of(layer) == "rays" and layer not in taken:
                 view.attach(layer)
                 break
     return view

@@ -14,7 +14,10 @@ from qtpy.QtWidgets import (
     QFormLayout,
     QHBoxLayout,
     QLabel,
+    QMenu,
+    QMessageBox,
     QPushButton,
+    QSizePolicy,
     QSlider,
     QWidget,
 )
@@ -207,6 +210,50 @@ class Switch(QCheckBox):
         self.setChecked(value)
 
 
+class Checklist(QPushButton):
+    """A menu of names to tick. Its value is the indices of those that are ticked, or () for all."""
+
+    changed = Signal()
+
+    def __init__(self, tip: str, everything: str) -> None:
+        super().__init__(everything)
+        self._names: list[str] = []
+        self._value: tuple[int, ...] = ()
+        self._everything, self._menu = everything, QMenu(self)
+        self.setMenu(self._menu)
+        self.setToolTip(tip)
+        self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self._menu.triggered.connect(self._triggered)
+
+    def offer(self, names: Sequence[str]) -> None:
+        self._names = [name.replace("&", "&&") for name in names]
+        self._menu.clear()
+        for index, name in enumerate([self._everything, *self._names], -1):
+            action: Any = self._menu.addAction(name)
+            action.setCheckable(True)
+            action.setData(index)
+        self._show()
+
+    def value(self) -> tuple[int, ...]:
+        return self._value
+
+    def set_value(self, value: tuple[int, ...]) -> None:
+        before, self._value = self._value, value
+        self._show()
+        if value != before:
+            self.changed.emit()
+
+    def _show(self) -> None:
+        for action in self._menu.actions():
+            action.setChecked(action.data() in (self._value or (-1,)))
+        names = (self._names[index] if index < len(self._names) else str(index) for index in self._value)
+        self.setText(", ".join(names) or self._everything)
+
+    def _triggered(self, action: Any) -> None:
+        self.set_value(() if action.data() < 0 else tuple(sorted(set(self._value) ^ {action.data()})))
+
+
 def narrow(box: QComboBox) -> None:
     """Keep a long entry from widening the dock."""
     box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
@@ -218,6 +265,15 @@ def button(text: str, tip: str) -> QPushButton:
     # A button that disables itself passes the focus on, and napari's space bar for panning would then press the next.
     widget.setFocusPolicy(Qt.FocusPolicy.TabFocus)
     widget.setToolTip(tip)
+    widget.setMinimumWidth(widget.fontMetrics().horizontalAdvance(text) + 10)  # Qt's own 80 pixels would widen the dock
+    return widget
+
+
+def toggle_button(text: str, tip: str) -> QPushButton:
+    """Make a button that stays lit while it is on."""
+    widget = button(text, tip)
+    widget.setCheckable(True)
+    widget.setStyleSheet("QPushButton:checked { background: #4f6fe0; color: white; }")
     return widget
 
 
@@ -227,6 +283,13 @@ def plain_label(text: str = "") -> QLabel:
     label.setTextFormat(Qt.TextFormat.PlainText)
     label.setWordWrap(True)
     return label
+
+
+def plain_box(parent: QWidget, title: str, text: str, answers: Any) -> QMessageBox:
+    """Make a warning with these standard buttons, which never reads a name as markup."""
+    box = QMessageBox(QMessageBox.Icon.Warning, title, text, answers, parent)
+    box.setTextFormat(Qt.TextFormat.PlainText)
+    return box
 
 
 def row(*widgets: QWidget, stretch: QWidget | None = None) -> QHBoxLayout:

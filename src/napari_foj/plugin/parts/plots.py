@@ -70,7 +70,7 @@ class Histogram(_Plot):
         colors = colors_of((edges[:-1] + edges[1:]) / 2, limits)
         self._colors = [QColor.fromRgbF(*map(float, color)) if colored else QColor(_PLAIN) for color in colors]
         self._ends, self._name = (number(low), number(high)) if len(values) else ("", ""), name
-        self.heading = f"n {len(values):,}   median {number(np.median(values))}" if len(values) else ""
+        self.heading = f"n {len(values):,} whole   median {number(np.median(values))}" if len(values) else ""
         self.update()
 
     def paintEvent(self, event: QPaintEvent | None) -> None:

@@ -66,18 +66,39 @@ class _Model(QAbstractTableModel):
 
     def headerData(self, section: int, orientation: Qt.Orientation, role: int = Qt.ItemDataRole.DisplayRole) -> Any:
         if orientation == Qt.Orientation.Horizontal and role == Qt.ItemDataRole.DisplayRole:
-            return str(self.frame.columns[section]).replace("_", " ")
+            return _two_lines(str(self.frame.columns[section]))
         return None
 
     def data(self, index: QModelIndex, role: int = Qt.ItemDataRole.DisplayRole) -> Any:
         if role == Qt.ItemDataRole.DisplayRole:
             value = self.frame.iat[self.order[index.row()], index.column()]
-            return f"{value:.2f}" if self.frame.columns[index.column()] == "score" else _text(value)
-        if role == Qt.ItemDataRole.DecorationRole and self.frame.columns[index.column()] == "kind":
+            is_score = self.frame.columns[index.column()] == "score" and isinstance(value, float | np.floating)
+            return f"{value:.2f}" if is_score else _text(value)
+        if role == Qt.ItemDataRole.DecorationRole and _is_kind(self.frame.iloc[:, index.column()]):
             return QColor((KIND_COLORS | EVENT_COLORS).get(self.data(index), OTHER_COLOR))
-        if role == Qt.ItemDataRole.TextAlignmentRole and self.frame.columns[index.column()] not in ("kind", "reason"):
+        if role == Qt.ItemDataRole.TextAlignmentRole and self.frame.columns[index.column()] not in (
+            "kind",
+            "review",
+            "reason",
+        ):
             return Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
         return None
+
+
+def _two_lines(name: str) -> str:
+    """Break a heading at the space nearest its middle, so that more columns fit in a dock."""
+    text = name.replace("_", " ")
+    spaces = [index for index, letter in enumerate(text) if letter == " "]
+    if len(text) <= 7 or not spaces:
+        return text
+    middle = min(spaces, key=lambda index: abs(index - len(text) / 2))
+    return f"{text[:middle]}\n{text[middle + 1 :]}"
+
+
+def _is_kind(column: pd.Series) -> bool:
+    """Whether it is our column of the kinds of vertices or events. The user may give a column of regions that name."""
+    is_category = column.name == "kind" and isinstance(column.dtype, pd.CategoricalDtype)
+    return is_category and bool(column.cat.categories.isin([*KIND_COLORS, *EVENT_COLORS]).any())
 
 
 def _text(value: Any) -> str:
@@ -112,6 +133,8 @@ class Table(QTableView):
         rows.setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
         rows.setMinimumSectionSize(1)
         rows.setDefaultSectionSize(self.fontMetrics().height() + 4)
+        columns.setMinimumSectionSize(24)
+        self.setStyleSheet("QHeaderView::section { padding: 1px 0; } QTableView::item { padding: 0; }")
         columns.setHighlightSections(False)  # which would ask every row whether it is selected
         columns.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
         self.setSortingEnabled(True)
@@ -124,11 +147,13 @@ class Table(QTableView):
             self._columns = list(frame)
             # Qt's own widths leave room for so much padding that a dock would show two columns.
             for index, name in enumerate(frame):
-                widest = {"score": "0.00", "label": "0000", "reason": "m" * 24}.get(name, "0000.0")
-                if name == "kind":
+                widest = {"score": "0.00", "label": "0000", "review": "confirmed", "reason": "m" * 24}.get(
+                    name, "0000.0"
+                )
+                if is_kind := _is_kind(frame.iloc[:, index]):
                     widest = max(frame[name].cat.categories, key=len)
-                width = max(map(self.fontMetrics().horizontalAdvance, (str(name), widest)))
-                self.setColumnWidth(index, width + (34 if name == "kind" else 20))
+                width = max(map(self.fontMetrics().horizontalAdvance, (*_two_lines(str(name)).split("\n"), widest)))
+                self.setColumnWidth(index, width + (30 if is_kind else 8))
 
     def select(self, points: Collection[int]) -> None:
         """Mirror a selection made elsewhere, without emitting `picked`."""

@@ -1,15 +1,20 @@
-"""What the worker reads from a result: regions, tables, the graph, the sketch and tracks."""
+"""What the worker reads from a result: regions, outlines, tables, the graph, the sketch and tracks."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import shapely
 from napari.layers import Shapes
 
+from ...editing.carry_over import carry_over
+from ...editing.given import start_from_labels
 from ...measure.region_table import region_table
 from ...measure.summary import summary
+from ...model.execution import Execution
 from ...result import Result
 from ...segmentation import regions
 from ...walls.graph import graph
@@ -17,6 +22,10 @@ from ..layers.layer_data import LayerData, Look, graph_layer, picture_layers, re
 from ..layers.track_layers import Tracked, track_layers
 from .background import wait_for
 from .runner import Ticket, Waiting
+
+# napari takes about a second to draw this many vectors. Beyond them the regions layer's own contours serve.
+_MOST_SEGMENTS = 400_000
+_SIMPLIFIED = 0.1  # pixels that a hairline may stray from its wall
 
 
 @dataclass(frozen=True)
@@ -44,6 +53,17 @@ class Measured:
 
 
 @dataclass(frozen=True)
+class Hairlines:
+    """The walls of the graph as short straight segments."""
+
+    vectors: np.ndarray  # (n, 2, ndim) starts and displacements
+    walls: np.ndarray  # (n,) the wall that each belongs to
+
+    def without(self, wall: int | None) -> np.ndarray:
+        return self.vectors if wall is None else self.vectors[self.walls != wall]
+
+
+@dataclass(frozen=True)
 class Readout:
     role: str
     result: Result
@@ -51,12 +71,18 @@ class Readout:
     built: Shapes | None = None
     measured: Measured | None = None
     tracked: Tracked | None = None
+    hairlines: Hairlines | None = None
 
 
 @dataclass(frozen=True)
 class Steered:
     before: Result
     after: Result
+
+
+@dataclass(frozen=True)
+class Relabelled:
+    result: Result
 
 
 def read_out(order: Order, ticket: Ticket) -> Iterator[Waiting | Readout]:
@@ -69,13 +95,36 @@ def read_out(order: Order, ticket: Ticket) -> Iterator[Waiting | Readout]:
 
 
 def steer(result: Result, settings: dict[str, Any], ticket: Ticket) -> Iterator[Waiting | Steered]:
-    """The regions for other `REGION_SETTINGS`."""
+    """Find the regions for other `REGION_SETTINGS`, and carry the user's corrections over to them."""
     yield Waiting("Making the regions…")
     if result.labels is None:
         yield Steered(result, replace(result, parameters=replace(result.parameters, **settings)))
     else:
         options = {name.removeprefix("region_"): value for name, value in settings.items()}
-        yield Steered(result, wait_for(partial(result.with_regions, **options), ticket.cancel))
+        yield Steered(result, wait_for(lambda: carry_over(result, result.with_regions(**options)), ticket.cancel))
+
+
+def take_labels(result: Result, labels: Any, ticket: Ticket) -> Iterator[Waiting | Relabelled]:
+    """Make these labels the regions of a finished result."""
+    yield Waiting("Fitting the labels’ walls to the image…")
+    check = Execution(cancel=ticket.cancel).check
+    yield Relabelled(wait_for(lambda: start_from_labels(result, np.array(labels), check), ticket.cancel))
+
+
+def outlines(result: Result) -> Readout:
+    """Cut the graph's walls into segments, unless they are too many to draw."""
+    paths, ndim = graph(result).paths, result.boundaries.ndim
+    points = np.concatenate([np.empty((0, ndim)), *paths])
+    walls = np.repeat(np.arange(len(paths)), [len(path) for path in paths]).astype(int)
+    if len(paths):
+        planes = np.array([path[0, :-2] for path in paths])
+        lines = shapely.simplify(shapely.linestrings(points[:, -2:], indices=walls), _SIMPLIFIED)
+        corners, walls = shapely.get_coordinates(lines, return_index=True)
+        points = np.hstack([planes[walls], corners])
+    joined = walls[:-1] == walls[1:]
+    vectors = np.stack([points[:-1], np.diff(points, axis=0)], axis=1)[joined]
+    hairlines = Hairlines(vectors, walls[:-1][joined]) if len(vectors) <= _MOST_SEGMENTS else None
+    return Readout("outlines", result, hairlines=hairlines)
 
 
 def _readout(order: Order, role: str, cells: pd.DataFrame | None) -> Readout:
@@ -84,6 +133,8 @@ def _readout(order: Order, role: str, cells: pd.DataFrame | None) -> Readout:
         return Readout(role, result, picture_layers(result, name, role, result.sketch(), order.looks))
     if role == "regions":
         return Readout(role, result, [regions_layer(result, name, regions(result))])
+    if role == "outlines":
+        return outlines(result)
     if role == "table":
         table = region_table(result, order.intensities)
         return Readout(role, result, measured=Measured(result, table, summary(result).iloc[0]))

@@ -4,25 +4,32 @@ import atexit
 import gc
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 from weakref import WeakSet
 
 import numpy as np
 
+from ...editing.carry_over import carry_over
 from ...io.read.description import named_planes, section_spacing
 from ...jobs.stack import Region, Stack
 from ...model.axes import METRES, SECONDS, unit_symbols
-from ...model.execution import Cancelled, Execution
-from ...model.parameters import REGION_SETTINGS, Parameters
+from ...model.execution import Cancelled, Check, Execution
+from ...model.parameters import Parameters
 from ...model.source import Source
+from ...regions.confidence import confidence
 from ...result import Result
 from ...solver.loading import load_torch
+from ...walls.corrections import corrections_of
 from ..inputs.inputs import Inputs
+from ..inputs.placement import placed_on
+from ..inputs.settings import Settings, Suggestion, solver_parameters
 from ..inputs.viewport import Window, middle_of, plane_in_view, shows_planes, window_in_view
 from .background import wait_for
+from .readouts import outlines
 from .runner import Ticket, Waiting
 
 if TYPE_CHECKING:
@@ -37,20 +44,6 @@ _surveyed: WeakSet[Stack] = WeakSet()
 
 
 @dataclass(frozen=True)
-class Settings:
-    """Everything in the controls that bears on a run."""
-
-    inputs: Inputs
-    parameters: Parameters
-    engine: str
-    device: str
-    visible_only: bool
-    all_planes: bool
-    chosen: frozenset[str]  # the parameters that Auto must keep
-    touched: bool  # whether the user has tuned any
-
-
-@dataclass(frozen=True)
 class Request:
     """One run. Two that are equal give the same field."""
 
@@ -60,9 +53,24 @@ class Request:
     device: str
     plane: tuple[int, ...] | None
     window: Window | None
-    parameters: Parameters = field(compare=False)
+    settings: Settings = field(compare=False)
     source: Source = field(compare=False)
     focus: Region | None = field(compare=False)
+    notes: list[str] = field(compare=False)  # on how the image is read
+
+    @property
+    def parameters(self) -> Parameters:
+        return self.settings.parameters
+
+    @property
+    def extent(self) -> tuple[tuple[int, int], ...]:
+        """(start, stop) along each axis of the image."""
+        extent = [(0, length) for length in self.stack.shape]
+        if self.plane is not None:
+            extent[:-2] = [(index, index + 1) for index in self.plane]
+        if self.window is not None:
+            extent[-2:] = [(cut.start, cut.stop) for cut in self.window]
+        return tuple(extent)
 
 
 class Started:
@@ -77,16 +85,25 @@ class Devices:
 @dataclass(frozen=True)
 class Frame:
     result: Result
+    request: Request
     finished: int  # tiles or planes
     total: int
+    seconds: float
     sketch: np.ndarray | None
+    follows_corrections: bool  # whether the user had corrected an earlier result
 
 
 @dataclass(frozen=True)
-class Suggestion:
-    parameters: Parameters
-    description: str
-    kept: frozenset[str]  # the user's own choices
+class Assessed:
+    frame: Frame
+    confidence: float  # the mean over the planes
+
+
+@dataclass(frozen=True)
+class Preview:
+    """Any task may yield this, to show a result. The next one replaces it."""
+
+    result: Result
 
 
 class _Pace:
@@ -109,14 +126,9 @@ class _Pace:
         self._last, self._rendering, self._handling = start, time.perf_counter() - start, self._ticket.seconds
 
 
-def solving(parameters: Parameters) -> Parameters:
-    """Without what can be changed after a run."""
-    return replace(parameters, **{name: getattr(Parameters(), name) for name in REGION_SETTINGS})
-
-
-def request_for(viewer: "Viewer", settings: Settings, stack: Stack, last: Request | None) -> Request:
+def request_for(viewer: "Viewer", settings: Settings, inputs: Inputs, stack: Stack, last: Request | None) -> Request:
     """What the controls and the view ask for. Call it on the GUI thread."""
-    source, parameters = settings.inputs.source(), settings.parameters
+    source, solving = inputs.source(), solver_parameters(settings.parameters)
     plane = plane_in_view(viewer, source, stack.shape)
     view, window = window_in_view(viewer, source, stack.shape), None
     if settings.visible_only:
@@ -126,7 +138,7 @@ def request_for(viewer: "Viewer", settings: Settings, stack: Stack, last: Reques
             raise ValueError("The image is out of view. Pan back to it, or turn off “Visible region only”.")
     only = None if settings.all_planes or not plane else plane
     where = settings.engine, settings.device, only, window
-    return Request(stack, solving(parameters), *where, parameters, source, (plane, *view))
+    return Request(stack, solving, *where, settings, source, (plane, *view), inputs.notes())
 
 
 def prepare(ticket: Ticket, *, kernels: bool = True) -> Iterator[Waiting | Devices]:
@@ -154,16 +166,23 @@ def _load() -> list[str]:
     return available_devices()
 
 
-def solve(request: Request, cache: dict[Any, Any], sketch: bool, ticket: Ticket) -> Iterator[object]:
-    """Stream a run, rendering only the frames that will be shown."""
+def solve(
+    request: Request, cache: dict[Any, Any], corrected: Callable[[], list[Result]], ticket: Ticket
+) -> Iterator[object]:
+    """Stream a run, rendering only the frames that will be shown. The last takes the corrections of `corrected()`."""
     request.stack.check_size(request.parameters.patch_size)
     yield from prepare(ticket, kernels=request.engine != "torch" and request.device == "cpu")
     from ...jobs import job
 
     def frame(step: job.Step) -> Frame:
-        result = step.result()
-        return Frame(result, step.finished, step.total, result.sketch() if sketch else None)
+        result, earlier = placed_on(step.result(), request.source, request.stack.shape), corrected()
+        if result.progress == 1:
+            for old in earlier:
+                result = carry_over(old, result, execution.check)
+        sketch = result.sketch() if "sketch" in extras else None
+        return Frame(result, request, step.finished, step.total, time.perf_counter() - began, sketch, bool(earlier))
 
+    extras = request.settings.extras
     execution = Execution(request.engine, request.device, cancel=ticket.cancel, cache=cache)
     if request.stack not in _surveyed:
         yield Waiting("Reading the image…")
@@ -171,7 +190,8 @@ def solve(request: Request, cache: dict[Any, Any], sketch: bool, ticket: Ticket)
     steps = job.run(request.stack, request.parameters, execution, axis_labels=request.source.axis_labels, **scope)
     _surveyed.add(request.stack)
     yield Started()
-    step, pace = None, _Pace(ticket)
+    step = rendered = None
+    began, pace = time.perf_counter(), _Pace(ticket)
     try:
         for step in steps:
             if pace.is_due(step.progress):
@@ -186,6 +206,17 @@ def solve(request: Request, cache: dict[Any, Any], sketch: bool, ticket: Ticket)
         raise
     finally:
         steps.close()  # the next run must find this one's memory free, whoever still holds the exception
+    if rendered is not None and (request.parameters.guide or "regions" in extras):
+        if "regions" in extras and rendered.result.labels is not None:
+            yield wait_for(partial(outlines, rendered.result), ticket.cancel)
+        yield from _assess(rendered, execution.check)
+
+
+def _assess(frame: Frame, check: Check) -> Iterator[Assessed]:
+    if not corrections_of(frame.result).labels_given:
+        values = confidence(frame.result, check)
+        if np.isfinite(values).any():
+            yield Assessed(frame, float(np.nanmean(values)))
 
 
 def suggest(stack: Stack, settings: Settings, source: Source, ticket: Ticket) -> Iterator[object]:

@@ -9,7 +9,7 @@ from qtpy.QtCore import QEvent, QObject, Signal
 from qtpy.QtWidgets import QMenu
 
 from ....model.parameters import MAX_CHANNELS
-from ...inputs.file_metadata import own_channel_axis, right_the_values, taken_for_labels
+from ...inputs.file_metadata import FILE_SOURCE, invert_if_white_is_zero, move_channels_first, own_channel_axis
 from ...inputs.inputs import Inputs
 from ...inputs.sizes import lay_on_image, take_steps_from_file
 from ...layers.layer_data import role_of
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from napari import Viewer
 
 
-_OPEN_ONE = "Open one, or try File > Open Sample > Field of Junctions."
 _AXES = {0: "first", -1: "last"}
 
 
@@ -67,10 +66,9 @@ class Choosers(QObject):
         visible = [layer for layer in _candidates(self._viewer, Image) if layer.visible]
         self.refresh(active if (active := viewer.layers.selection.active) in visible else (visible or [None])[-1])
 
-    def value(self) -> Inputs:
+    def value(self) -> Inputs | None:
         if self.image.value is None:
-            remedy = next(filter(None, map(taken_for_labels, self._viewer.layers)), _OPEN_ONE)
-            raise ValueError(f"There is no image to analyse. {remedy}")
+            return None
         mask = self.mask.value
         inverted = mask is not None and self.invert_mask.isChecked()
         channels = tuple(layer for layer in self._viewer.layers if layer in (self.image.value, *self._companions))
@@ -125,11 +123,16 @@ class Choosers(QObject):
         self.news = []
         if (image := self.image.value) is None:
             return
-        if (axis := own_channel_axis(image)) in (0, image.ndim - 1) and image.data.shape[axis] <= MAX_CHANNELS:
-            self._set_channels([], -1 if axis else 0)
+        if (axis := own_channel_axis(image)) is not None and image.data.shape[axis] <= MAX_CHANNELS:
+            if 0 < axis < image.ndim - 1:
+                self.news.append(move_channels_first(image, axis))
+            self._set_channels([], -1 if axis == image.ndim - 1 else 0)
+        elif (source := image.metadata.get(FILE_SOURCE)) is not None and not image.rgb:
+            others = [layer for layer in _candidates(self._viewer, Image) if layer.metadata.get(FILE_SOURCE) is source]
+            self._set_channels([layer for layer in others if layer is not image], None)
         if take_steps_from_file(self._viewer, Inputs(image, (image,))):
             self.news.append("The pixel size is that of its file.")
-        self.news += filter(None, [right_the_values(image)])
+        self.news += filter(None, [invert_if_white_is_zero(image)])
         self._align()
 
     def _align(self) -> None:
@@ -156,6 +159,10 @@ class Choosers(QObject):
             for axis, word in _AXES.items():
                 if len(shape) > 2 and 1 < shape[axis] <= MAX_CHANNELS:
                     self._add_option(f"The {word} axis holds {shape[axis]} channels", [], axis)
+            for axis in range(1, len(shape) - 2):
+                if 1 < shape[axis] <= MAX_CHANNELS:
+                    action: Any = menu.addAction(f"Axis {axis} holds {shape[axis]} channels; move it to the front")
+                    action.triggered.connect(partial(self._move_channels, axis))
         if menu.isEmpty():
             self._add_option("No other layer has this image’s shape", [], None, checked=False).setEnabled(False)
 
@@ -167,6 +174,10 @@ class Choosers(QObject):
         action.setChecked(present if checked is None else checked)
         action.triggered.connect(partial(self._pick, *(([], None) if present else (companions, axis))))
         return action
+
+    def _move_channels(self, axis: int, *_: object) -> None:
+        move_channels_first(self.image.value, axis)
+        self._pick([], 0)
 
     def _pick(self, companions: list[Image], axis: int | None, *_: object) -> None:
         self._set_channels(companions, axis)

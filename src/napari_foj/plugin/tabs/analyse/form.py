@@ -2,19 +2,22 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 from qtpy.QtCore import QSignalBlocker, QSize, Qt, Signal
 from qtpy.QtWidgets import QFrame, QLabel, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
 from superqt import QCollapsible
 
+from ....io.read.base import Sizes
 from ....io.read.description import section_spacing
-from ....model.axes import METRES, SECONDS, unit_symbols
+from ....model.axes import METRES, SECONDS, plane_metric, unit_symbols
 from ....model.execution import ENGINES
+from ....model.parameters import LIMITS
 from ....model.planes import axis_to_link
 from ...inputs.inputs import Inputs
 from ...inputs.placement import PLACEMENT
+from ...inputs.settings import Settings
 from ...inputs.sizes import Steps, set_steps
 from ...parts.controls import Dropdown, Number, Switch, button, form_layout, row
-from ...work.tasks import Settings
 from .choosers import Choosers
 from .parameter_controls import ParameterControls
 from .pixel_size import PixelSize
@@ -28,6 +31,7 @@ class Form(QScrollArea):
 
     changed = Signal()  # anything in `settings` but the image
     extras_changed = Signal()
+    refused = Signal(str)  # what is wrong with something that was typed
     resized = Signal()  # the image has just been given another pixel size or step, and nothing else has changed
 
     def __init__(self, viewer: "Viewer") -> None:
@@ -35,10 +39,12 @@ class Form(QScrollArea):
         self._viewer = viewer
         self.choosers, self.parameters, self.pixel_size = Choosers(viewer, self), ParameterControls(self), PixelSize()
         self.interval = Number((0.0, 1e6), "The seconds from one frame to the next; 0 if unknown.")
+        self.spacing = Number((0.0001, 1e9), "The distance from one section to the next.")
         self.device = Dropdown(["cpu"], "Where to solve. Graphics cards are listed once PyTorch has loaded.")
         self.engine = Dropdown(ENGINES, "Auto takes the Numba kernels on a CPU, and PyTorch on any other device.")
         self.auto = button("Auto", "Look at the image, and choose what to find, R and both λ.")
         self.defaults = button("Defaults", "Restore the default parameters.")
+        self.reuse = button("Reuse", "Take the parameters of the image that you analysed before this one.")
         self.load = button("Load…", "Take the parameters from an export’s JSON file, or from a .foj file.")
         self.visible_only = Switch(
             "Visible region only", "Solve only what is in view, and follow pan and zoom. Use it to tune large images."
@@ -54,7 +60,9 @@ class Form(QScrollArea):
         self._lay_out()
 
         self.parameters.planes.changed.connect(self._planes_changed)
-        self.parameters.plane_spacing.editingFinished.connect(self._spacing_typed)
+        self.spacing.changed.connect(self._spacing_typed)
+        self.choosers.changed.connect(self._channels_changed)
+        self.pixel_size.refused.connect(self.refused)
         for source in (self.choosers, self.parameters, self.device, self.engine, self.visible_only, self.all_planes):
             source.changed.connect(self.changed)
         for box in self.extras.values():
@@ -67,29 +75,46 @@ class Form(QScrollArea):
 
     @property
     def inputs(self) -> Inputs | None:
-        return None if self.choosers.image.value is None else self.choosers.value()
+        return self.choosers.value()
 
     def settings(self) -> Settings:
+        """Read the controls. Raises `ValueError` for choices that do not go together."""
         return Settings(
-            self.choosers.value(),
+            self.inputs,
             self.parameters.value(),
-            self.engine.value(),
-            self.device.value(),
             self.visible_only.isChecked(),
             self.all_planes.isChecked(),
+            self.chosen_extras(),
             self.parameters.chosen,
-            self.parameters.touched,
+            self.parameters.tuned,
+            self.engine.value(),
+            self.device.value(),
         )
 
     def restore(self, settings: Settings) -> None:
         """Set every control, and start nothing."""
         with QSignalBlocker(self):
-            self.choosers.choose(settings.inputs)
+            if settings.inputs is not None:
+                self.choosers.choose(settings.inputs)
             self.parameters.fill(settings.parameters)
-            self.parameters.chosen, self.parameters.touched = settings.chosen, settings.touched
+            self.parameters.chosen, self.parameters.tuned = settings.chosen, settings.tuned
             self.device.offer([settings.device])
             for name in ("engine", "device", "visible_only", "all_planes"):
                 getattr(self, name).set_value(getattr(settings, name))
+            for role, box in self.extras.items():
+                box.setChecked(role in settings.extras)
+        self.show_image()
+
+    def take_sizes(self, sizes: Sizes) -> bool:
+        """Give an image of unknown pixel size these steps, by their axis's letter. Returns whether it took them."""
+        inputs, axis = self.inputs, self._linked_axis()
+        if inputs is None or not {"Y", "X"} <= sizes.keys() or str(inputs.image.units[-1]) != "pixel":
+            return False
+        steps = {-2: sizes["Y"], -1: sizes["X"]}
+        if axis is not None and (letter := "T" if self.parameters.planes.value() == "time" else "Z") in sizes:
+            steps[axis] = sizes[letter]
+        self._set_steps(steps)
+        return True
 
     def chosen_extras(self) -> frozenset[str]:
         return frozenset(role for role, box in self.extras.items() if box.isChecked())
@@ -102,9 +127,15 @@ class Form(QScrollArea):
         is_stack, planes = inputs is not None and len(inputs.shape) > 2, self.parameters.planes.value()
         self.all_planes.setEnabled(is_stack)
         self.parameters.planes.setEnabled(is_stack)
-        self.parameters.plane_spacing.setVisible(planes == "depth")
+        self.spacing.setVisible(planes == "depth")
         self.interval.setVisible(planes == "time")
-        self._step_unit.setText({"time": "s", "depth": "px"}.get(planes, ""))
+        names = [] if inputs is None else inputs.channel_names
+        self.parameters.channels.offer(names)
+        self.parameters.channels.setEnabled(len(names) > 1)
+        width, unit = self._pixel_width()
+        self._step_unit.setText({"time": "s", "depth": unit.replace("pixel", "px")}.get(planes, ""))
+        with QSignalBlocker(self.spacing):
+            self.spacing.set_value(self.parameters.plane_spacing * width)
         if inputs is None or source is None:
             return
         for name in PLACEMENT:
@@ -120,8 +151,21 @@ class Form(QScrollArea):
         width = size.width() + (bar.sizeHint().width() if bar else 0)
         return QSize(width, self._main.sizeHint().height() + self.advanced.toggleButton().sizeHint().height() + 12)
 
+    def _pixel_width(self) -> tuple[float, str]:
+        if (inputs := self.inputs) is None:
+            return 1.0, "pixel"
+        source, ndim = inputs.source(), len(inputs.shape)
+        return float(np.sqrt(abs(np.linalg.det(plane_metric(source, ndim))))), unit_symbols(source, ndim)[-1]
+
+    def _channels_changed(self) -> None:
+        """Outline all the channels again if some of those that were chosen have gone."""
+        inputs, channels = self.inputs, self.parameters.channels
+        if inputs is not None and max(channels.value(), default=0) >= len(inputs.channel_names):
+            with QSignalBlocker(self):
+                channels.set_value(())
+
     def _linked_axis(self) -> int | None:
-        """Counted from the end."""
+        """Return the axis of time or depth, counted from the end."""
         if (inputs := self.inputs) is None:
             return None
         axis = axis_to_link(self.parameters.planes.value(), len(inputs.shape), inputs.source().axis_labels)
@@ -134,9 +178,8 @@ class Form(QScrollArea):
             with QSignalBlocker(self):
                 self.all_planes.setChecked(True)
                 spacing = section_spacing(inputs.source(), len(inputs.shape))
-                if spacing and controls.planes.value() == "depth" and "plane_spacing" not in controls.chosen:
-                    controls.plane_spacing.set_value(spacing)
-                    controls.chosen -= {"plane_spacing"}
+                if spacing and not controls.filling and "plane_spacing" not in controls.chosen:
+                    controls.set_plane_spacing(spacing if controls.planes.value() == "depth" else 1.0, chosen=False)
             if not controls.filling:
                 self.changed.emit()
         self.show_image()
@@ -146,17 +189,24 @@ class Form(QScrollArea):
         if inputs is not None and axis is not None and self.parameters.planes.value() == "depth":
             if unit_symbols(inputs.source(), len(inputs.shape))[axis] in METRES and unit in METRES:
                 self._set_steps(steps)  # the sections stay where they are, and so lie another number of pixels apart
-                self.parameters.plane_spacing.set_value(section_spacing(inputs.source(), len(inputs.shape)) or 1.0)
+                self.parameters.set_plane_spacing(
+                    section_spacing(inputs.source(), len(inputs.shape)) or 1.0, chosen=False
+                )
+                self.show_image()
+                self.changed.emit()
                 return
-            steps[axis] = (self.parameters.plane_spacing.value() * width, unit)
+            steps[axis] = (self.parameters.plane_spacing * width, unit)
         self._set_steps(steps)
 
     def _spacing_typed(self) -> None:
-        inputs, axis = self.inputs, self._linked_axis()
-        if inputs is not None and axis is not None and "plane_spacing" in self.parameters.chosen:
-            source = inputs.source()
-            step = self.parameters.plane_spacing.value() * abs(source.scale[-1])
-            self._set_steps({axis: (step, unit_symbols(source, len(inputs.shape))[-1])})
+        (width, unit), (least, most) = self._pixel_width(), LIMITS["plane_spacing"]
+        if not least <= self.spacing.value() / width <= most:
+            self.refused.emit(f"Sections must lie from {least * width:g} to {most * width:g} {unit} apart.")
+            self.show_image()
+        elif (axis := self._linked_axis()) is not None:
+            self.parameters.set_plane_spacing(float(f"{self.spacing.value() / width:.6g}"), chosen=True)
+            self._set_steps({axis: (self.spacing.value(), unit)})
+            self.changed.emit()
 
     def _set_interval(self) -> None:
         if (axis := self._linked_axis()) is not None:
@@ -164,9 +214,9 @@ class Form(QScrollArea):
 
     def _set_steps(self, steps: Steps) -> None:
         if (inputs := self.inputs) is not None:
-            set_steps(self._viewer, inputs, steps)
+            set_steps(self._viewer, inputs, steps, self.resized.emit)
             self.show_image()
-            self.resized.emit()
+            self.resized.emit()  # for the move of the view
 
     def _lay_out(self) -> None:
         parameters, choosers = self.parameters, self.choosers
@@ -174,9 +224,9 @@ class Form(QScrollArea):
         main.addRow("Image", choosers.image.native)
         main.addRow("Pixel size", self.pixel_size)
         self._step_unit = QLabel()
-        steps = (parameters.plane_spacing, self.interval, self._step_unit)
+        steps = (self.spacing, self.interval, self._step_unit)
         main.addRow("Planes", row(parameters.planes, *steps, stretch=parameters.planes))
-        main.addRow(row(self.auto, self.defaults, self.load))
+        main.addRow(row(self.auto, self.defaults, self.reuse, self.load))
         main.addRow("Find", parameters.structure)
         for text, slider in (
             ("Line width", parameters.line_width),
@@ -195,9 +245,9 @@ class Form(QScrollArea):
 
         advanced = form_layout()
         advanced.addRow("Channels", choosers.channels)
+        advanced.addRow("Outline", parameters.channels)
         advanced.addRow("Mask", row(choosers.mask.native, choosers.invert_mask, stretch=choosers.mask.native))
         advanced.addRow("Quality", parameters.quality)
-        advanced.addRow("Cell size", parameters.cell_size)
         advanced.addRow("Wedges", parameters.wedges)
         advanced.addRow("Lighting", parameters.color_model)
         advanced.addRow("Stride", row(parameters.stride, parameters.refine, stretch=parameters.refine))

@@ -1,18 +1,21 @@
 """A control for each field of `Parameters`, from which they take their defaults and limits."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from qtpy.QtCore import QObject, QSignalBlocker, Signal
 
 from ....model.parameters import CHOICES, LIMITS, REGION_SETTINGS, Parameters
-from ...parts.controls import Dropdown, Number, Slider, Switch
+from ...parts.controls import Checklist, Dropdown, Number, Slider, Switch
 
 # Auto leaves these alone once the user has chosen them. R and both λ are what it is pressed for.
-_RESPECTED = frozenset({"structure", "line_width", "guide", "cell_size", "objects", "planes", "plane_spacing"})
+_RESPECTED = frozenset({"structure", "line_width", "guide", "objects", "planes", "plane_spacing", "channels"})
 # Setting one of these says what the specimen is, and is no attempt to tune the solver.
-_NO_TUNING = frozenset({*REGION_SETTINGS, "planes", "plane_spacing"})
+_NO_TUNING = frozenset({*REGION_SETTINGS, "planes", "plane_spacing", "channels"})
+_WITHOUT_CONTROL = ("cell_size", "plane_spacing", "taught_guide")
+_PATCH_IN_CELLS = 0.55  # R over the size of a cell, where Auto has not measured that
 
 
 class ParameterControls(QObject):
@@ -24,24 +27,26 @@ class ParameterControls(QObject):
     def __init__(self, parent: Any) -> None:
         super().__init__(parent)
         self.chosen: frozenset[str] = frozenset()  # the fields that Auto must keep
-        self.touched = False  # whether the user has tuned anything since Auto last did
+        self.tuned = False  # whether the user or Auto has set anything
+        self._filled = Parameters()  # for the fields that have no control
         self.filling = False
         self.patch_size = Slider(
             LIMITS["patch_size"],
-            "R, the side of a patch in pixels. Tune this first.\n"
-            "Raise it if noise draws boundaries. Lower it if small details vanish or nearby vertices merge.",
+            "R, the scale of detail: the side of a patch in pixels. Tune this first.\n"
+            "Lower it, and small cells, short walls and close corners appear.\n"
+            "Raise it against noise, or for fewer regions.",
             step=1,
         )
         self.boundary_weight = Slider(
             LIMITS["boundary_weight"],
-            "λ_B, how strongly patches must agree on boundaries.\n"
-            "Raise it if contours are ragged or doubled. Lower it if curves turn into polygons or faint ones vanish.",
+            "λ_B, the stiffness of boundaries and walls.\n"
+            "Near 0 they follow every lobe; at 10 they run straight from vertex to vertex.",
             step=None,
         )
         self.color_weight = Slider(
             LIMITS["color_weight"],
-            "λ_C, how strongly patches must agree on brightness or colour.\n"
-            "Raise it if the smoothed image is blotchy. Lower it if faint regions merge.",
+            "λ_C, how much shade counts in smoothing the image, and in joining and parting regions.\n"
+            "Raise it if the smoothed image is blotchy, or if cells differ in shade more than their walls show.",
             step=None,
         )
         self.structure = Dropdown(
@@ -58,13 +63,12 @@ class ParameterControls(QObject):
             "A small trained network helps to close faint walls of cells, grains or nuclei.\n"
             "Turn it off for the Field of Junctions alone.",
         )
-        self.cell_size = Number(LIMITS["cell_size"], "About how many pixels across the cells are, for the guide.")
+        self.channels = Checklist("The channels whose boundaries are found. Every channel is measured.", "all channels")
         self.planes = Dropdown(
             CHOICES["planes"],
             "What the planes of a stack are. Those of a movie (time) or a volume (depth) borrow from one another,\n"
             "and a cell keeps its label through them.",
         )
-        self.plane_spacing = Number(LIMITS["plane_spacing"], "The distance between sections over the pixel size.")
         self.quality = Dropdown(
             CHOICES["quality"],
             "Time against accuracy. Tune large images on draft.\n"
@@ -85,7 +89,9 @@ class ParameterControls(QObject):
         self.min_area = Number(LIMITS["min_area"], "A region of fewer pixels joins a neighbour.")
         self.objects = Switch("Separate objects", "For nuclei and the like: the background is no region.")
 
-        self._controls: dict[str, Any] = {name: getattr(self, name) for name in vars(Parameters())}
+        self._controls: dict[str, Any] = {
+            name: getattr(self, name) for name in vars(Parameters()) if name not in _WITHOUT_CONTROL
+        }
         for name, control in self._controls.items():
             control.changed.connect(partial(self._edited, name))
         for name in ("structure", "planes"):  # picking the entry that is on show is a choice too
@@ -102,7 +108,7 @@ class ParameterControls(QObject):
         if self.lines:
             values["color_model"] = "constant"
         values["stride"] = values["stride"] or None
-        return Parameters(**values)
+        return replace(self._filled, **values)
 
     def region_settings(self) -> dict[str, Any]:
         return {name: self._controls[name].value() for name in REGION_SETTINGS}
@@ -113,22 +119,32 @@ class ParameterControls(QObject):
             chosen = [name for name, usual in vars(Parameters()).items() if getattr(parameters, name) != usual]
         before = self.region_settings()
         self.fill(parameters)
-        self.chosen, self.touched = _RESPECTED.intersection(chosen), True
+        self.chosen, self.tuned = _RESPECTED.intersection(chosen), True
         if self.region_settings() != before:
             self.regions_changed.emit()
         self.changed.emit()
 
-    def fill(self, parameters: Parameters, names: Iterable[str] | None = None) -> None:
-        """Show these values, or only the named ones, in silence."""
-        self.filling = True
-        for name in self._controls if names is None else names:
+    def fill(self, parameters: Parameters) -> None:
+        """Show these values, in silence."""
+        self.filling, self._filled = True, parameters
+        for name, control in self._controls.items():
             value = getattr(parameters, name)
-            self._controls[name].set_value(0 if value is None else value)
+            control.set_value(0 if value is None else value)
         self.filling = False
+
+    @property
+    def plane_spacing(self) -> float:
+        return self._filled.plane_spacing
+
+    def set_plane_spacing(self, spacing: float, *, chosen: bool) -> None:
+        """Set the distance between sections, in pixels and in silence. Auto keeps one that is `chosen`."""
+        self._filled = replace(self._filled, plane_spacing=spacing)
+        if chosen:
+            self._note("plane_spacing")
 
     def _note(self, name: str, *_: object) -> None:
         self.chosen |= _RESPECTED & {name}
-        self.touched |= name not in _NO_TUNING
+        self.tuned |= name not in _NO_TUNING
 
     def _edited(self, name: str) -> None:
         with QSignalBlocker(self.stride):
@@ -136,10 +152,10 @@ class ParameterControls(QObject):
         self.color_model.setEnabled(not self.lines)
         self.guide.setEnabled(self.quality.value() != "paper")
         self.line_width.setEnabled(self.lines)
-        self.cell_size.setEnabled(self.guide.value())
-        self.plane_spacing.setEnabled(self.planes.value() == "depth")
         for weight in (self.boundary_weight, self.color_weight):
             weight.setEnabled(self.refine.value())
         if not self.filling:
+            if name == "guide" and not self._filled.guide and self._filled.taught_guide is None:
+                self._filled = replace(self._filled, cell_size=self.patch_size.value() / _PATCH_IN_CELLS)
             self._note(name)
             (self.regions_changed if name in REGION_SETTINGS else self.changed).emit()

@@ -1,4 +1,4 @@
-"""The tools that correct the regions of the result in hand."""
+"""The tools that correct the regions of the current result."""
 
 from collections.abc import Callable, Iterator, Sequence
 from enum import Enum
@@ -39,12 +39,12 @@ class Editor(QObject):
         on_press(viewer, self, self._pressed)
 
     def toggle(self, tool: Tool | None) -> None:
-        """Take up a tool, or put it down if it is in hand."""
+        """Arm a tool, or disarm it if it is the armed one."""
         before, self.tool = self.tool, None if tool is self.tool or self._session.result is None else tool
         if self.tool is not None and (result := self._session.result) is not None:
             self.regions_needed.emit()
             layers = self._viewer.layers
-            if (layer := self._session.display.regions) is not None:
+            if (layer := self._session.view.regions) is not None:
                 layers.selection.active = layer
             if layers.selection.active is not None:
                 layers.selection.active.mode = "pan_zoom"
@@ -59,13 +59,17 @@ class Editor(QObject):
             self._viewer.cursor.style = "standard" if self.tool is None else "cross"
         self.tool_changed.emit()
 
-    def take_remover(self) -> None:
+    def disarm(self) -> None:
+        if self.tool is not None:
+            self.toggle(None)
+
+    def toggle_remove(self) -> None:
         self.toggle(Tool.REMOVE)
 
-    def take_pen(self) -> None:
+    def toggle_draw(self) -> None:
         self.toggle(Tool.DRAW)
 
-    def take_deleter(self) -> None:
+    def toggle_delete(self) -> None:
         self.toggle(Tool.DELETE)
 
     def apply(self, edit: Callable[[Result], Result], done: str) -> bool:
@@ -74,7 +78,7 @@ class Editor(QObject):
         if not session.settled:
             session.status.emit("Wait for the run to end, or press Stop, before you correct its result.", True)
             return False
-        session.display.sync()
+        session.view.sync()
         if session.result is None:
             return False
         try:
@@ -83,7 +87,7 @@ class Editor(QObject):
             session.status.emit(str(error), True)
             return False
         session.say(done)
-        session.display.revise(revised)
+        session.document.revise(revised)
         return True
 
     def delete(self, labels: Sequence[int], plane: tuple[int, ...] | None = None) -> None:
@@ -91,20 +95,13 @@ class Editor(QObject):
         self.apply(partial(edits.delete_region, label=list(labels), plane=plane), f"Deleted {what}.")
 
     def undo(self) -> None:
-        self._travel("undo", "Undone.")
+        self._session.undo()
 
     def redo(self) -> None:
-        self._travel("redo", "Redone.")
-
-    def _travel(self, way: str, done: str) -> None:
-        display = self._session.display
-        if self._session.settled:
-            display.sync()
-            self._session.say(done if getattr(display.history, f"can_{way}") else f"There is nothing to {way}.")
-            getattr(display, way)()
+        self._session.redo()
 
     def _pressed(self, event: Any) -> Iterator[None]:
-        result, layers = self._session.result, self._session.display.outputs.layers
+        result, layers = self._session.result, self._session.view.layers.all
         if self.tool is None or result is None or not layers or "Shift" in event.modifiers:
             return
         to_pixels = layers[0].world_to_data

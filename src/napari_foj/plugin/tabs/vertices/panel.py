@@ -38,7 +38,7 @@ _ANGLE_GROUPS = {
 
 
 class VertexPanel(QWidget):
-    """Follows the result in hand, or any vertices layer that the user selects or opens."""
+    """Follows the current result, or any vertices layer that the user selects or opens."""
 
     centred = Signal()  # the view has just been moved to a vertex
 
