@@ -14,7 +14,7 @@ import tifffile
 from command import SCENE, analyze, record
 
 import napari_foj as foj
-from napari_foj.batch.field_folder import open_field, save_corrections
+from napari_foj.batch.field_folder import save_corrections
 from napari_foj.batch.options import Options
 from napari_foj.batch.pooling import pool
 from napari_foj.batch.run import Batch
@@ -125,7 +125,7 @@ def test_corrections_reach_the_pooled_tables_and_outlast_another_run(folder):
     analyze("in")
     found, field = table()["count"][0], folder / "out/a"
     Path("out/a/edges.csv").write_text("mine")
-    result = open_field(field)
+    result = foj.load(field / "result.foj")
     (copy,) = save_corrections(remove_wall(result.with_regions(result.regions()), 0), field)
     pool(folder / "out")
     assert (table()["count"][0], len(table("regions")), copy.read_text()) == (found - 1, found - 1, "mine")

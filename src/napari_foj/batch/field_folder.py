@@ -40,11 +40,13 @@ def edited_files(folder: Path) -> list[Path]:
     return [folder / name for name in _OUTPUTS if was_edited(folder / name, written.get(name.rstrip("/")))]
 
 
-def open_field(folder: Path) -> Result:
-    """Load a field's result, to inspect or correct it."""
+def result_file(folder: Path) -> Path:
+    """Return the `.foj` file in which a field is reopened, or raise if it has none."""
+    if (folder / STORE).exists():
+        raise ValueError(f"{folder} holds a store, which cannot be corrected. Open it with File > IO Utilities.")
     if not (folder / RESULT).exists():
         raise ValueError(f"{folder} holds no {RESULT}, so it cannot be corrected. Analyse it again, with overwriting.")
-    return load(folder / RESULT)
+    return folder / RESULT
 
 
 def run_of(folder: Path) -> float | None:
@@ -72,4 +74,4 @@ def save_corrections(result: Result, folder: Path) -> list[Path]:
 def follow_saved_result(folder: Path, receipt: Receipt) -> None:
     """Export a field again if its `result.foj` was saved over, as from napari's File menu or from Python."""
     if "written" in receipt and was_edited(folder / RESULT, receipt["written"].get(RESULT)):
-        save_corrections(open_field(folder), folder)
+        save_corrections(load(folder / RESULT), folder)

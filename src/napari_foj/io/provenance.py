@@ -1,6 +1,7 @@
 """What every written file says about how it was made."""
 
 import platform
+from functools import cache
 from importlib import metadata
 
 from ..model.solution import Solution
@@ -9,8 +10,9 @@ from ..model.source import Source
 _PACKAGES = ("napari-foj", "numpy", "numba", "torch", "scipy", "scikit-image", "napari")
 
 
+@cache
 def versions() -> dict[str, str]:
-    """Of Python and of the packages that a result depends on, found without importing them."""
+    """Return the versions of Python and of the packages that a result depends on, without importing them."""
     found = {}
     for package in _PACKAGES:
         try:
@@ -21,7 +23,7 @@ def versions() -> dict[str, str]:
 
 
 def status(result: Solution) -> str:
-    """The word "complete", or the ways in which the result is less than a finished analysis of the whole image."""
+    """Return "complete", or the ways in which the result is less than a finished analysis of the whole image."""
     marks = []
     if result.progress < 1:
         marks.append(f"unfinished ({int(100 * result.progress)}% done)")

@@ -23,6 +23,7 @@ from .parts.keys import Keys
 from .parts.status import StatusBar
 from .parts.view_switch import ViewSwitch
 from .tabs.analyse.form import Form
+from .tabs.folder.panel import FolderPanel
 from .tabs.measure.panel import MeasurePanel
 from .tabs.regions.editor import Editor
 from .tabs.regions.panel import RegionsPanel
@@ -49,11 +50,13 @@ class FieldOfJunctions(QWidget):
         self.panel = VertexPanel(viewer, self.marks)
         self.regions = RegionsPanel(viewer, self.session, self.form.parameters, self.editor, self.walk)
         self.measure = MeasurePanel(viewer, self.session, self.editor, self.marks)
+        self.folder = FolderPanel(viewer, self.session, self.form.settings)
         self.tabs = QTabWidget()
         self.tabs.addTab(self.form, "Analyse")
         self.tabs.addTab(self.panel, "Vertices")
         self.tabs.addTab(self.regions, "Regions")
         self.tabs.addTab(self.measure, "Measure")
+        self.tabs.addTab(self.folder, "Folder")
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)  # a click on a button enters what is being typed in a box
         self._lay_out()
         self._connect()
@@ -123,7 +126,8 @@ class FieldOfJunctions(QWidget):
         connections: list[tuple[Any, Any]] = [
             (self._docked.timeout, self._join_window),
             (self.run_button.clicked, session.run),
-            (self.stop_button.clicked, session.stop),
+            (self.stop_button.clicked, self._stop),
+            (self.folder.changed, self._update_buttons),
             (self.live.toggled, self._set_live),
             (self.view_switch.picked, self._show_view),
             (self.undo_button.clicked, session.undo),
@@ -202,6 +206,7 @@ class FieldOfJunctions(QWidget):
     def _leave(self) -> None:
         self._escape()
         self.marks.clear()
+        self.folder.shut_down()
         self.session.release("Stopped.")
         self.session.close()
         self.session.documents.changed.disconnect(self._update_buttons)
@@ -241,6 +246,13 @@ class FieldOfJunctions(QWidget):
 
     def _set_extras(self) -> None:
         self.session.set_extras(self.form.chosen_extras())
+
+    def _stop(self) -> None:
+        """Stop the run on the current image or, if there is none, the folder."""
+        if self.session.busy:
+            self.session.stop()
+        else:
+            self.folder.stop()
 
     def _steer(self) -> None:
         self.session.steer(self.form.parameters.region_settings())
@@ -349,7 +361,7 @@ class FieldOfJunctions(QWidget):
         session, document = self.session, self.session.document
         ready = session.settled and self._has_results()
         self.run_button.setEnabled(session.activity not in (Activity.SOLVING, Activity.STOPPING))
-        self.stop_button.setEnabled(session.busy)
+        self.stop_button.setEnabled(session.busy or self.folder.running)
         self.unsaved.setVisible(any(each.unsaved for each in session.documents.all))
         self.view_switch.set_value("raw" if self._shows_raw() else "outlines" if session.view.outlined else "field")
         self.undo_button.setEnabled(session.settled and document.history.can_undo)
