@@ -6,10 +6,11 @@ from pathlib import Path
 
 from ..io.atomic import atomic_folder
 from ..io.foj import load, save
-from ..io.write.export import NAMES, write_export
+from ..io.settings import parameters_record
+from ..io.write.export import NAMES, RECORD, write_export
 from ..io.write.preview import write_preview
 from ..result import Result
-from .receipts import RECEIPT, Receipt, read_receipt, write_json
+from .receipts import RECEIPT, Receipt, read_json, read_receipt, write_json
 from .user_edits import keep_copy, stamp, was_edited
 
 RESULT = "result.foj"
@@ -67,7 +68,9 @@ def save_corrections(result: Result, folder: Path) -> list[Path]:
     if "settings" not in receipt:
         raise ValueError(f"{folder} is no longer the folder of a finished field. Save the result elsewhere.")
     copies = [keep_copy(path) for path in edited_files(folder) if path.name != RESULT]
-    write_field(result, folder, receipt | {"corrected": True})
+    before = read_json(folder / RECORD).get("parameters")
+    retuned = receipt.get("retuned", False) or before != parameters_record(result.parameters)
+    write_field(result, folder, receipt | {"corrected": True, "retuned": retuned})
     return copies
 
 

@@ -55,6 +55,8 @@ def write_report(
     rows = summary.astype(object).where(summary.notna(), None).to_dict("records")
     settings = _distinct_settings(entries)
     warnings = [*notices, *_warnings(rows, figures, len(settings))]
+    if retuned := [entry.folder.name for entry in entries if entry.folder and entry.receipt.get("retuned")]:
+        warnings.append(f"The parameters of {', '.join(retuned)} were changed by hand after the batch.")
     records = {entry.folder.name: read_json(entry.folder / "parameters.json") for entry in entries if entry.folder}
     title = f"Field of Junctions: {out.name}"
     page = [_HEAD, _tag("title", title), "</head><body>", _tag("h1", title)]

@@ -10,7 +10,7 @@ from ...result import Result
 from ...walls.graph import graph
 
 _SIDE = 900
-_OUTLINE = (255, 140, 0)  # shows on dark and on white
+_OUTLINE = (255, 60, 220)  # shows on dark and on white
 
 
 def write_preview(result: Result, path: Path) -> None:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +13,7 @@ from xlsxwriter.exceptions import FileCreateError
 from ..text import printable
 
 _SHEET_ROWS = 2**20 - 1  # Excel's limit, less the heading
+_FLAGS, _NUMBERS = (bool, np.bool_), (float, int, np.floating, np.integer)
 
 
 def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
@@ -35,9 +35,9 @@ def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
 
 def _write_row(sheet: Any, row: int, values: tuple[Any, ...], plain: Any) -> None:
     for column, value in enumerate(values):
-        if isinstance(value, bool | np.bool_):
+        if isinstance(value, _FLAGS):
             sheet.write_boolean(row, column, bool(value))
-        elif isinstance(value, float | int | Real) and math.isfinite(value):
+        elif isinstance(value, _NUMBERS) and math.isfinite(value):
             sheet.write_number(row, column, value)
         elif pd.isna(value) is not True and (text := printable(str(value))):
             if text.startswith("<r>"):  # XlsxWriter would take it for the XML of rich text

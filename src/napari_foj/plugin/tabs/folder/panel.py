@@ -59,7 +59,7 @@ class FolderPanel(QWidget):
             (self.start_button.clicked, self._start_or_stop),
             (self.report_button.clicked, self._open_report),
             (self.fields.picked, self._open),
-            (self.editor.status, self.status.say),
+            (self.editor.status, self._tell),
             (self.editor.listed, self._take_listing),
             (self._runner.idle, self._ended),
             (self._ticker.timeout, self._show_progress),
@@ -172,6 +172,12 @@ class FolderPanel(QWidget):
         if all(each.folder is None or each.folder.parent == _path(self.results) for each in listing.rows):
             self.fields.set_rows(listing.rows)
         self._update()
+
+    def _tell(self, text: str, failed: bool) -> None:
+        """A save that fails is told above the tabs too, since the user is then correcting in another."""
+        self.status.say(text, failed)
+        if failed and not self.isVisible():
+            self._session.status.emit(text, True)
 
     def _note_progress(self, fraction: float) -> None:
         """Any thread may call this."""
