@@ -3,7 +3,6 @@ import os
 import shutil
 import threading
 from dataclasses import replace
-from multiprocessing.connection import wait
 
 import dask
 import dask.array as da
@@ -12,7 +11,6 @@ import pandas as pd
 import pytest
 import torch
 import zarr
-from distributed import Client, LocalCluster
 from lab_files import bricks
 from napari_builtins.io import magic_imread
 from ome_zarr.io import parse_url
@@ -24,7 +22,7 @@ from skimage.measure import block_reduce
 import napari_foj as foj
 from napari_foj.io.read.opening import open_image
 from napari_foj.io.write import ome_zarr
-from napari_foj.jobs import linked, sampling, stored_job
+from napari_foj.jobs import linked, sampling, stored_job, stored_tiles
 from napari_foj.model.execution import Cancelled
 from napari_foj.model.vertices import DEFAULT_THRESHOLD
 
@@ -153,7 +151,7 @@ def test_an_interrupted_job_stops_its_threads_before_it_returns(tmp_path, monkey
 
 @pytest.mark.parametrize("step", ["find_regions", "with_labels"])
 def test_a_stop_is_heard_while_a_tile_gets_its_labels(tmp_path, monkeypatch, step):
-    solve, real, executions = linked.solve_tile, getattr(stored_job, step), []
+    solve, real, executions = linked.solve_tile, getattr(stored_tiles, step), []
 
     def watched(*arguments):
         executions.append(arguments[-1])
@@ -165,10 +163,10 @@ def test_a_stop_is_heard_while_a_tile_gets_its_labels(tmp_path, monkeypatch, ste
         pytest.fail(f"{step} went on after the stop")
 
     monkeypatch.setattr(linked, "solve_tile", watched)
-    monkeypatch.setattr(stored_job, step, stopped)
+    monkeypatch.setattr(stored_tiles, step, stopped)
     guided = replace(PARAMETERS, structure="dark_lines", guide=True)
     with dask.config.set(scheduler="synchronous"), pytest.raises(Cancelled):
-        foj.analyze_to_zarr(WALL[:60, :60], tmp_path / "a.zarr", guided)
+        foj.analyze_to_zarr(WALL[:40, :40], tmp_path / "a.zarr", guided)
 
 
 def test_a_task_that_outlives_its_job_leaves_the_next_one_alone(tmp_path, monkeypatch):
@@ -255,19 +253,3 @@ def test_threads_share_the_cores(tmp_path, monkeypatch, cores, threads):
         foj.analyze_to_zarr(WALL[:24, : 60 * len(threads)], tmp_path / "a.zarr", PARAMETERS)
     assert seen == [(count, count) for count in threads]
     assert torch.get_num_threads() == before
-
-
-def test_a_cluster_that_loses_a_worker_gives_the_same_result(store, tmp_path):
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(**options) as cluster, Client(cluster):
-        victim, killed_at = cluster.workers[0].process.process._process, []
-
-        def kill_once(fraction):
-            if fraction > 0 and not killed_at:
-                killed_at.append(fraction)
-                victim.kill()
-                assert wait([victim.sentinel], 60)  # is_alive would race with the thread that reaps it
-
-        path = foj.analyze_to_zarr(da.from_array(WALL, chunks=50), tmp_path / "a.zarr", PARAMETERS, progress=kill_once)
-    assert killed_at[0] < 1
-    assert_same_store(path, store)

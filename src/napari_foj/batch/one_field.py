@@ -142,7 +142,15 @@ def _fill_store(
     threshold, overwrite = options.threshold, options.overwrite
     store = folder / STORE
     run_to_store(
-        stack, store, parameters, execution, source, progress=progress, overwrite=overwrite, threshold=threshold
+        stack,
+        store,
+        parameters,
+        execution,
+        source,
+        progress=progress,
+        overwrite=overwrite,
+        threshold=threshold,
+        geometry=options.geometry,
     )
     record = {"result": {"vertex_threshold": threshold}, "source": to_record(source, {})}
     write_parameters(parameters, folder / RECORD, overwrite=True, **record)

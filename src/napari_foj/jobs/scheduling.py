@@ -55,6 +55,11 @@ class Scheduler:
         threads, spare = (max(1, self._cores // count) for count in (self._workers, odd or self._workers))
         return [(items[:-odd], threads), (items[-odd:], spare)] if spare > threads else [(items, threads)]
 
+    def on_every_worker(self, function: Callable[[], None]) -> None:
+        """Call a function in each of a cluster's workers, if there is one, and raise what it raises."""
+        if self._client:
+            self._client.run(function)
+
     def run(self, tasks: Iterable[Delayed], on_done: Callable[[Any], None] = lambda result: None) -> None:
         """Compute the tasks, and pass on each one's result as it comes."""
         tasks = iter(tasks)

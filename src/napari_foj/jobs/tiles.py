@@ -53,9 +53,14 @@ class Tile:
     def read_origin(self) -> tuple[int, int]:
         return self.rows.read.start, self.columns.read.start
 
+    @property
+    def core_slices(self) -> tuple[slice, slice]:
+        """Where the core lies in what was solved."""
+        return within(self.rows.core, self.rows.solved), within(self.columns.core, self.columns.solved)
+
     def crop(self, array: np.ndarray) -> np.ndarray:
         """The core of an array that covers what was solved."""
-        return array[..., within(self.rows.core, self.rows.solved), within(self.columns.core, self.columns.solved)]
+        return array[..., *self.core_slices]
 
 
 def within(inner: range, outer: range = range(0)) -> slice:
@@ -76,6 +81,12 @@ def even_cuts(extent: range, side: int) -> list[range]:
     """The fewest equal pieces that are no longer than `side`."""
     count = math.ceil(len(extent) / side)
     return [range(*ends) for ends in pairwise(extent.start + len(extent) * at // count for at in range(count + 1))]
+
+
+def chunk_cuts(length: int, side: int, wanted: range | None = None) -> list[range]:
+    """Cut an axis at the multiples of `side`, and return the pieces that overlap `wanted`, or all."""
+    wanted = wanted or range(length)
+    return [range(at, min(at + side, length)) for at in range(wanted.start // side * side, wanted.stop, side)]
 
 
 def lay_tiles(

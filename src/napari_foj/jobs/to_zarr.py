@@ -47,21 +47,25 @@ def analyze_to_zarr(
     overwrite : bool
         Whether to replace a store that holds the analysis of another input or other parameters.
     progress : callable, optional
-        Called with the share of the tiles that is done, whenever it changes.
+        Called with the share of the work that is done, whenever it changes.
 
     Returns
     -------
     pathlib.Path
-        The store. It holds the pyramids `boundaries` and `smoothed`, and `tables/vertices.csv`.
+        The store. It holds the pyramids `boundaries` and `smoothed`, and `tables/vertices.csv`. Where there are cells,
+        that is with the guide, thin lines or objects, it also holds `labels/regions`, `tables/regions.csv` and
+        `tables/summary.csv`.
 
     Raises
     ------
     ValueError
         As `analyze` does, and if `path` holds another analysis or anything else.
+    FileNotFoundError
+        If a worker cannot see the Zarr array that the image is read from.
 
     Notes
     -----
-    Regions and the graph need a whole plane in memory, and are not written.
+    Linked planes get no regions, tracks or summary, and no store gets the graph.
 
     Examples
     --------

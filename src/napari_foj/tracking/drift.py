@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import ndimage, signal
+from scipy import fft, ndimage
 from skimage.registration import optical_flow_ilk
 
 from .movie import beside_walls
@@ -76,7 +76,10 @@ def _jumps(first: np.ndarray, second: np.ndarray) -> list[np.ndarray]:
     shifts = np.indices(2 * np.array(first.shape) - 1).reshape(2, -1).T - first.shape + 1
     in_view = np.prod(1 - np.abs(shifts) / first.shape, axis=1)
     # Chance correlations grow with the root of the area that is compared.
-    scores = signal.correlate(second, first, method="fft").ravel() / np.sqrt(in_view)
+    full = (2 * np.array(first.shape) - 1).tolist()
+    padded = [fft.next_fast_len(side, real=True) for side in full]
+    correlation = fft.irfft2(fft.rfft2(second, padded) * fft.rfft2(first[::-1, ::-1], padded), padded)
+    scores = correlation[: full[0], : full[1]].ravel() / np.sqrt(in_view)
     near = np.where(np.hypot(*shifts.T) <= _CELL / 2, scores, -np.inf).argmax()
     far = np.where(in_view >= _LEAST_VIEW, scores, -np.inf).argmax()
     return [shifts[near], shifts[far]] if scores[far] > scores[near] else [shifts[near]]

@@ -36,6 +36,22 @@ def test_a_store_opens_lazily_in_physical_units_with_its_vertices(store):
     assert points.features["kind"].tolist() == pd.read_csv(store / "tables" / "vertices.csv")["kind"].tolist()
 
 
+def test_a_store_of_cells_opens_with_its_regions_and_their_table(tmp_path):
+    rows, columns = np.indices((40, 40))
+    ring = np.exp(-((np.hypot(rows - 20, columns - 20) - 11) ** 2) / 3) + np.random.default_rng(0).normal(
+        0, 0.05, (40, 40)
+    )
+    parameters = foj.Parameters(patch_size=11, quality="draft", structure="bright_lines")
+    store = foj.analyze_to_zarr(ring, tmp_path / "cells.zarr", parameters, scale=2, units="µm")
+    (layer,) = (
+        layer for layer in ViewerModel().open(store / "zarr.json", plugin=None) if layer.name == "cells regions"
+    )
+    row = layer.features.set_index("index").loc[int(layer.get_value((40, 40), world=True))]
+    assert row["area"] == pytest.approx(np.pi * 22**2, rel=0.03)
+    assert not isinstance(layer.data, np.ndarray)
+    assert len(ViewerModel().open(store)) == 1
+
+
 def test_naparis_own_reader_shows_the_boundaries(store):
     (layer,) = ViewerModel().open(store)
     np.testing.assert_array_equal(layer.data, zarr.open_array(store / "boundaries" / "0", mode="r")[:])

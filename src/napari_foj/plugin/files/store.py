@@ -1,4 +1,4 @@
-"""Opens what `analyze_to_zarr` wrote: lazy pyramids in physical units, and the vertices.
+"""Opens what `analyze_to_zarr` wrote: lazy pyramids in physical units, the regions with their table, and the vertices.
 
 napari's own reader shows only the boundaries, without their pixel size. This one does not claim folders, since napari
 would then ask which reader to use for every folder of images.
@@ -16,16 +16,19 @@ from napari.viewer import Viewer
 
 from ...io.read.opening import stem
 from ...io.read.zarr import read_zarr
-from ...io.write.ome_zarr import read_record
+from ...io.write.ome_zarr import LABELS, read_record
+from ...io.write.tables import read_csv
 from ...measure.vertex_table import KINDS
 from ...model.calibration import Calibration
 from ..inputs.placement import placement
-from ..layers.layer_data import LayerData, channel_looks, map_style
+from ..layers.layer_data import LayerData, cell_colors, channel_looks, map_style
 from ..layers.vertex_style import points_style
+
+_REGIONS_OPACITY = 0.35
 
 
 def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]] | None:
-    """For the file zarr.json at the top of a store."""
+    """Claim the file zarr.json at the top of a store."""
     if isinstance(path, list) or read_record(Path(path).parent) is None:
         return None
     return lambda _: read_store(Path(path).absolute().parent)
@@ -64,6 +67,16 @@ def read_store(path: Path) -> list[LayerData]:
         role = f"channel {channel} smoothed" if len(looks) > 1 else "smoothed"
         layers.append(image(role, planes, look | {"blending": "additive" if channel else "translucent_no_depth"}))
     layers.append(image("boundaries", _levels(path / "boundaries"), map_style("boundaries")))
+    if finished and record.get("regions"):
+        rows, labels = read_csv(path / "tables" / "regions.csv", ["image"]), _levels(path / LABELS)
+        style = {"colormap": cell_colors(), "opacity": _REGIONS_OPACITY, "blending": "translucent_no_depth"}
+        # napari finds a label's row by the column "index".
+        arguments = {
+            "name": f"{name} regions",
+            "multiscale": len(labels) > 1,
+            "features": rows.assign(index=rows["label"]),
+        }
+        layers.append((labels if len(labels) > 1 else labels[0], arguments | where | style, "labels"))
     if finished:
         table = pd.read_csv(path / "tables" / "vertices.csv", dtype={"kind": pd.CategoricalDtype(KINDS)})
         # The table keeps the input's order of axes, and the images have the format's.
