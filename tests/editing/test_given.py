@@ -24,6 +24,7 @@ FORMS = {
     "gaps": CELLS.labels * ~LINES,
     "wide gaps": CELLS.labels * ~find_boundaries(CELLS.labels),
     "mask": ~LINES,
+    "skeleton short of the frame": LINES & (np.arange(112) > 0)[:, None],
     "skeleton": LINES,
     "RGB skeleton with a frame": np.repeat(FRAMED[..., None], 3, axis=2) * np.uint8(255),
     "red skeleton": LINES[..., None] * np.array([255, 0, 0, 255], np.uint8),

@@ -22,7 +22,14 @@ class Chains:
     bounds: np.ndarray  # (chains + 1,) chain i is the cracks bounds[i]:bounds[i + 1]
     left: np.ndarray  # (chains,)
     right: np.ndarray
-    closed: np.ndarray
+
+    def keys(self, origin: complex = 0) -> np.ndarray:
+        """Return a number that identifies each chain, in whatever window of the plane and direction it was traced.
+
+        It is the exact sum of the cracks' midpoints, from the window's `origin`, plus a large number for each crack.
+        """
+        midpoints = (self.tails + self.heads) / 2 @ [1j, 1]
+        return np.add.reduceat(midpoints + (origin + 2**24), self.bounds[:-1])
 
 
 def trace(labels: np.ndarray, check: Check = never_cancel) -> Chains:
@@ -38,7 +45,7 @@ def trace(labels: np.ndarray, check: Check = never_cancel) -> Chains:
     for corners in tails, heads:
         check()
         places.append(np.stack(np.divmod(corners[order], labels.shape[1] + 2), axis=1) - 0.5)
-    return Chains(places[0], places[1], bounds, left[first], right[first], closed=~is_start[first])
+    return Chains(places[0], places[1], bounds, left[first], right[first])
 
 
 def _cracks(labels: np.ndarray, check: Check) -> tuple[np.ndarray, ...]:

@@ -179,6 +179,9 @@ class Mesh:
             parts.append(work(batch, chosen))
         return [np.concatenate(each) for each in zip(*parts, strict=True)]
 
+    def take(self, curves: np.ndarray) -> "Mesh":
+        return Mesh(self.curves.take(curves), self.ends[curves], self.nodes)
+
     def at(self, nodes: np.ndarray) -> "Mesh":
         """With the ends of the curves moved to these nodes."""
         points = self.curves.points.copy()

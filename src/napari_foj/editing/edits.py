@@ -23,11 +23,11 @@ from ..model.solution import Solution
 from ..regions.given_labels import as_label_image
 from ..segmentation import regions
 from ..tracking.relinking import relink
+from ..walls.cache import walls_of
 from ..walls.corrections import AnySolution, corrected, corrections_of, following_renamed, rows_of
 from ..walls.graph import Graph, graph
 from ..walls.junctions import with_labels
 from ..walls.profiles import Profiles
-from ..walls.tracing import walls_of
 from .relabelling import edit_flags, extent_of, section_axis, separate_pieces
 from .strokes import cut
 

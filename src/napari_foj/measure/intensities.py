@@ -2,13 +2,17 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from typing import Any
+from operator import is_
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 
+from ..model.field import Field
 from ..model.planes import recorded_channels
 from ..model.solution import Solution
+from ..walls.cache import LARGE_PLANE
 
 Plane = tuple[int, ...]
 # What follows "mean_intensity" in each image's heading, and how to read one (H, W) plane of its image.
@@ -16,11 +20,22 @@ Readers = dict[str, Callable[[Plane], np.ndarray]]
 Intensities = Mapping[str, Any] | None
 
 
+class _Measured(NamedTuple):
+    inputs: tuple[object, ...]
+    suffixes: list[str]
+    labels: np.ndarray
+    table: pd.DataFrame  # indexed by label
+
+
+# Every result that is derived from one run shares its field.
+_MEASURED: WeakKeyDictionary[Field, dict[Plane, _Measured]] = WeakKeyDictionary()
+
+
 def intensity_readers(result: Solution, intensities: Intensities) -> Readers:
     """Return a reader for each channel and each other image. Those may be lazy: a plane is read when asked for."""
     if intensities is not None and not isinstance(intensities, Mapping):
         raise TypeError(f"intensities is a {type(intensities).__name__}; name each image, as in {{'GFP': array}}.")
-    count = 1 if result.channel_axis is None else result.image.shape[result.channel_axis]
+    count = _channel_count(result)
     names = list(result.source.channel_names) if len(result.source.channel_names) == count else [*range(count)]
     readers: Readers = {}
     for channel, name in enumerate(names):
@@ -51,6 +66,36 @@ def intensity_columns(
         columns["median"][suffix] = grouped.median().to_numpy()
         columns["total"][suffix] = totals
     return {f"{name}_intensity{suffix}": column for name, each in columns.items() for suffix, column in each.items()}
+
+
+def plane_intensities(
+    result: Solution, plane: Plane, labels: np.ndarray, names: np.ndarray, indices: np.ndarray, readers: Readers
+) -> dict[str, np.ndarray]:
+    """Return the `intensity_columns` of one plane, whose `labels` are `names[indices]`.
+
+    In a large plane with no other images, only the regions that have changed since the last call are measured.
+    """
+    if len(readers) != _channel_count(result) or labels.size <= LARGE_PLANE:
+        return intensity_columns(indices, len(names), ((suffix, read(plane)) for suffix, read in readers.items()))
+    planes = _MEASURED.setdefault(result.field, {})
+    last, inputs = planes.get(plane), (result.image, result.defects)
+    if last and all(map(is_, last.inputs, inputs)) and last.suffixes == list(readers):
+        changed = last.labels != labels
+        is_stale = np.isin(names, np.append(last.labels[changed], labels[changed]))
+        chosen = is_stale[indices]
+        fresh = intensity_columns(
+            indices[chosen], len(names), ((s, read(plane)[chosen]) for s, read in readers.items())
+        )
+        known = last.table.reindex(names)
+        columns = {name: np.where(is_stale, column, known[name]) for name, column in fresh.items()}
+    else:
+        columns = intensity_columns(indices, len(names), ((suffix, read(plane)) for suffix, read in readers.items()))
+    planes[plane] = _Measured(inputs, list(readers), labels.copy(), pd.DataFrame(columns, index=names))
+    return columns
+
+
+def _channel_count(result: Solution) -> int:
+    return 1 if result.channel_axis is None else result.image.shape[result.channel_axis]
 
 
 def ratio(above: Any, below: Any) -> np.ndarray:

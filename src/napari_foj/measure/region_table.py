@@ -1,5 +1,7 @@
 """What users measure on each region."""
 
+from weakref import WeakKeyDictionary, ref
+
 import numpy as np
 import pandas as pd
 
@@ -11,13 +13,15 @@ from ..tracking.movie import is_movie
 from ..walls.corrections import region_columns
 from ..walls.graph import Graph
 from ..walls.graph import graph as graph_of
-from .intensities import Intensities, Plane, Readers, intensity_columns, intensity_readers, ratio
+from .intensities import Intensities, Plane, Readers, intensity_readers, plane_intensities, ratio
 from .segments import Segments, cut_labels, gaps_of, plane_segments
 from .velocities import velocity_columns
 from .vertex_table import axial_degrees, position_columns, with_own_columns
 from .volume_table import depth_axis, volume_table
 
 _NOTHING = Segments(np.empty((0, 2)), np.empty((0, 2)), *(np.empty(0, int),) * 3)
+# The shapes that were last measured on each graph, which the summary needs again, and the result that they are of.
+_LATEST: WeakKeyDictionary[Graph, tuple[ref[Solution], pd.DataFrame]] = WeakKeyDictionary()
 
 
 def region_table(result: Solution, intensities: Intensities = None, *, graph: Graph | None = None) -> pd.DataFrame:
@@ -58,11 +62,15 @@ def region_table(result: Solution, intensities: Intensities = None, *, graph: Gr
 
 def section_table(result: Solution, graph: Graph, readers: Readers) -> pd.DataFrame:
     """Return a row for each region in each of the graph's planes."""
+    if not readers and graph in _LATEST and _LATEST[graph][0]() is result:
+        return _LATEST[graph][1].copy()
     planes = [_plane_columns(result, graph.labels[at], at, lines, readers) for at, lines in plane_segments(graph)]
     if not planes:
         first = (0,) * (graph.labels.ndim - 2)
         planes = [_plane_columns(result, np.zeros_like(graph.labels[first]), first, _NOTHING, readers)]
-    return pd.DataFrame({name: np.concatenate([plane[name] for plane in planes]) for name in planes[0]})
+    table = pd.DataFrame({name: np.concatenate([plane[name] for plane in planes]) for name in planes[0]})
+    _LATEST[graph] = ref(result), table.loc[:, :"touches_border"].copy()
+    return table
 
 
 def _plane_columns(
@@ -71,19 +79,20 @@ def _plane_columns(
     names, indices = numbered(labels)
     count = len(names)
     left, right = np.searchsorted(names, segments.left), np.searchsorted(names, segments.right)
+    starts = np.flatnonzero(np.diff(segments.paths, prepend=-1) * right)  # the first segment of each wall
     metric = plane_metric(result.source, result.boundaries.ndim)
     # Each wall bounds the region on its left and, run backwards, that on its right.
     owners = np.concatenate([left, right])
     tails, heads = np.concatenate([segments.tails, segments.heads]), np.concatenate([segments.heads, segments.tails])
     pixels, centres, spreads = _moments(tails, heads, owners, count)
-    perimeter = np.bincount(owners, np.linalg.norm((heads - tails) @ metric.T, axis=1), count)
+    perimeter = np.bincount(owners, np.tile(segments.lengths(metric), 2), count)
     for crushed in np.flatnonzero(pixels[1:] <= 1e-6) + 1:  # a speck between two nodes has no outline of its own
         inside = np.argwhere(indices == crushed)
         pixels[crushed], centres[crushed], spreads[crushed], perimeter[crushed] = len(inside), inside.mean(0), 0, np.nan
     area = pixels * abs(np.linalg.det(metric))
     (yy, yx), (_, xx) = (metric @ spreads @ metric.T).transpose(1, 2, 0)
     mean, excess = (xx + yy) / 2, np.hypot((xx - yy) / 2, yx)
-    pairs = np.unique((np.minimum(left, right) * count + np.maximum(left, right))[right > 0])
+    pairs = np.unique(np.minimum(left, right)[starts] * count + np.maximum(left, right)[starts])
     positions = np.column_stack([np.tile(plane, (count, 1)), centres])
     with np.errstate(invalid="ignore"):  # row 0, which is no region, has a negative area
         columns = {
@@ -98,7 +107,7 @@ def _plane_columns(
             "neighbors": np.bincount(np.concatenate(np.divmod(pairs, count)), minlength=count),
             "touches_border": np.isin(names, cut_labels(labels, gaps_of(result, plane))),
         }
-    columns |= intensity_columns(indices, count, ((suffix, read(plane)) for suffix, read in readers.items()))
+    columns |= plane_intensities(result, plane, labels, names, indices, readers)
     return {name: column[1:] for name, column in columns.items()}
 
 
@@ -109,7 +118,8 @@ def _moments(tails: np.ndarray, heads: np.ndarray, owners: np.ndarray, count: in
     """
     apexes = np.zeros((count, 2))
     apexes[owners] = tails
-    a, b = (tails - apexes[owners]).T, (heads - apexes[owners]).T
+    own = apexes.take(owners, axis=0)
+    a, b = (np.ascontiguousarray((ends - own).T) for ends in (tails, heads))
     triangles, both = (a[0] * b[1] - a[1] * b[0]) / 2, a + b
     area = np.bincount(owners, triangles, count).astype(float)
 

@@ -22,8 +22,13 @@ class Segments:
     left: np.ndarray  # (n,) the regions on each side, as seen on screen; `right` is 0 along a rim
     right: np.ndarray
 
+    def lengths(self, metric: np.ndarray) -> np.ndarray:
+        """Return (n,) lengths, under the 2 × 2 map from steps in pixels to the world."""
+        y, x = metric @ (self.heads - self.tails).T
+        return np.sqrt(y * y + x * x)
+
     def beyond(self, gaps: np.ndarray) -> np.ndarray:
-        """(n,) whether what lies on a segment's right is outside the frame or in `gaps`."""
+        """Tell for each segment whether what lies on its right is outside the frame or in `gaps`."""
         steps = self.heads - self.tails
         normals = steps[:, ::-1] * [1, -1] / np.linalg.norm(steps, axis=1, keepdims=True).clip(1e-9)
         probes = np.rint((self.tails + self.heads + normals) / 2).astype(int)
@@ -32,7 +37,7 @@ class Segments:
 
 
 def plane_segments(graph: Graph) -> Iterator[tuple[tuple[int, ...], Segments]]:
-    """For each plane in which the graph has an edge or a rim, in order."""
+    """Yield the index and the segments of each plane in which the graph has an edge or a rim, in order."""
     lines = [*graph.paths, *(path for _, path in graph.rims)]
     if not lines:
         return
@@ -47,11 +52,14 @@ def plane_segments(graph: Graph) -> Iterator[tuple[tuple[int, ...], Segments]]:
         first = np.flatnonzero(owners[1:] == owners[:-1])
         paths = owners[first]
         plane = tuple(firsts[chosen[0]].tolist())
-        yield plane, Segments(points[first], points[first + 1], paths, left[paths], right[paths])
+        yield (
+            plane,
+            Segments(points.take(first, axis=0), points.take(first + 1, axis=0), paths, left[paths], right[paths]),
+        )
 
 
 def gaps_of(result: Solution, plane: tuple[int, ...]) -> np.ndarray:
-    """(H, W) where the image is masked or was not solved."""
+    """Return the (H, W) mask of where the image is masked or was not solved."""
     unsolved = ~np.isfinite(channels_of(result.smoothed, result, plane)).any(axis=0)
     missing = ~np.isfinite(channels_of(result.image, result, plane)).any(axis=0)
     if not missing.any():
@@ -60,7 +68,7 @@ def gaps_of(result: Solution, plane: tuple[int, ...]) -> np.ndarray:
 
 
 def cut_labels(labels: np.ndarray, gaps: np.ndarray) -> np.ndarray:
-    """The labels of a plane, with repeats, that touch its frame or its gaps."""
+    """Return the labels of a plane, with repeats, that touch its frame or its gaps."""
     touched = [labels[0], labels[-1], labels[:, 0], labels[:, -1]]
     if gaps.any():
         touched.append(labels[ndimage.binary_dilation(gaps)])

@@ -94,7 +94,7 @@ def plane_totals(
     shares[rows["label"].isin(labels[[0, 0, -1, -1], [0, -1, 0, -1]])] = 0.25
     if gaps.any():
         shares[~rows["label"].isin(np.unique(labels[seen]))] = 0
-    lengths = np.linalg.norm((segments.heads - segments.tails) @ metric.T, axis=1)
+    lengths = segments.lengths(metric)
     sides = np.where(segments.right > 0, 2, 1) * ~segments.beyond(gaps)
     field = ~gaps if result.parameters.objects else seen
     return [shares.sum(), field[core].sum() * pixel_area, seen[core].sum() * pixel_area, lengths @ sides]

@@ -21,3 +21,12 @@ def by_plane(positions: np.ndarray) -> dict[tuple[int, ...], np.ndarray]:
     order = np.lexsort((np.arange(len(planes)), *planes.T))
     groups = np.split(order, np.flatnonzero(np.diff(planes[order], axis=0).any(axis=1)) + 1)
     return defaultdict(lambda: order[:0], {tuple(planes[group[0]].tolist()): group for group in groups if len(group)})
+
+
+def changed_box(changed: np.ndarray) -> tuple[slice, slice] | None:
+    """Return the rows and columns that hold all the true pixels of a plane, or None if it has none."""
+    rows = np.flatnonzero(changed.any(axis=1))
+    if not len(rows):
+        return None
+    columns = np.flatnonzero(changed[rows].any(axis=0))
+    return slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)

@@ -1,5 +1,7 @@
 """Labels, masks and skeletons from other programs, as label images in which neighbours touch."""
 
+from itertools import product
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
@@ -8,8 +10,10 @@ from skimage.segmentation import watershed
 
 _WHITE = 2**24 - 1
 _WIDEST_LINE = 4  # pixels, in a skeleton
+_MARGIN = 2  # a line that ends within this many pixels of the frame reaches it
 _LARGEST_KNOT = 12  # pixels, where gaps cross
 _SHORTEST_GAP = 3  # pixels; a shorter one that opens on the background is the notch between two objects
+_RARE_GAPS = 0.1  # of the outlines on the background; fewer gaps are objects that happen to be close
 # What surrounds a skeleton is background if it reaches three sides of the frame and is as large as so many cells.
 _GROUND_CELLS = 4
 
@@ -55,6 +59,9 @@ def close_gaps(labels: np.ndarray) -> np.ndarray:
     is_open = np.bincount(gaps.ravel(), ndimage.binary_dilation(ground).ravel()) > 0
     is_closed = between > np.where(is_open, _SHORTEST_GAP, 0)
     is_closed[0] = False
+    outline = np.count_nonzero(ground & (highest > 0))
+    if np.count_nonzero(is_closed[gaps]) < _RARE_GAPS * outline:
+        return labels
     return _flooded(labels, is_closed[gaps])
 
 
@@ -94,12 +101,23 @@ def _objects_of_mask(mask: np.ndarray) -> np.ndarray:
 
 def _is_line_drawing(mask: np.ndarray) -> bool:
     """Tell whether a mask consists of thin lines that part the rest of its plane."""
-    if not 0 < 2 * mask.sum() < mask.size or 10 * _opened(mask, _WIDEST_LINE + 1).sum() > mask.sum():
+    if (
+        min(mask.shape) <= 3 * _MARGIN
+        or not 0 < 2 * mask.sum() < mask.size
+        or 10 * _opened(mask, _WIDEST_LINE + 1).sum() > mask.sum()
+    ):
         return False
-    return bool(ndimage.label(~mask)[1] > 1)
+    return bool(ndimage.label(~mask[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN])[1] > 1)
 
 
 def _cells_of_skeleton(lines: np.ndarray) -> np.ndarray:
+    # Thinning leaves lines a pixel or two short of the frame.
+    is_end, lines = (
+        lines & (ndimage.convolve(lines.astype(np.uint8), np.ones((3, 3)), mode="constant") <= 2),
+        lines.copy(),
+    )
+    for turns, depth in product(range(4), range(1, _MARGIN + 1)):
+        np.rot90(lines, turns)[:depth] |= np.rot90(is_end, turns)[depth]
     cells = components(~lines, connectivity=1)
     # A lone pixel that thick lines enclose is no cell.
     cells = _flooded(np.where(np.bincount(cells.ravel())[cells] > 1, cells, 0), np.ones(lines.shape, bool))

@@ -81,10 +81,10 @@ class Prior:
         return Offsets((by_pixels * measured.shifts + by_labels * gaps) / precisions, precisions)
 
 
-def fit(prior: Prior, profiles: Profiles, check: Check) -> tuple[Mesh, Mesh]:
-    """Fit the walls to the pixels. Return them, and the labels' borders with a point for each of theirs.
+def fit(prior: Prior, profiles: Profiles, usual: float | None, check: Check) -> tuple[Mesh, Mesh, float]:
+    """Fit the walls to the pixels. Return them, the labels' borders point for point, and the `usual` curvature.
 
-    A first pass estimates how much the walls bend, and where they have corners. Two Gauss-Newton steps follow.
+    A first pass finds the walls' corners, and estimates that curvature if it is None. Two Gauss-Newton steps follow.
     """
     traced, scale = prior.mesh, prior.scale
     mesh = Mesh(traced.curves.smoothed(2), traced.ends, traced.nodes)
@@ -95,8 +95,8 @@ def fit(prior: Prior, profiles: Profiles, check: Check) -> tuple[Mesh, Mesh]:
         return is_kink, *bends(batch, by_pixels, profiles.blur, _STRETCH * scale)
 
     is_corner, *stretches = mesh.in_batches(shapes, check)
-    curvature = _usual_curvature(*stretches, usual=_CURVATURE / scale)
-    curvature *= _RANGE**prior.slackness / min(1 + prior.smoothing / (_PERSISTENCE * scale), _RANGE)
+    usual = usual or _usual_curvature(*stretches, usual=_CURVATURE / scale)
+    curvature = usual * _RANGE**prior.slackness / min(1 + prior.smoothing / (_PERSISTENCE * scale), _RANGE)
     # A smooth curve would round a corner off, so for the rest of the fit each corner is a node.
     corners = np.flatnonzero(is_corner)
     mesh, _, parents = mesh.cut(corners, traced.loops)
@@ -107,7 +107,7 @@ def fit(prior: Prior, profiles: Profiles, check: Check) -> tuple[Mesh, Mesh]:
     check()
     mesh, borders = mesh.rejoined(parents), pieces.mesh.rejoined(parents)
     count = len(traced.nodes)
-    return replace(mesh, nodes=mesh.nodes[:count]), replace(borders, nodes=borders.nodes[:count])
+    return replace(mesh, nodes=mesh.nodes[:count]), replace(borders, nodes=borders.nodes[:count]), usual
 
 
 def _usual_curvature(curvatures: np.ndarray, variances: np.ndarray, *, usual: float) -> float:

@@ -12,9 +12,10 @@ from ..model.axes import plane_metric
 from ..model.numbering import by_plane
 from ..model.solution import Solution
 from ..segmentation import regions
+from .cache import walls_of
 from .corrections import corrections_of, found_positions, paired, vertex_edits
 from .junctions import SAME_VERTEX
-from .tracing import Walls, walls_of
+from .plane_walls import Walls
 
 # A node is the solver's vertex if that lies within this many pixels. Beside a small region it must be nearer:
 # half a pixel, and one more for so much of the region's area.
@@ -118,7 +119,7 @@ def _graph(result: Solution) -> Graph:
         nodes.append(np.hstack([np.tile(plane, (len(used), 1)), to_positions(mesh.nodes[used])]))
         node_vertices.append(np.append(here, -1)[vertices[used]])
         paths += curves.split(plane)
-        rims += zip(walls.rim_labels.tolist(), walls.rims.split(plane), strict=True)
+        rims += zip(walls.rim_labels.tolist(), walls.rims.curves.split(plane), strict=True)
     edges = pd.DataFrame(
         {name: column.astype(kind) for (name, kind), column in zip(_COLUMNS.items(), np.vstack(rows).T, strict=True)}
     )

@@ -9,8 +9,9 @@ from ..borders.curves import to_positions
 from ..model.execution import Check, never_cancel
 from ..model.solution import Solution
 from ..model.vertices import DEFAULT_THRESHOLD, Vertices
+from .cache import walls_of
 from .corrections import AnySolution, corrected, corrections_of, found_positions, paired, vertex_columns, vertex_edits
-from .tracing import Walls, walls_of
+from .plane_walls import Walls
 
 # A meeting point is the same one as before, or as a vertex of the field, within this many pixels.
 SAME_VERTEX = 3.0
@@ -43,7 +44,7 @@ def with_labels(
     for plane in sorted(set(map(tuple, planes))):
         changed[plane] = True
         if labels[plane].any():
-            parts.append(_meetings(walls_of(kept, labels, plane, check), plane))
+            parts.append(_junctions(walls_of(kept, labels, plane, check), plane))
         check()
     indices = old.positions[:, :-2].round().astype(int).clip(0, np.array(changed.shape, int) - 1)
     is_stale = np.broadcast_to(changed[tuple(indices.T)], len(old))
@@ -57,7 +58,7 @@ def with_labels(
     return corrected(kept, noted_vertices=kept.vertices.positions.copy(), vertex_columns=columns)
 
 
-def _meetings(walls: Walls, plane: tuple[int, ...]) -> Vertices:
+def _junctions(walls: Walls, plane: tuple[int, ...]) -> Vertices:
     mesh, chosen = walls.mesh, np.flatnonzero(walls.is_vertex)
     nodes = mesh.ends.ravel()
     order = np.argsort(nodes, kind="stable")

@@ -1,8 +1,4 @@
-"""One plane's labels as sub-pixel walls between nodes, traced once for both the vertices and the graph."""
-
-import zlib
-from dataclasses import dataclass, replace
-from weakref import WeakKeyDictionary
+"""From one plane's labels to sub-pixel walls between nodes."""
 
 import numpy as np
 import pandas as pd
@@ -15,95 +11,37 @@ from ..borders.label_mesh import (
     chain_nodes,
     cut_at_corners,
     field_corners,
-    field_vertices,
     missing,
     wall_scale,
 )
 from ..borders.straightening import slackness, smoothing_length
 from ..model.corrections import DRAWN
-from ..model.execution import Check, never_cancel
-from ..model.field import Field
+from ..model.execution import Check
 from ..model.planes import channels_of
 from ..model.solution import Solution
 from .corrections import corrections_of
 from .fitting import Prior, fit
 from .limits import limit_area_change
 from .offsets import trust
+from .plane_walls import Walls
 from .probes import Probes
 from .profiles import Profiles
 
-# Two meetings joined by no more cracks than this are one crossing that the pixel grid has split.
+# Two junctions joined by no more cracks than this are one crossing that the pixel grid has split.
 _SPLIT_CROSSING = 2
 # A step is measured this many pixels to each side of its edge, clear of the blur.
 _STEP_REACH = 2.5
 
 
-@dataclass(frozen=True, eq=False)
-class Walls:
-    mesh: Mesh
-    sides: np.ndarray  # (walls, 2) the labels on the left and on the right
-    rays: np.ndarray  # (walls, 2) the direction in which each leaves its start and its end
-    areas: np.ndarray  # (walls,) the pixels in the smaller of the two regions
-    support: np.ndarray
-    contrasts: np.ndarray
-    is_vertex: np.ndarray  # (nodes,) meeting points and corners, but not the ends of walls at a rim
-    corner_scores: np.ndarray  # (nodes,) the field's score of a corner, and NaN for other nodes
-    rims: Curves  # along the frame and along missing data
-    rim_labels: np.ndarray
+def number_regions(
+    result: Solution, labels: np.ndarray, plane: tuple[int, ...]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Number a plane's regions as they first appear. Return that image, and each number's label and area.
 
-    def named(self, names: np.ndarray) -> "Walls":
-        """With `names[label]` for each label, and the larger one on each wall's left."""
-        sides, rim_labels = names[self.sides], names[self.rim_labels]
-        is_turned, has_region = sides[:, 0] < sides[:, 1], rim_labels > 0
-        ends, sides, rays = (np.where(is_turned[:, None], a[:, ::-1], a) for a in (self.mesh.ends, sides, self.rays))
-        mesh = Mesh(self.mesh.curves.reversed(is_turned), ends, self.mesh.nodes)
-        rims = self.rims.take(has_region)
-        return replace(self, mesh=mesh, sides=sides, rays=rays, rims=rims, rim_labels=rim_labels[has_region])
-
-
-@dataclass(frozen=True, eq=False)
-class _Traced:
-    inputs: tuple[object, ...]  # held, so that nothing else can come to have their ids
-    labels_key: object
-    borders_key: object
-    numbered: Walls
-    named: Walls
-
-
-# Every result that is derived from one run shares its field. Each plane has the last walls that were traced in it.
-_TRACED: WeakKeyDictionary[Field, dict[tuple[int, ...], _Traced]] = WeakKeyDictionary()
-
-
-def walls_of(result: Solution, labels: np.ndarray, plane: tuple[int, ...], check: Check = never_cancel) -> Walls:
-    """The walls of one plane of `labels`, which holds a region. They are not fitted again for a change of names."""
-    flat, found = np.ascontiguousarray(labels[plane]), field_vertices(result)
-    inputs, parameters = (result.image, result.smoothed, result.boundaries, found), result.parameters
-    settings: tuple[object, ...]
-    settings = *map(id, inputs), result.calibration, parameters.structure, parameters.line_width, wall_scale(result)
-    drawn = _drawn(result, plane)
-    settings += result.labels is None, _stiffness(result), None if drawn is None else zlib.crc32(drawn.tobytes())
-    labels_key, planes = (zlib.crc32(flat.data), settings), _TRACED.setdefault(result.field, {})
-    last = planes.get(plane)
-    if last and last.labels_key == labels_key:
-        return last.named
-    check()
-    numbers, names, areas = _in_order_met(
-        flat if flat.all() else np.where((flat == 0) & missing(result, plane), -1, flat)
-    )
-    check()
-    borders_key = zlib.crc32(numbers.data), settings
-    check()
-    walls = last.numbered if last and last.borders_key == borders_key else _trace(result, numbers, areas, plane, check)
-    check()
-    planes[plane] = traced = _Traced(inputs, labels_key, borders_key, walls, walls.named(names))
-    return traced.named
-
-
-def _in_order_met(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The regions numbered as they first appear, and each number's label and area. −1 becomes 0, as beyond the frame.
-
-    The background is then a region like any other.
+    Missing pixels get 0, as beyond the frame. The background is a region like any other.
     """
+    if not labels.all():
+        labels = np.where((labels == 0) & missing(result, plane), -1, labels)
     flat = labels.ravel()
     starts = np.append(0, np.flatnonzero(flat[1:] != flat[:-1]) + 1)
     runs, names = pd.factorize(np.append(-1, flat[starts]))
@@ -111,8 +49,8 @@ def _in_order_met(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarra
     return runs[1:].astype(np.int32).repeat(lengths).reshape(labels.shape), names, np.bincount(runs[1:], lengths)
 
 
-def contrasts(curves: Curves, result: Solution, plane: tuple[int, ...]) -> np.ndarray:
-    """The median along each curve of the step in `smoothed`, or of a line's height, in the channel that has most."""
+def _contrasts(curves: Curves, result: Solution, plane: tuple[int, ...]) -> np.ndarray:
+    """Return the median along each curve of the step in `smoothed`, or of a line's height, in its strongest channel."""
     is_step = result.parameters.structure == "edges"
     reach = _STEP_REACH if is_step else 1.5 * result.parameters.line_width + 1
     inner = np.delete(np.arange(len(curves.points)), curves.tips[:, 1])
@@ -131,7 +69,19 @@ def contrasts(curves: Curves, result: Solution, plane: tuple[int, ...]) -> np.nd
     return (ordered[firsts + (counts - 1).clip(0) // 2] + ordered[firsts + counts // 2]) / 2
 
 
-def _trace(result: Solution, labels: np.ndarray, areas: np.ndarray, plane: tuple[int, ...], check: Check) -> Walls:
+def trace_walls(
+    result: Solution,
+    labels: np.ndarray,
+    areas: np.ndarray,
+    plane: tuple[int, ...],
+    check: Check,
+    origin: complex = 0,
+    curvature: float | None = None,
+) -> Walls:
+    """Fit the borders of numbered regions to the pixels.
+
+    For a window of a plane, give the place of its first pixel as `origin`, and the plane's usual `curvature`.
+    """
     chains = trace(labels, check)
     check()
     nodes, ends, kept = _nodes(chains)
@@ -141,7 +91,7 @@ def _trace(result: Solution, labels: np.ndarray, areas: np.ndarray, plane: tuple
     stairs = chain_curves(chains, rims, 0)
     outer = Mesh(stairs.keep(stairs.turns != 0), ends[rims], nodes)
     chain_sides = np.stack([chains.left, chains.right], axis=1)
-    sides = chain_sides[walls]
+    sides, origins, keys = chain_sides[walls], nodes, chains.keys(origin)
     check()
     mesh = Mesh(chain_curves(chains, walls, 0.5), ends[walls], nodes).at(nodes)
     scores, rays, support, heights = np.full(len(nodes), np.nan), np.empty((0, 2)), np.empty(0), np.empty(0)
@@ -155,24 +105,37 @@ def _trace(result: Solution, labels: np.ndarray, areas: np.ndarray, plane: tuple
         def read(batch: Mesh, _: slice) -> tuple[np.ndarray, ...]:
             curves = batch.curves
             rays = np.angle(curves.tangents[curves.tips] * [1, -1])
-            return rays, profiles.support(curves, trust(batch, profiles.blur)), contrasts(curves, result, plane)
+            return rays, profiles.support(curves, trust(batch, profiles.blur)), _contrasts(curves, result, plane)
 
         traced = Mesh(Curves.of(*mesh.in_batches(even, check)), mesh.ends, nodes)
         # Unless regions are kept, the vertices are the solver's, and each that lies on a wall is a node of it.
         corners = field_corners(result, plane, any_degree=result.labels is None)
         pieces, parents, scores = cut_at_corners(traced, corners, scale, check)
-        prior = Prior(traced, pinned, areas[sides].min(axis=1), scale, _drawn(result, plane), *_stiffness(result))
-        prior, sides = prior.cut(pieces, parents), sides[parents]
-        mesh, traced = fit(prior, profiles, check)
+        prior = Prior(traced, pinned, areas[sides].min(axis=1), scale, drawn_pixels(result, plane), *stiffness(result))
+        prior, sides, walls, origins = prior.cut(pieces, parents), sides[parents], walls[parents], pieces.nodes
+        mesh, traced, curvature = fit(prior, profiles, curvature, check)
         mesh = limit_area_change(mesh, traced, outer, np.vstack([sides, chain_sides[rims]]), areas)
         mesh, pinned = _inside(mesh, labels.shape), prior.pinned
         rays, support, heights = mesh.in_batches(read, check)
-    is_vertex = ((mesh.degrees > 2) & ~pinned.any(axis=1)) | np.isfinite(scores)
-    smaller, outline = areas[sides].min(axis=1), outer.at(mesh.nodes).curves
-    return Walls(mesh, sides, rays, smaller, support, heights, is_vertex, scores, outline, chains.left[rims])
+    return Walls(
+        mesh=mesh,
+        sides=sides,
+        rays=rays,
+        areas=areas[sides].min(axis=1),
+        support=support,
+        contrasts=heights,
+        keys=keys[walls],
+        is_vertex=((mesh.degrees > 2) & ~pinned.any(axis=1)) | np.isfinite(scores),
+        corner_scores=scores,
+        origins=origins + origin,
+        rims=outer.at(mesh.nodes),
+        rim_labels=chains.left[rims],
+        rim_keys=keys[rims],
+        curvature=curvature,
+    )
 
 
-def _drawn(result: Solution, plane: tuple[int, ...]) -> np.ndarray | None:
+def drawn_pixels(result: Solution, plane: tuple[int, ...]) -> np.ndarray | None:
     """Return the mask of the pixels beside the borders that the user put in this plane, or None if there are none."""
     flags = corrections_of(result).pixel_flags
     if flags is None:
@@ -181,13 +144,13 @@ def _drawn(result: Solution, plane: tuple[int, ...]) -> np.ndarray | None:
     return mask if mask.any() else None
 
 
-def _stiffness(result: Solution) -> tuple[float, float]:
+def stiffness(result: Solution) -> tuple[float, float]:
     """Return what λ_B does to the fit: its smoothing length and its slackness. It leaves given labels alone."""
     return (0.0, 0.0) if corrections_of(result).labels_given else (smoothing_length(result), slackness(result))
 
 
 def _nodes(chains: Chains) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The nodes, each chain's two, and which chains do not vanish inside one."""
+    """Return the nodes, each chain's two, and which chains remain once split crossings are joined into one node."""
     nodes, ends = chain_nodes(chains)
     on_rim = np.isin(ends, ends[chains.right == 0], kind="table").any(axis=1)
     inside = (np.diff(chains.bounds) <= _SPLIT_CROSSING) & ~on_rim
@@ -200,7 +163,7 @@ def _nodes(chains: Chains) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _pinned(chains: Chains, ends: np.ndarray, is_rim: np.ndarray, count: int) -> np.ndarray:
-    """(nodes, 2): whether a node's column and its row are fixed. On a rim, a node may only slide along it."""
+    """Return (nodes, 2) whether a node's column and its row are fixed. On a rim, a node may only slide along it."""
     cracks = np.stack([chains.bounds[:-1], chains.bounds[1:] - 1], axis=1)[is_rim]
     is_level = chains.tails[cracks, 0] == chains.heads[cracks, 0]
     pinned = np.zeros((count, 2), bool)
