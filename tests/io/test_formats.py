@@ -61,7 +61,14 @@ def write_ome(path, seconds, **metadata):
     tifffile.imwrite(path, STACK[:, 0], ome=True, metadata={"axes": "TCYX", "Plane": planes} | metadata)
 
 
+def write_dated_czi(path, seconds):
+    xml = CZI_XML.replace("<Image>", "<Image><AcquisitionDateAndTime>2020-01-01T12:00:00</AcquisitionDateAndTime>")
+    tiles = [(STACK[t, 0, 0], {"X": 0, "Y": 0, "T": t}) for t in range(3)]
+    write_czi(path, tiles, xml, seconds=[43831.5 + second / 86400 for second in seconds])
+
+
 WRITERS = {
+    "dated.czi": write_dated_czi,
     "tif": write_ome,
     "nd2": lambda path, seconds: write_nd2(path, STACK, 6, 0.25, seconds),
     "lif": lambda path, seconds: write_colour_lif(path, np.zeros((3, 8, 8, 3), "u1"), seconds),

@@ -5,7 +5,7 @@ blocks of pixels, so the image is put together from those.
 """
 
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -21,6 +21,7 @@ from .lazy import Box, LazyArray, box_shape
 
 _JPEG, _LZW, _ZSTD, _ZSTD_WITH_HEADER = 1, 2, 5, 6
 _LOW_BYTES_FIRST = b"\x03\x01\x01"  # the header of a block that has all its low bytes before its high ones
+_DAY_ZERO = np.datetime64("1899-12-30")  # of OLE Automation dates
 _EXPORT = "Export it from ZEN as an OME-TIFF."
 
 
@@ -39,6 +40,7 @@ def read_czi(path: Path, series: int | None, resources: ExitStack) -> ImageFile:
     if czi.header.file_part or any(entry.file_part for entry in entries):
         raise UnsupportedError(f"It is one of several files that hold an image together. {_EXPORT}")
     blocks = [_block(czi, entry) for entry in entries]
+    frames = max((block.spans.get("T", range(1)).stop for block in blocks), default=0)
     scenes = sorted({block.scene for block in blocks if not block.resampled} or {block.scene for block in blocks})
     number, notes = choose_series(len(scenes), series)
     blocks = [block for block in blocks if block.scene == scenes[number]]
@@ -52,12 +54,12 @@ def read_czi(path: Path, series: int | None, resources: ExitStack) -> ImageFile:
     bounds = np.array([[(span.start, span.stop) for span in row] for row in spans])
     first = bounds[..., 0].min(axis=0)
     kept = bounds[..., 1].max(axis=0) - first > 1
-    times = _time_stamps(czi)[first[axes.index("T")] :] if "T" in axes else ()
+    root = ElementTree.fromstring(czi.metadata() or "<none/>")
+    times = _frame_times(czi, root, frames)[first[axes.index("T")] :] if "T" in axes else ()
     axes = [axis for axis, keep in zip(axes, kept, strict=True) if keep]
     data, gaps = _joined(full, axes, (bounds - first[:, None])[:, kept])
     notes += ("Parts of it were never recorded, and count as missing.",) * gaps
 
-    root = ElementTree.fromstring(czi.metadata() or "<none/>")
     steps = {item.get("Id", ""): item.findtext("Value") for item in root.iterfind("Metadata/Scaling/Items/Distance")}
     dimensions = "Metadata/Information/Image/Dimensions"
     interval = positive(root.findtext(f"{dimensions}/T/Positions/Interval/Increment"))
@@ -69,12 +71,17 @@ def read_czi(path: Path, series: int | None, resources: ExitStack) -> ImageFile:
     return image_file(lambda: data, data.shape, axes, sizes, names, alpha=alpha, notes=notes, times=times, **facts)
 
 
-def _time_stamps(czi: Any) -> tuple[float, ...]:
-    """Return the second at which each frame was taken, where the file has that attachment."""
-    if not czi.header.attachment_directory_position:
+def _frame_times(czi: Any, root: ElementTree.Element, frames: int) -> tuple[float, ...]:
+    """Return the second at which each frame was taken, where the file has a stamp for each."""
+    parts = czi.attachments() if czi.header.attachment_directory_position else ()
+    stamps = np.array(next((part.data() for part in parts if part.attachment_entry.name == "TimeStamps"), ()), float)
+    if len(stamps) not in (frames, frames + 1):  # a recording that was stopped may have begun one more
         return ()
-    stamps = (part.data() for part in czi.attachments() if part.attachment_entry.name == "TimeStamps")
-    return tuple(map(float, next(stamps, ())))
+    with suppress(ValueError):  # some programs write dates, in days
+        date = np.datetime64(root.findtext("Metadata/Information/Image/AcquisitionDateAndTime", "")[:10], "D")
+        if abs(stamps[0] - (date - _DAY_ZERO) / np.timedelta64(1, "D")) < 2:
+            stamps = ((stamps - stamps[0]) * 86400).round(3)
+    return tuple(stamps.tolist())
 
 
 def _block(czi: Any, entry: Any) -> _Block:
