@@ -96,7 +96,7 @@ def photograph() -> Scene:
     """The left half of the canvas is taken with the raw image on show."""
     scene = Scene("photograph")
     picture = scene.window()
-    scene.widget.view_switch.buttons["raw"].click()
+    scene.widget.view_switch.flip()
     left, right = (round(share * picture.width) for share in (0.26, 0.5))
     picture.paste(scene.window().crop((left, 0, right, picture.height)), (left, 0))
     save(picture, "photograph")

@@ -11,7 +11,7 @@ _SHAPE, _MOVIE_SHAPE, _FRAMES = (400, 400), (192, 192), 12
 
 
 def tissue() -> Sample:
-    """An epithelium with a stain in its junctions: uneven walls, vesicles, falling light and few photons."""
+    """Make an epithelium with a stain in its junctions: uneven walls, vesicles, falling light and few photons."""
     rng = np.random.default_rng(5)
     sites, bends = _sites(rng, _SHAPE, 27, 0.3), _bends(rng, _SHAPE, 27)
     glow = _stained(np.random.default_rng(6), *_cells(sites, bends))
@@ -36,7 +36,7 @@ def grains() -> Sample:
 
 
 def movie() -> Sample:
-    """A tissue that flows, with a frame every 30 s. Two of its cells divide."""
+    """Make a tissue that flows, with a frame every 30 s. Two of its cells divide."""
     rng = np.random.default_rng(8)
     sites, bends = _sites(rng, _MOVIE_SHAPE, 28, 0.22), _bends(rng, _MOVIE_SHAPE, 28)
     drift = rng.normal((0.3, 0.6), 0.12, sites.shape)
@@ -55,7 +55,7 @@ def movie() -> Sample:
 
 
 def _sites(rng: np.random.Generator, shape: tuple[int, int], size: float, jitter: float) -> np.ndarray:
-    """The centres of cells: a jittered hexagonal lattice that overhangs the image."""
+    """Return the centres of cells: a jittered hexagonal lattice that overhangs the image."""
     rows, columns = np.indices([int(side / size * 1.2) + 3 for side in shape]).reshape(2, -1) - 1
     lattice = np.column_stack([rows * 0.87, columns + rows % 2 / 2])
     return size * (lattice + rng.uniform(-jitter, jitter, lattice.shape))
@@ -68,20 +68,20 @@ def _smooth(rng: np.random.Generator, shape: tuple[int, ...], width: float) -> n
 
 
 def _bends(rng: np.random.Generator, shape: tuple[int, int], size: float) -> np.ndarray:
-    """(H, W, 2): where each pixel lies among straight walls, so that it sees them curved and the cells uneven."""
+    """Return (H, W, 2) smoothly warped coordinates, which make straight walls curved and the cells uneven."""
     shifts = [size * (0.04 * _smooth(rng, shape, size / 3) + 0.25 * _smooth(rng, shape, 2 * size)) for _ in shape]
     return np.moveaxis(np.indices(shape) + shifts, 0, -1)
 
 
 def _cells(sites: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The numbers of each pixel's two nearest cells, and its distance from the wall between them."""
+    """Return the numbers of each pixel's two nearest cells, and its distance from the wall between them."""
     reach, nearest = KDTree(sites).query(positions, k=2)
     apart = np.linalg.norm(sites[nearest[..., 0]] - sites[nearest[..., 1]], axis=-1)
     return nearest, (reach[..., 1] ** 2 - reach[..., 0] ** 2) / (2 * apart)
 
 
 def _stained(rng: np.random.Generator, nearest: np.ndarray, distances: np.ndarray) -> np.ndarray:
-    """The mean photons in each pixel."""
+    """Return the mean photons in each pixel."""
     shape, brightness = distances.shape, rng.uniform(8, 24, 1009)
     by_wall = brightness[(31 * nearest.min(axis=-1) + nearest.max(axis=-1)) % len(brightness)]
     walls = by_wall * (1 + 0.25 * _smooth(rng, shape, 2)).clip(0) * np.exp(-((distances / 1.4) ** 2))

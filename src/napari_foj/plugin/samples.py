@@ -35,7 +35,7 @@ def shapes() -> Sample:
 
 
 def cells() -> Sample:
-    """A mosaic of cells or grains that differ in brightness, at 4 to 28 photons a pixel."""
+    """Make a mosaic of cells or grains that differ in brightness, at 4 to 28 photons a pixel."""
     _, nearest = _mosaic(_FINE)
     # Neighbours in the 7 × 7 lattice of centres never share a level.
     levels = 4 + 4 * ((3 * (nearest[..., 0] // 7) + nearest[..., 0]) % 7)
@@ -44,7 +44,7 @@ def cells() -> Sample:
 
 
 def membranes() -> Sample:
-    """The same mosaic with only its membranes stained: thin bright lines, at 3 to 10 photons a pixel."""
+    """Make the same mosaic with only its membranes stained: thin bright lines, at 3 to 10 photons a pixel."""
     distances, nearest = _mosaic(1)
     apart = np.linalg.norm(np.subtract(*_centres()[np.moveaxis(nearest, -1, 0)]), axis=-1)
     to_wall = (distances[..., 1] ** 2 - distances[..., 0] ** 2) / (2 * apart)
@@ -53,13 +53,13 @@ def membranes() -> Sample:
 
 
 def photograph() -> Sample:
-    """A cup of coffee (Rachel Michetti, CC0; installed with scikit-image) in heavy noise."""
+    """Make a cup of coffee (Rachel Michetti, CC0; installed with scikit-image) in heavy noise."""
     image = np.random.default_rng(3).normal(data.coffee(), 40).clip(0, 255).round()
     return [(image.astype(np.uint8), {"name": "photograph", "rgb": True}, "image")]
 
 
 def _centres() -> np.ndarray:
-    """A jittered hexagonal lattice, in pixels."""
+    """Return a jittered hexagonal lattice, in pixels."""
     lattice = np.array([(row + 0.5, column + 0.25 + row % 2 / 2) for row in range(7) for column in range(7)])
     return (lattice + np.random.default_rng(4).uniform(-0.22, 0.22, lattice.shape)) * _SIDE / 7
 

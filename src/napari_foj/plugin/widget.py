@@ -17,11 +17,9 @@ from .inputs.file_metadata import taken_for_labels
 from .layers.layer_data import KEY, role_of
 from .layers.marks import ROLE, Marks
 from .layers.redraw import guard_removal
-from .layers.visibility import Reason
 from .parts.controls import Switch, button, row
 from .parts.keys import Keys
 from .parts.status import StatusBar
-from .parts.view_switch import ViewSwitch
 from .tabs.analyse.form import Form
 from .tabs.folder.panel import FolderPanel
 from .tabs.measure.panel import MeasurePanel
@@ -29,6 +27,7 @@ from .tabs.regions.editor import Editor
 from .tabs.regions.panel import RegionsPanel
 from .tabs.regions.walk import Walk
 from .tabs.vertices.panel import VertexPanel
+from .view_switch import ViewSwitch
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -97,7 +96,7 @@ class FieldOfJunctions(QWidget):
         self.unsaved.setToolTip("Your corrections are in no .foj file yet. Press Save….")
         self.unsaved.setStyleSheet("color: #e08a00;")
         self.recover_button = RecoverButton(self._viewer, self.session, self)
-        self.view_switch = ViewSwitch()
+        self.view_switch = ViewSwitch(self.session, self.form.extras["regions"])
         self.undo_button = button("Undo", "Take back the last correction or run (Ctrl+Z).")
         self.redo_button = button("Redo", "Make it again (Ctrl+Shift+Z).")
         self.snapshot_button = button("Snapshot", "Leave these layers as they are, to compare with the next run.")
@@ -129,7 +128,6 @@ class FieldOfJunctions(QWidget):
             (self.stop_button.clicked, self._stop),
             (self.folder.changed, self._update_buttons),
             (self.live.toggled, self._set_live),
-            (self.view_switch.picked, self._show_view),
             (self.undo_button.clicked, session.undo),
             (self.redo_button.clicked, session.redo),
             (self.snapshot_button.clicked, self._snapshot),
@@ -146,10 +144,10 @@ class FieldOfJunctions(QWidget):
             (form.refused, self._refuse),
             (form.parameters.regions_changed, self._steer),
             (form.choosers.image_changed, self._image_changed),
-            (color_slider.sliderPressed, self._show_field),  # it may change nothing but the smoothed image
+            (color_slider.sliderPressed, self.view_switch.show_field),  # it may change nothing but the smoothed image
             (self.panel.centred, session.ignore_moves),
             (self.editor.tool_changed, self._tool_changed),
-            (self.editor.regions_needed, self._show_outlines),
+            (self.editor.regions_needed, self.view_switch.show_outlines),
             (session.status, self.status.say),
             (session.progress, self.status.set_progress),
             (session.changed, self._update_buttons),
@@ -171,7 +169,7 @@ class FieldOfJunctions(QWidget):
     def _bind_keys(self) -> Keys:
         editor, walk, session = self.editor, self.walk, self.session
         tools = {"W": editor.toggle_remove, "D": editor.toggle_draw, "R": editor.toggle_delete, "Escape": self._escape}
-        checks = {"T": self._flip, "N": self._next, "K": walk.keep, "J": walk.remove}
+        checks = {"T": self.view_switch.flip, "N": self._next, "K": walk.keep, "J": walk.remove}
         usual = {"Control-Z": session.undo, "Control-Shift-Z": session.redo, "Control-C": self.measure.copy}
         return Keys(self._viewer, tools | checks | usual)
 
@@ -283,38 +281,6 @@ class FieldOfJunctions(QWidget):
         if path:
             self.load_parameters(path)
 
-    # What the canvas shows.
-
-    def _shows_raw(self) -> bool:
-        return any(view.visibility.hides(Reason.RAW) for view in self.session.documents.views)
-
-    def _set_raw(self, raw: bool) -> None:
-        for view in self.session.documents.views:
-            if raw:
-                view.visibility.hide(Reason.RAW)
-            else:
-                view.visibility.restore(Reason.RAW)
-        self._update_buttons()
-
-    def _flip(self) -> None:
-        self._set_raw(not self._shows_raw())
-
-    def _show_view(self, view: str) -> None:
-        if view == "raw":
-            self._flip()
-            return
-        (self._show_outlines if view == "outlines" else self._show_field)()
-        self._set_raw(False)
-
-    def _show_field(self) -> None:
-        self.session.view.set_outlined(False)
-
-    def _show_outlines(self) -> None:
-        self.form.extras["regions"].setChecked(True)
-        if self.session.view.regions is None:  # the user may have deleted it
-            self._set_extras()
-        self.session.view.set_outlined(True)
-
     # The tabs and the tools.
 
     def _tab_changed(self) -> None:
@@ -326,9 +292,9 @@ class FieldOfJunctions(QWidget):
             if tab is not {"regions": self.regions, "vertices": self.panel}.get(role_of(layer) or ""):
                 layer.mode = "pan_zoom"
         if tab in (self.regions, self.measure):
-            self._show_outlines()
+            self.view_switch.show_outlines()
         elif tab is self.panel:
-            self._show_field()
+            self.view_switch.show_field()
 
     def _tool_changed(self) -> None:
         self.panel.clicks_pick = self.editor.tool is None
@@ -363,7 +329,6 @@ class FieldOfJunctions(QWidget):
         self.run_button.setEnabled(session.activity not in (Activity.SOLVING, Activity.STOPPING))
         self.stop_button.setEnabled(session.busy or self.folder.running)
         self.unsaved.setVisible(any(each.unsaved for each in session.documents.all))
-        self.view_switch.set_value("raw" if self._shows_raw() else "outlines" if session.view.outlined else "field")
         self.undo_button.setEnabled(session.settled and document.history.can_undo)
         self.redo_button.setEnabled(session.settled and document.history.can_redo)
         self.snapshot_button.setEnabled(ready and bool(session.view.layers.all) and not document.is_snapshot)
@@ -391,5 +356,5 @@ class FieldOfJunctions(QWidget):
 
 
 def _close(session: Session, *_: object) -> None:
-    """A function, because Qt calls no method of an object that it is deleting."""
+    """Close a session. This is a function, because Qt calls no method of an object that it is deleting."""
     session.close()

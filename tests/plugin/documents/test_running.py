@@ -49,6 +49,45 @@ def test_a_run_streams_into_the_same_layers_and_ends_as_analyze_does(viewer, use
     assert user.button("Export…").isEnabled()
 
 
+def test_every_run_shows_the_field_and_the_switch_chooses_what_stays(viewer, user, gate):
+    def shown():
+        return {layer.name.removeprefix("scan ") for layer in viewer.layers if layer.visible}
+
+    field, outlines = {"scan", "smoothed", "boundaries", "rays", "vertices"}, {"scan", "regions", "outlines"}
+    viewer.add_image(corner(), name="scan")
+    user.parameters.set_value(foj.Parameters(patch_size=11, quality="draft", guide=True))
+    user.press("Regions")
+    gate.free = 1
+    user.run()
+    assert shown() == field | outlines
+    for button, expected in ("Raw (T)", {"scan"}), ("Smoothed", field | outlines), ("Outlines", outlines):
+        user.press(button)
+        assert (shown(), user.button(button).isChecked()) == (expected, True)
+    viewer.scene.camera.zoom = 20
+    user.rest()
+    assert user.layer("outlines").edge_width * 20 < 2  # screen pixels
+
+    user.start(gate)
+    assert shown() >= field
+    assert not len(user.layer("outlines").data)
+    gate.opened.set()
+    user.wait()
+    assert (shown(), len(user.layer("outlines").data) > 0) == (outlines, True)
+    user.parameters.color_weight.slider.setSliderDown(True)
+    assert shown() >= field
+
+
+def test_the_status_gives_the_confidence_and_says_plainly_when_it_is_low(viewer, user, monkeypatch):
+    viewer.add_image(corner())
+    user.parameters.set_value(foj.Parameters(patch_size=11, quality="draft"))
+    user.press("Regions")
+    for value, words in (0.6, "with confidence 0.60"), (0.59, "Low confidence (0.59)"):
+        monkeypatch.setattr(tasks, "confidence", lambda *_, value=value: np.array(value))
+        user.run()
+        assert words in user.status
+        assert ("Solved" in user.status, "Teach" in user.status) == (value == 0.6, value < 0.6)
+
+
 def test_the_event_loop_turns_between_new_layers(viewer, user):
     viewer.add_image(corner())
     counts = []

@@ -8,6 +8,7 @@ from napari.layers._layer_actions import _convert_to_image
 from widget_driver import corner
 
 import napari_foj as foj
+from napari_foj.model.source import Source
 from napari_foj.plugin.layers.layer_data import input_looks
 
 pytestmark = pytest.mark.window(False)
@@ -82,6 +83,28 @@ def test_the_channels_of_a_hyperstack_are_not_planes(viewer, user, tmp_path, axe
     np.testing.assert_array_equal(result.image[:, 0], pixels[2])
     assert (result.source.scale, result.source.axis_labels[0]) == ((10, 0.5, 0.5), axes[0].lower())
     assert tuple(user.layer("boundaries").data_to_world((0, 4, 4))) == tuple(layer.data_to_world((0, 2, 4, 4))[1:])
+
+
+def test_the_interval_of_a_file_or_an_export_reaches_an_axis_of_another_name(viewer, user, tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", np.stack([BYTES] * 5), imagej=True, metadata={"axes": "ZYX", "finterval": 12})
+    viewer.open(tmp_path / "a.tif", plugin="napari")
+    user.parameters.planes.set_value("time")
+    assert user.form.interval.value() == 12
+    viewer.add_image(np.stack([BYTES] * 5))
+    user.parameters.planes.set_value("time")
+    assert user.form.take_sizes({"T": (7, "s"), "Y": (2, "µm"), "X": (2, "µm")})
+    assert not user.form.take_sizes({"Y": (3, "µm"), "X": (3, "µm")})  # now that it has a size of its own
+    assert user.form.inputs.source().scale == (7, 2, 2)
+
+
+def test_a_readers_channels_go_together_and_its_frame_times_count_until_an_interval_is_typed(viewer, user):
+    place = {"scale": (30, 1, 1), "units": ("s", "um", "um"), "axis_labels": ("t", "y", "x")}
+    recorded = Source(frame_times=(0, 10, 60), **place)
+    layers = [viewer.add_image(np.stack([BYTES] * 3), metadata={"foj_source": recorded}, **place) for _ in range(2)]
+    assert (user.form.inputs.channels, user.form.inputs.source().frame_times) == (tuple(layers), (0, 10, 60))
+    user.parameters.planes.set_value("time")
+    user.type(user.form.interval, "20")
+    assert not user.form.inputs.source().frame_times
 
 
 @pytest.mark.filterwarnings("ignore:projection mode")

@@ -1,7 +1,7 @@
 """A document in the viewer: its layers follow its result, and what the user draws in them goes back into it."""
 
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from napari.layers import Labels, Layer
@@ -28,6 +28,7 @@ from ..layers.layer_data import (
     picture_layers,
     regions_layer,
     result_layers,
+    role_of,
 )
 from ..layers.painted import slivers, with_painting
 from ..layers.redraw import same_extent
@@ -69,6 +70,7 @@ class ResultView:
         self.layers.touched.connect(self._begin_gesture)
         document.changed.connect(self._draw)
         viewer.dims.events.ndisplay.connect(self._update_visibility, position="first")
+        viewer.layers.events.removed.connect(self._layer_removed)
 
     @property
     def regions(self) -> Labels | None:
@@ -268,6 +270,11 @@ class ResultView:
         for name in (*PLACEMENT, "rotate", "shear"):
             getattr(inputs.image.events, name).connect(self._image_moved)
         self.looks = input_looks(inputs)
+
+    def _layer_removed(self, event: Any) -> None:
+        if role_of(event.value) == "outlines" and self.layers.layer("outlines") is None:
+            self.layers.style.hairlines = False
+            self.layers.style.apply()
 
     def _image_moved(self) -> None:
         self._moved.start(0)

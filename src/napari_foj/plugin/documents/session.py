@@ -326,7 +326,7 @@ class Session(QObject):
         if (snapshot := self.document).is_snapshot and snapshot.image is not None:
             threshold = self.view.layers.vertices.threshold
             view = self.documents.of_image(snapshot.image) or self.documents.add(snapshot.successor(), threshold)
-            view.document.settings = snapshot.settings
+            view.document.settings, view.outlined = snapshot.settings, self.view.outlined
             self._make_current(view)
             view.update_extras()
             self.result_changed.emit()

@@ -45,7 +45,7 @@ if TYPE_CHECKING:
 
 
 def _choices(viewer: "Viewer", first: Points | None) -> list[tuple[str, VertexSet]]:
-    """Every result that has a layer in the viewer, as it is now, and named after its vertices layer if it has one."""
+    """List every result that has a layer in the viewer, with its present edits, under that layer's name."""
     choices = []
     layers = sorted(filter(role_of, reversed(viewer.layers)), key=lambda layer: layer is not first)
     for layer in filter(is_vertices, layers):
@@ -66,8 +66,8 @@ def _usual_folder() -> Path:
 
 
 def _edits(result: Result) -> str:
-    parts = ["regions"] * regions_edited(result) + ["vertices"] * result.source.vertices_edited
-    return " and ".join(parts)
+    edited = {"regions": regions_edited(result), "vertices": result.source.vertices_edited}
+    return " and ".join(part for part in edited if edited[part])
 
 
 class _WriteDialog(QDialog):
@@ -175,7 +175,7 @@ class _WriteDialog(QDialog):
         count, edited = len(chosen.drawn), _edits(chosen.result)
         text = f"{count:,} {'vertex' if count == 1 else 'vertices'} at threshold {chosen.threshold:g}"
         if chosen.result.labels is not None:
-            count = np.count_nonzero(pd.unique(chosen.result.labels.ravel()))
+            count = int(np.count_nonzero(pd.unique(chosen.result.labels.ravel())))
             text = f"{count:,} {'region' if count == 1 else 'regions'}, and {text}"
         text += f", with your edits to the {edited}." if edited else "."
         if (state := status(chosen.result)) != "complete":

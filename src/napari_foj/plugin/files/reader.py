@@ -34,7 +34,8 @@ def read_layers(path: Path) -> list[LayerData]:
             name=arguments["name"].removesuffix(" input"),
             metadata={KEY: {"input_of": result}, FILE_SOURCE: result.source},
         )
-    name += f" [{state}]" * (state != "complete")
+    if state != "complete":
+        name += f" [{state}]"
     vertex_set, where = VertexSet.of(result), placement(result.source, result.boundaries.ndim)
     return [
         *inputs,
@@ -46,7 +47,7 @@ def read_layers(path: Path) -> list[LayerData]:
 
 
 def _offer_widget() -> None:
-    """A reader is given no viewer, and its layers do not exist yet: look for them once napari has added them."""
+    """Open the dock once napari has added the layers, since a reader is given no viewer."""
     try:
         from qtpy.QtCore import QCoreApplication, QTimer
     except ImportError:  # a viewer model can read files without Qt
@@ -56,7 +57,7 @@ def _offer_widget() -> None:
 
 
 def _dock_widget() -> None:
-    """Unless one is open already, which finds the result by itself."""
+    """Open the dock, unless one is open already, which finds the result by itself."""
     import napari
 
     viewer = napari.current_viewer()

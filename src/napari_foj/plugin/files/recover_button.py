@@ -24,7 +24,7 @@ class RecoverButton(QPushButton):
         self._menu = QMenu(self)
         self.setMenu(self._menu)
         self.setToolTip("Open corrections that were not saved when napari crashed or their layers were deleted.")
-        self._recovery.changed.connect(self._refresh)
+        self._recovery.changed.connect(self._changed)
         self._refresh()
 
     @property
@@ -42,6 +42,12 @@ class RecoverButton(QPushButton):
             self._viewer.add_layer(Layer.create(*layer))
         self._session.follow_layers()
         self._recovery.take_over(file, self._session.document)
+
+    def _changed(self) -> None:
+        before = self.files
+        self._refresh()
+        if set(self.files) - set(before):
+            self._session.say(self.offer)
 
     def _refresh(self) -> None:
         self.files = self._recovery.left_behind()

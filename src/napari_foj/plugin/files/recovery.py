@@ -25,7 +25,8 @@ if TYPE_CHECKING:
     from napari import Viewer
 
 _logger = logging.getLogger(__name__)
-_REST_MS = 2000  # from a correction to its copy
+# From a correction to its copy. A large result takes long to write, and so is written less often.
+_REST_MS, _LONGEST_REST_MS, _PIXELS_PER_MS = 1000, 60_000, 1000
 _writer = ThreadPoolExecutor(1, "napari-foj recovery")  # one, so that writes and deletions keep their order
 _keepers: "WeakKeyDictionary[Viewer, Recovery]" = WeakKeyDictionary()
 
@@ -55,13 +56,13 @@ class Recovery(QObject):
         self._rest.timeout.connect(self.write_copies)
         documents.changed.connect(self._documents_changed)
 
-    def guard(self, window: QWidget) -> None:
+    def guard(self, window: QObject) -> None:
         """Ask before this window closes with unsaved corrections."""
         window.installEventFilter(self)
 
     def left_behind(self) -> list[Path]:
         """Return the copies whose napari crashed or whose layers were deleted, newest first."""
-        files = []
+        files: list[Path] = []
         with suppress(OSError):
             for folder in recovery_folder().iterdir():
                 if (lock := _lock(folder)).tryLock(0):
@@ -112,7 +113,8 @@ class Recovery(QObject):
         for document in [document for document in self._copies if not document.unsaved]:
             self._copies.pop(document).release([], wait=False)  # at once, or it might outlive a Save and a quick exit
         if self._copies and not self._rest.isActive():
-            self._rest.start(_REST_MS)
+            pixels = sum(result.image.size for document in self._copies for result in document.unsaved)
+            self._rest.start(min(_REST_MS + pixels // _PIXELS_PER_MS, _LONGEST_REST_MS))
 
     def _may_close(self, window: QWidget) -> bool:
         unsaved = [(document, result) for document in self._documents.all for result in document.unsaved]
@@ -133,13 +135,13 @@ class _Copy:
     """The folder of one document. All that touches the disk runs on the writer's thread."""
 
     def __init__(self) -> None:
-        self._written: list[Result] = []
+        self._latest: list[Result] = []
         self._folder: Path | None = None
         self._lock: QLockFile | None = None
 
     def write(self, results: list[Result]) -> None:
-        if results != self._written:
-            self._written = results
+        if results != self._latest:
+            self._latest = results
             _writer.submit(self._write, results)
 
     def release(self, results: list[Result], *, wait: bool = True) -> None:
@@ -154,6 +156,8 @@ class _Copy:
             old.unlink(missing_ok=True)
 
     def _write(self, results: list[Result]) -> None:
+        if results is not self._latest or not (results or self._folder):  # a later write is waiting, or none was made
+            return
         try:
             if self._folder is None:
                 recovery_folder().mkdir(parents=True, exist_ok=True)
@@ -171,7 +175,7 @@ class _Copy:
     def _unlock(self) -> None:
         if self._lock is not None:
             self._lock.unlock()
-        if self._folder is not None and not self._written:
+        if self._folder is not None and not self._latest:
             shutil.rmtree(self._folder, ignore_errors=True)
 
 

@@ -62,7 +62,7 @@ def write_tables(path: str, layers: list[LayerData]) -> list[str]:
 
 
 def write_folder(path: str, layers: list[LayerData]) -> list[str]:
-    """One file for each layer and for each result's parameters: all of them or none, and none over another."""
+    """Write a file for each layer and for each result's parameters: all or none, and none over another."""
     files: dict[str, Any] = {}
     results: list[Result] = []
     for layer in layers:
@@ -81,7 +81,7 @@ def write_folder(path: str, layers: list[LayerData]) -> list[str]:
 
 
 def _painted(result: Result, layers: list[LayerData]) -> Result:
-    """With what was painted in its regions layer that no widget has taken in."""
+    """Return the result with any paint in its regions layer that no widget has taken in."""
     for layer in layers:
         ours = _ours(layer)
         if ours.get("role") == "regions" and ours["result"].field is result.field:
@@ -90,7 +90,7 @@ def _painted(result: Result, layers: list[LayerData]) -> Result:
 
 
 def _write_each(path: str, suffixes: tuple[str, ...], items: list, write: Callable[..., None]) -> list[str]:
-    """The first item goes to `path`, which napari's dialog has asked about, and any others to free names beside it."""
+    """Write the first item to `path`, which napari's dialog has asked about, and others to free names beside it."""
     suffix = next((suffix for suffix in suffixes if path.lower().endswith(suffix)), "")
     first = Path(path if suffix else path + suffixes[0])
     write(items[0], first, overwrite=bool(suffix))
@@ -133,7 +133,7 @@ def _write_table(layer: LayerData, path: Path, *, overwrite: bool = False) -> No
 
 
 def _plain_table(layer: LayerData) -> pd.DataFrame:
-    """Coordinates in pixels and in the world, then features. Shapes have the columns that napari reads."""
+    """Tabulate coordinates in pixels and in the world, then features. Shapes have the columns that napari reads."""
     data, arguments, kind = layer
     result, features = _ours(layer).get("result"), arguments["features"]
     source = _source(arguments) if result is None else result.source
@@ -163,7 +163,7 @@ def _ours(layer: LayerData) -> dict[str, Any]:
 
 
 def _vertex_set(layer: LayerData) -> VertexSet | None:
-    """The vertices behind a Points layer, with any edits that no panel was there to see."""
+    """Return the vertices behind a Points layer, with any edits that no panel was there to see."""
     data, arguments, kind = layer
     vertex_set = _ours(layer).get("vertex_set") if kind == "points" else None
     return None if vertex_set is None else vertex_set.absorb(data, arguments["features"]).complete()

@@ -31,7 +31,7 @@ def taken_for_labels(layer: Layer) -> str:
 
 
 def description_of(layer: Image) -> Description | None:
-    """That of the layer's file, if the layer holds its pixels as they are stored, or one channel of them."""
+    """Describe the layer's file, if the layer holds its pixels as they are stored, or one channel of them."""
     if layer not in _descriptions:
         _descriptions[layer] = None
         origin = layer

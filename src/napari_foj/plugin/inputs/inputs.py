@@ -74,8 +74,8 @@ class Inputs:
         return range(0) if found is None else found.data_bar
 
     def notes(self) -> list[str]:
-        """What the user should know about how the image is read."""
-        return [f"Left out the instrument’s data bar, the last {len(self.data_bar)} rows."] * bool(self.data_bar)
+        """List what the user should know about how the image is read."""
+        return [f"Left out the instrument’s data bar, the last {len(self.data_bar)} rows."] if self.data_bar else []
 
     @property
     def channel_names(self) -> list[str]:

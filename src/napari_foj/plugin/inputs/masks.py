@@ -95,6 +95,6 @@ def _shapes_painter(layer: Shapes, to_layer: np.ndarray) -> Painter:
 
 
 def _ellipse(box: np.ndarray) -> np.ndarray:
-    """The outline of the ellipse inside four corners."""
+    """Return the outline of the ellipse inside four corners."""
     turn = np.linspace(0, 2 * np.pi, _ELLIPSE_CORNERS, endpoint=False)[:, None]
     return box.mean(axis=0) + (np.cos(turn) * (box[1] - box[0]) + np.sin(turn) * (box[3] - box[0])) / 2

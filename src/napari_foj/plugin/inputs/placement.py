@@ -17,7 +17,7 @@ PLACEMENT = ("scale", "translate", "affine", "units", "axis_labels")
 
 
 def layer_matrix(layer: "Layer") -> np.ndarray:
-    """The (ndim + 1) square map from a layer's pixels to the world."""
+    """Return the (ndim + 1) square map from a layer's pixels to the world."""
     physical = np.eye(layer.ndim + 1)
     physical[:-1, :-1] = Affine(scale=layer.scale, rotate=layer.rotate, shear=layer.shear).linear_matrix
     physical[:-1, -1] = layer.translate
@@ -25,7 +25,7 @@ def layer_matrix(layer: "Layer") -> np.ndarray:
 
 
 def source_of(layer: "Layer", channel_axis: int | None = None) -> Source:
-    """A layer's name and transform, less one of its axes if that holds channels."""
+    """Return a layer's name and transform, less one of its axes if that holds channels."""
     axes = [axis for axis in range(layer.ndim) if axis != channel_axis]
     plain = Source(
         scale=tuple(float(layer.scale[axis]) for axis in axes),
@@ -45,7 +45,7 @@ def source_of(layer: "Layer", channel_axis: int | None = None) -> Source:
 
 
 def placement(source: Source, ndim: int) -> dict[str, Any]:
-    """The arguments that lay a result's layer on the image, or the part of it, that it came from."""
+    """Return the arguments that lay a result's layer on the image, or the part of it, that it came from."""
     plain = Source(scale=source.scale, translate=source.translate).matrix(ndim)
     scale = plain.diagonal()[:-1]
     return {

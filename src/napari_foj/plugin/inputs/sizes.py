@@ -28,7 +28,7 @@ def set_steps(viewer: "Viewer", inputs: Inputs, steps: Steps, follow: Callable[[
 
 
 def take_steps_from_file(viewer: "Viewer", inputs: Inputs) -> bool:
-    """Unless the image's layer has a size of its own. Returns whether it took any."""
+    """Give a layer with no size of its own the steps and axis names of its file. Return whether it took steps."""
     image = inputs.image
     if (found := description_of(image)) is None or not _is_plain(image):
         return False
@@ -45,7 +45,7 @@ def take_steps_from_file(viewer: "Viewer", inputs: Inputs) -> bool:
 
 
 def lay_on_image(image: Layer, layer: Layer) -> None:
-    """A mask or a channel that has no size of its own, and the image's shape, is meant pixel for pixel."""
+    """Give the image's scale and units to a mask or channel that has its shape and no size of its own."""
     shape = tuple(getattr(layer.data, "shape", ()))[: layer.ndim]
     same = bool(shape) and shape == tuple(image.data.shape)[: image.ndim][-len(shape) :]
     if same and _is_plain(layer) and not _is_plain(image) and not np.any(image.translate):

@@ -19,7 +19,7 @@ VIEW_SIDE = 2048
 
 
 def plane_in_view(viewer: "Viewer", source: Source, shape: tuple[int, ...]) -> tuple[int, ...]:
-    """The image's plane nearest to the dimension sliders."""
+    """Return the image's plane nearest to the dimension sliders."""
     position = _to_pixels(np.array([viewer.dims.point[-len(shape) :]]), source)[0]
     return tuple(int(np.clip(np.rint(at), 0, length - 1)) for at, length in zip(position, shape[:-2], strict=False))
 
@@ -43,7 +43,7 @@ def shows_other_axes(viewer: "Viewer") -> bool:
 
 
 def window_in_view(viewer: "Viewer", source: Source, shape: tuple[int, ...]) -> Window:
-    """The rows and columns that the canvas covers, which may be none; or all, if it does not show planes."""
+    """Return the rows and columns that the canvas covers, which may be none; or all, if it does not show planes."""
     if not shows_planes(viewer):
         return slice(0, shape[-2]), slice(0, shape[-1])
     camera, axes = viewer.scene.camera, np.array(viewer.dims.displayed) - viewer.dims.ndim
@@ -58,7 +58,7 @@ def window_in_view(viewer: "Viewer", source: Source, shape: tuple[int, ...]) -> 
 
 
 def middle_of(window: Window) -> Window:
-    """As much of a window as is tuned at once."""
+    """Crop a window to its middle `VIEW_SIDE` pixels a side."""
     rows, columns = (
         slice(start := max(cut.start, (cut.start + cut.stop - VIEW_SIDE) // 2), min(cut.stop, start + VIEW_SIDE))
         for cut in window
@@ -72,6 +72,6 @@ def _to_pixels(world: np.ndarray, source: Source) -> np.ndarray:
 
 
 def _unit_ratio(canvas: Any, layer: str) -> float:
-    """With layers in both nm and µm, the camera counts in only one of them."""
+    """Return the factor from the camera's unit to a layer's, which differ with layers in both nm and µm."""
     one = get_application_registry().Quantity(1.0, canvas or layer)
     return float(one.to(layer).magnitude) if one.is_compatible_with(layer) else 1.0

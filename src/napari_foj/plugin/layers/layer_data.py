@@ -32,31 +32,31 @@ _HATCH = 5  # pixels from line to line; odd, so that every level of a pyramid ha
 
 
 def role_of(layer: Any) -> str | None:
-    """What a layer shows, if it is one of ours."""
+    """Return what one of our layers shows, such as "boundaries", or None for any other layer."""
     ours = layer.metadata.get(KEY)
     return ours.get("role") if isinstance(ours, dict) else None
 
 
 def slot_of(layer: Any) -> tuple[str, int]:
-    """The role and the channel of one of our layers."""
+    """Return the role and the channel of one of our layers."""
     ours = layer.metadata[KEY]
     return ours["role"], ours.get("channel", 0)
 
 
 def has_planes(result: Result) -> bool:
-    """Whether it covers more than one."""
+    """Whether the result covers more than one plane."""
     return max(result.boundaries.shape[:-2], default=1) > 1
 
 
 def result_layers(result: Result, name: str, looks: list[Look] | None = None) -> list[LayerData]:
-    """The smoothed image, then the boundaries to lie on it."""
+    """Return the smoothed image, then the boundaries to lie on it."""
     return [*picture_layers(result, name, "smoothed", result.smoothed, looks), map_layer(result, name, "boundaries")]
 
 
 def picture_layers(
     result: Result, name: str, role: str, picture: np.ndarray, looks: list[Look] | None = None
 ) -> list[LayerData]:
-    """An array shaped like `result.smoothed` as one grey or RGB layer, or else one for each channel."""
+    """Turn an array shaped like `result.smoothed` into one grey or RGB layer, or else one for each channel."""
     looks = looks or _own_looks(result)
     if result.channel_axis is None:
         planes = [picture]
@@ -82,7 +82,7 @@ def map_layer(result: Result, name: str, role: str) -> LayerData:
 
 
 def map_style(role: str) -> Look:
-    """For a map that is clear where it is 0."""
+    """Return the look of a map that is transparent where it is 0."""
     color = _MAP_COLORS[role]
     return {
         "colormap": {"name": role.replace("_", " "), "colors": [(*color, 0.0), (*color, 1.0)]},
@@ -148,7 +148,7 @@ def common_arguments(result: Result, name: str, role: str) -> dict[str, Any]:
 
 
 def _pixels(array: np.ndarray, result: Result, arguments: dict[str, Any], kind: str) -> LayerData:
-    """The levels of a pyramid are views, so they cost nothing and follow an array that is still being filled."""
+    """Wrap an array as layer data; a large one as a pyramid of views, which follow it while it is being filled."""
     *planes, height, width = result.boundaries.shape
     if height * width <= PYRAMID_PIXELS:
         return array, arguments | {"multiscale": False}, kind
@@ -158,7 +158,7 @@ def _pixels(array: np.ndarray, result: Result, arguments: dict[str, Any], kind: 
 
 
 def input_looks(inputs: Inputs) -> list[Look]:
-    """How to draw each smoothed layer so that it can be compared with its source."""
+    """Return a look for each smoothed layer that matches its source layer's."""
     if inputs.image.rgb:
         look = {"contrast_limits": _limits(inputs.image), "gamma": inputs.image.gamma}
         if inputs.image.data.shape[-1] == 3 or inputs.alpha:
@@ -181,7 +181,7 @@ def input_looks(inputs: Inputs) -> list[Look]:
 
 
 def _limits(layer: Image) -> tuple[float, float]:
-    """A layer's contrast limits, far enough apart to differ in a float32 result."""
+    """Return a layer's contrast limits, far enough apart to differ in a float32 result."""
     low, high = map(float, layer.contrast_limits)
     return low, max(high, low + abs(low) * 1e-6)
 
@@ -197,7 +197,7 @@ def _own_looks(result: Result) -> list[Look]:
 
 
 def channel_looks(calibration: Calibration) -> list[Look]:
-    """Each channel over its own range, in a colour of its own if there are several."""
+    """Return a look for each channel: its own range, and a colour of its own if there are several."""
     limits = [(low, low + (span or abs(low) or 1)) for low, span in zip(calibration.low, calibration.span, strict=True)]
     if len(limits) == 1:
         return [{"contrast_limits": limits[0]}]

@@ -53,7 +53,7 @@ class Marks(QObject):
         self.show(owner, result, [path])
 
     def clear(self, owner: object = None) -> None:
-        """Whatever is shown, or only if it is this owner's."""
+        """Erase the marks; if an owner is given, only if they are that owner's."""
         if owner in (None, self._owner):
             self._owner = self._wanted = None
             if (layer := self.layer) is not None and len(layer.data):
@@ -100,6 +100,6 @@ class Marks(QObject):
 
 
 def screen_pixel(viewer: "Viewer", result: Result) -> float:
-    """How many of the result's pixels one of the screen's covers."""
+    """Return the size of a screen pixel in the result's pixels."""
     column = result.source.matrix(result.boundaries.ndim)[-3:-1, -2]
     return float(1 / (viewer.scene.camera.zoom * np.linalg.norm(column)))

@@ -11,7 +11,7 @@ from ...walls.corrections import region_columns, with_region_columns
 
 
 def with_painting(result: Result, data: Any, features: pd.DataFrame, ours: dict[str, Any]) -> Result:
-    """The result with the layer's paint and the user's own columns: this very one if there is nothing new.
+    """Return the result with the layer's paint and the user's own columns, or itself if there is nothing new.
 
     `ours` is our entry in the layer's metadata, which holds the labels and the features that it was last given.
     """
@@ -33,7 +33,7 @@ def with_painting(result: Result, data: Any, features: pd.DataFrame, ours: dict[
 
 
 def slivers(result: Result, data: Any) -> int:
-    """How many pieces below the least size the paint in `data` has cut off. In `result` they have new labels."""
+    """Count the pieces below the least size that the paint in `data` has cut off. `result` gave them new labels."""
     if result.labels is None or not isinstance(data, np.ndarray):
         return 0
     _, sizes = np.unique(result.labels[result.labels > data.max()], return_counts=True)

@@ -153,7 +153,7 @@ class ResultLayers:
         self.touched()
 
     def _unedited(self, key: tuple[str, int]) -> _Slot | None:
-        """The slot, unless the user has deleted its layer, or drawn in it and so made it theirs."""
+        """Return the slot, unless the user has deleted its layer, or drawn in it and so made it theirs."""
         slot = self._slots.get(key)
         if slot is None or (slot.layer in self._viewer.layers and not slot.edited):
             return slot
@@ -177,7 +177,7 @@ class ResultLayers:
             index = layers.index(old.layer)
             layers.remove(old.layer)
             alike = isinstance(layer, Image) and old.arguments["rgb"] == arguments["rgb"]
-            for name in _ADJUSTABLE + _ADJUSTABLE_IN_IMAGES * alike:
+            for name in _ADJUSTABLE + (_ADJUSTABLE_IN_IMAGES if alike else ()):
                 setattr(layer, name, getattr(old.layer, name))
         else:
             layer.name = layer.name.join(self._affixes)

@@ -14,7 +14,7 @@ from ...model.planes import linked_axis
 from ...result import Result
 from .layer_data import LayerData, common_arguments
 
-EVENT_COLORS = {"division": "#00e08a", "vanishing": "#ff9d00", "appearance": "#35b6ff", "exchange": "#ff5ce1"}
+EVENT_COLORS = {"division": "#00e08a", "vanishing": "#ff9d00", "appearance": "#35b6ff", "exchange": "#ffe633"}
 _FEW_CELLS = 100  # in a frame; the tracks of more would bury the image, and start hidden
 
 
@@ -29,7 +29,7 @@ class Tracked:
         return cls(result, event_table(result), vertex_tracks(result))
 
     def angles(self, vertex: int) -> tuple[np.ndarray, np.ndarray]:
-        """The times of a vertex's track, and its wedge angles, with each wedge in one column throughout."""
+        """Return the times of a vertex's track, and its wedge angles, with each wedge in one column throughout."""
         track = self.vertices[self.vertices["track"] == self.vertices["track"].iloc[vertex]].sort_values("t")
         table = vertex_table(self.result.vertices[track.index.to_numpy()], named_source(self.result))
         angles, rays = (table.filter(regex=f"^{name}_").to_numpy(float, copy=True) for name in ("angle", "direction"))
@@ -42,7 +42,7 @@ class Tracked:
 
 
 def own_pixels(table: pd.DataFrame, result: Result) -> np.ndarray:
-    """The positions of a table's rows in the result's own pixels. The table has those of the full image."""
+    """Convert the positions in a table, which are in the full image's pixels, to the result's own."""
     ndim = result.boundaries.ndim
     return table[[f"axis-{axis}" for axis in range(ndim)]].to_numpy(float) - result.source.origin(ndim)
 

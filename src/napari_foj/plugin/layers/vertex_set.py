@@ -41,7 +41,7 @@ class VertexSet:
         return self.result.source.vertices_edited
 
     def at(self, threshold: float) -> "VertexSet":
-        """The same vertices under another threshold."""
+        """Return the same vertices under another threshold."""
         return replace(self.of(self.result, threshold), began_edited=self.began_edited)
 
     @cached_property
@@ -55,17 +55,17 @@ class VertexSet:
         return vertex_columns(self.result).iloc[self.drawn].reset_index(drop=True)
 
     def table(self) -> pd.DataFrame:
-        """The measurements, and the user's own columns."""
+        """Return the measurements, and the user's own columns."""
         return self.measurements.join(self._own_columns) if self._own_columns.shape[1] else self.measurements
 
     def edited_result(self) -> Result:
-        """The result as it is to be saved: with the threshold, but also with the vertices below it."""
+        """Return the result to save: it records the threshold, and keeps the vertices below it too."""
         source = replace(self.result.source, vertex_threshold=self.threshold)
         strongest_first = np.argsort(-self.vertices.scores, kind="stable")
         return replace(self.result, vertices=self.vertices[strongest_first], source=source)
 
     def absorb(self, positions: np.ndarray, features: pd.DataFrame) -> "VertexSet":
-        """The set as the layer now has it: this very one if the user has changed nothing."""
+        """Return the set with the edits in a layer's positions and features, or itself if there are none."""
         positions, before = np.asarray(positions, float), self.vertices.positions[self.drawn]
         own = features.drop(columns=self.measurements.columns, errors="ignore").reset_index(drop=True)
         same_columns = own.equals(self._own_columns) or not (own.shape[1] or self._own_columns.shape[1])
@@ -85,13 +85,13 @@ class VertexSet:
         return replace(self, result=result, drawn=_match(result.vertices.positions, positions))
 
     def complete(self) -> "VertexSet":
-        """With every vertex that counts, even where the layer of a run in progress draws only the strongest."""
+        """Return the set with every vertex that counts; during a run the layer draws only the strongest."""
         whole = self.at(self.threshold)
         return self if len(self.drawn) == len(whole.drawn) else whole
 
 
 def _with_blank(vertices: Vertices) -> Vertices:
-    """The vertices, and at index -1 what a point is that the user adds."""
+    """Append a vertex with no rays and a score of 1, the template for a point that the user adds."""
     return Vertices(
         np.pad(vertices.positions, ((0, 1), (0, 0))),
         np.pad(vertices.scores, (0, 1), constant_values=1),

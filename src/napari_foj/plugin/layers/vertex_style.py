@@ -53,7 +53,7 @@ def rays_style(like: Vectors | None = None) -> dict[str, Any]:
 
 
 def rays_of(vertices: Vertices, kinds: pd.Series, patch_size: int) -> tuple[np.ndarray, pd.DataFrame]:
-    """The real rays as a Vectors layer's data and features; `vertex` is the row in the vertices layer."""
+    """Return the real rays as a Vectors layer's data and features; `vertex` is the row in the vertices layer."""
     owners, slots = np.nonzero(np.isfinite(vertices.directions))
     angles = vertices.directions[owners, slots].astype(float)
     data = np.zeros((len(owners), 2, vertices.positions.shape[1]))

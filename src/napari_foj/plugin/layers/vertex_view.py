@@ -20,14 +20,14 @@ _views: "weakref.WeakKeyDictionary[Points, VertexView]" = weakref.WeakKeyDiction
 
 
 def points_data(vertex_set: VertexSet, name: str, placement: dict, like: Points | None = None) -> tuple:
-    """A vertices layer as napari's (data, keyword arguments, type)."""
+    """Return a vertices layer as napari's (data, keyword arguments, type)."""
     positions = vertex_set.vertices.positions[vertex_set.drawn]
     kwargs = {"name": f"{name} vertices", "features": _features(vertex_set), "ndim": positions.shape[1]}
     return positions, kwargs | placement | points_style(like) | {"metadata": _tag("vertices", vertex_set)}, "points"
 
 
 def rays_data(vertex_set: VertexSet, name: str, placement: dict, like: Vectors | None = None) -> tuple:
-    """A rays layer as napari's (data, keyword arguments, type)."""
+    """Return a rays layer as napari's (data, keyword arguments, type)."""
     rays, features = _rays(vertex_set)
     kwargs = {"name": f"{name} rays", "features": features, "ndim": rays.shape[2]}
     return rays, kwargs | placement | rays_style(like) | {"metadata": _tag("rays", vertex_set)}, "vectors"
@@ -38,7 +38,7 @@ def is_vertices(layer: Layer) -> bool:
 
 
 def view_of(points: Points, neighbours: Iterable[Layer] = ()) -> "VertexView":
-    """The one view of a vertices layer. A layer that came from a file finds its rays among its neighbours."""
+    """Return the one view of a vertices layer. A layer from a file finds its rays among `neighbours`."""
     view = _views.get(points)
     if view is None:
         view = _views[points] = VertexView(points)
@@ -176,7 +176,7 @@ def _tag(role: str, vertex_set: VertexSet) -> dict[str, Any]:
 
 
 def _features(vertex_set: VertexSet) -> pd.DataFrame:
-    """The table without its coordinates, which the layer holds itself."""
+    """Return the table without its coordinates, which the layer holds itself."""
     return vertex_set.table().loc[:, "score":]
 
 

@@ -28,7 +28,7 @@ _MANTISSAS = {-3: _COARSE, -2: _FINE, -1: _FINE, 0: (1, 1.5, 2, 3, 5), 1: _COARS
 
 
 def parse_number(text: str) -> float:
-    """A point and a comma both mark the decimals, whatever the locale. NaN if it is no number."""
+    """Read a number with a point or a comma for its decimals, whatever the locale. Return NaN for other text."""
     try:
         return float(text.replace(",", "."))
     except ValueError:
@@ -143,7 +143,7 @@ class Slider(QWidget):
 
 
 def _ladder(low: float, high: float) -> np.ndarray:
-    """The lower limit, then round numbers up to the upper one."""
+    """List the stops of a logarithmic slider: the lower limit, then round numbers up to the upper one."""
     rungs = [float(f"{mantissa}e{power}") for power, mantissas in _MANTISSAS.items() for mantissa in mantissas]
     return np.array([low, *(rung for rung in rungs if low < rung < high), high])
 
@@ -278,7 +278,7 @@ def toggle_button(text: str, tip: str) -> QPushButton:
 
 
 def plain_label(text: str = "") -> QLabel:
-    """It wraps, and never reads a layer's or a file's name as markup."""
+    """Make a label that wraps, and never reads a layer's or a file's name as markup."""
     label = QLabel(text)
     label.setTextFormat(Qt.TextFormat.PlainText)
     label.setWordWrap(True)

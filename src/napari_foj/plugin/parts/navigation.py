@@ -27,7 +27,7 @@ def centre_on(viewer: "Viewer", layer: Layer, position: np.ndarray) -> None:
 
 
 def point_near(viewer: "Viewer", points: Points, position: tuple[float, ...]) -> int | None:
-    """The row of the point in this plane that is nearest to a world position, if one is within reach."""
+    """Return the row of the point in this plane that is nearest to a world position, if one is within reach."""
     pixel = np.asarray(points.world_to_data(position))
     rows = np.flatnonzero((np.abs(points.data[:, :-2] - pixel[:-2]) <= 0.5).all(axis=1))
     if not len(rows):
@@ -39,7 +39,7 @@ def point_near(viewer: "Viewer", points: Points, position: tuple[float, ...]) ->
 
 
 def label_at(labels: np.ndarray, position: np.ndarray) -> int:
-    """0 outside the labels."""
+    """Return the label of the pixel nearest to a position, or 0 outside the array."""
     index = np.rint(position).astype(int)
     return int(labels[*index]) if ((index >= 0) & (index < labels.shape)).all() else 0
 

@@ -12,7 +12,7 @@ _PLAIN = "#4f6fe0"
 
 
 def color_limits(values: np.ndarray) -> tuple[float, float]:
-    """The range that is coloured. A few extreme regions, such as the background, would leave the rest all alike."""
+    """Return the 1st and 99th percentiles, since a few extreme regions would leave the rest all one colour."""
     finite = values[np.isfinite(values)]
     if not len(finite):
         return 0.0, 1.0
@@ -124,7 +124,7 @@ def _shares(values: np.ndarray) -> np.ndarray:
 
 
 def number(value: float) -> str:
-    """Three digits or the whole part, and no exponent unless it is extreme."""
+    """Format three digits or the whole part, with no exponent unless it is extreme."""
     if not np.isfinite(value):
         return "–"
     return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}"

@@ -67,11 +67,11 @@ class StatusBar(QWidget):
 
     def say(self, text: str, failed: bool = False) -> None:
         self.label.setText(text if len(text) <= _LONGEST else text[:_LONGEST] + "…")
-        if (style := _FAILURE_STYLE * failed) != self.label.styleSheet():
+        if (style := _FAILURE_STYLE if failed else "") != self.label.styleSheet():
             self.label.setStyleSheet(style)
 
     def set_progress(self, fraction: float) -> None:
-        """A negative fraction shows that something is under way, with no telling how far."""
+        """Set the bar. A negative fraction shows that something is under way, with no telling how far."""
         if fraction != self.bar.fraction:
             self.bar.fraction = fraction
             self.bar.update()

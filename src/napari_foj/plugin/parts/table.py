@@ -17,16 +17,17 @@ from ..layers.vertex_set import VertexSet
 from ..layers.vertex_style import KIND_COLORS, OTHER_COLOR
 
 _ROOT = QModelIndex()
+_WIDEST = {"score": "0.00", "label": "0000", "review": "confirmed", "reason": "m" * 16}  # texts that a column must fit
 
 
 def heading(column: str, result: Result) -> str:
-    """A column's name with its unit, unless that is plain from the name."""
+    """Return a column's name with its unit, unless that is plain from the name."""
     unit = column_unit(result, column).replace("pixel", "px") if isinstance(column, str) else ""
     return f"{column} ({unit})" if unit and not (unit == "px" and len(column) == 1) else str(column)
 
 
 def reading_order(vertex_set: VertexSet) -> pd.DataFrame:
-    """The table with units in its headings, and what is most wanted first, since a dock shows only a few columns."""
+    """Return the table of vertices with units in its headings and the most wanted columns first."""
     table, ndim = vertex_set.table(), vertex_set.result.boundaries.ndim
     pixels, world = list(table.columns[:ndim]), list(table.columns[ndim : 2 * ndim])
     first = ["kind", "score", *world, *table.filter(regex=r"^angle_\d$"), "contrast"]
@@ -147,9 +148,7 @@ class Table(QTableView):
             self._columns = list(frame)
             # Qt's own widths leave room for so much padding that a dock would show two columns.
             for index, name in enumerate(frame):
-                widest = {"score": "0.00", "label": "0000", "review": "confirmed", "reason": "m" * 24}.get(
-                    name, "0000.0"
-                )
+                widest = _WIDEST.get(name, "0000.0")
                 if is_kind := _is_kind(frame.iloc[:, index]):
                     widest = max(frame[name].cat.categories, key=len)
                 width = max(map(self.fontMetrics().horizontalAdvance, (*_two_lines(str(name)).split("\n"), widest)))
@@ -186,7 +185,7 @@ class Table(QTableView):
             super().keyPressEvent(event)
 
     def copy(self) -> None:
-        """The selected rows and their headings, as a spreadsheet in the user's locale reads them."""
+        """Copy the selected rows and their headings, as a spreadsheet in the user's locale reads them."""
         rows = self._model.frame.iloc[self._model.order[np.isin(self._model.order, self._selected)]]
         safe = rows.rename(columns=lambda name: cell_text(str(name).replace("_", " ")))
         for name in safe.select_dtypes(exclude=["number", "bool"]):

@@ -127,7 +127,7 @@ class _Pace:
 
 
 def request_for(viewer: "Viewer", settings: Settings, inputs: Inputs, stack: Stack, last: Request | None) -> Request:
-    """What the controls and the view ask for. Call it on the GUI thread."""
+    """Build the run that the controls and the view ask for. Call it on the GUI thread."""
     source, solving = inputs.source(), solver_parameters(settings.parameters)
     plane = plane_in_view(viewer, source, stack.shape)
     view, window = window_in_view(viewer, source, stack.shape), None
@@ -231,7 +231,7 @@ def suggest(stack: Stack, settings: Settings, source: Source, ticket: Ticket) ->
 
 
 def _with_planes(settings: Settings, source: Source, shape: tuple[int, ...]) -> Parameters:
-    """The parameters with what the layer's axes say about its planes, where the user has not said."""
+    """Fill in `planes` and `plane_spacing` from the layer's axes, unless the user has chosen them."""
     units = zip(unit_symbols(source, len(shape))[:-2], shape, strict=False)
     by_unit = ("time" if unit in SECONDS else "depth" for unit, length in units if length > 1 and unit in _STEPS)
     found = {

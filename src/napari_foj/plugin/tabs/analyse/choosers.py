@@ -167,7 +167,7 @@ class Choosers(QObject):
             self._add_option("No other layer has this image’s shape", [], None, checked=False).setEnabled(False)
 
     def _add_option(self, text: str, companions: list[Image], axis: int | None, checked: bool | None = None) -> Any:
-        """An entry that makes this choice or, if it is the present one, undoes it."""
+        """Add a menu entry that makes this choice or, if it is the present one, undoes it."""
         present = (companions, axis) == (self._companions, self._axis)
         action: Any = self.channel_menu.addAction(text.replace("&", "&&"))
         action.setCheckable(True)

@@ -13,6 +13,7 @@ from ....model.axes import METRES, SECONDS, plane_metric, unit_symbols
 from ....model.execution import ENGINES
 from ....model.parameters import LIMITS
 from ....model.planes import axis_to_link
+from ...inputs.file_metadata import description_of
 from ...inputs.inputs import Inputs
 from ...inputs.placement import PLACEMENT
 from ...inputs.settings import Settings
@@ -174,7 +175,9 @@ class Form(QScrollArea):
     def _planes_changed(self) -> None:
         """Planes are linked only if they are solved together, and sections lie as far apart as the layer says."""
         controls, inputs = self.parameters, self.inputs
-        if inputs is not None and self._linked_axis() is not None:
+        if inputs is not None and (axis := self._linked_axis()) is not None:
+            if not controls.filling:
+                self._take_step_from_file(inputs, axis)
             with QSignalBlocker(self):
                 self.all_planes.setChecked(True)
                 spacing = section_spacing(inputs.source(), len(inputs.shape))
@@ -183,6 +186,13 @@ class Form(QScrollArea):
             if not controls.filling:
                 self.changed.emit()
         self.show_image()
+
+    def _take_step_from_file(self, inputs: Inputs, axis: int) -> None:
+        """Give the linked axis its file's interval or spacing, which Fiji may record under another axis's name."""
+        letter, units = ("T", SECONDS) if self.parameters.planes.value() == "time" else ("Z", METRES)
+        found, unit = description_of(inputs.image), unit_symbols(inputs.source(), len(inputs.shape))[axis]
+        if found is not None and letter in found.sizes and unit not in units:
+            self._set_steps({axis: found.sizes[letter]})
 
     def _set_pixel_size(self, height: float, width: float, unit: str) -> None:
         steps, inputs, axis = {-2: (height, unit), -1: (width, unit)}, self.inputs, self._linked_axis()

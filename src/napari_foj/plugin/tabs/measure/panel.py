@@ -90,7 +90,7 @@ class MeasurePanel(QWidget):
         self._show(None)
 
     def copy(self) -> None:
-        """For Ctrl+C on the canvas, where a click has just picked a row."""
+        """Copy the selected rows, for Ctrl+C on the canvas."""
         if self.isVisible():
             (self.events if self._tables.currentWidget() is self.events else self.table).copy()
 
@@ -181,11 +181,12 @@ class MeasurePanel(QWidget):
             others = [layer for layer in images if layer not in inputs.channels]
             layers = [layer for layer in others if tuple(layer.data.shape[: layer.ndim]) == inputs.shape]
         entries = [(layer.name, layer.name) for layer in layers]
-        every = [(f"all {len(layers)} other layers", "\n".join(layer.name for layer in layers))] * (len(layers) > 1)
+        if len(layers) > 1:
+            entries.append((f"all {len(layers)} other layers", "\n".join(layer.name for layer in layers)))
         wanted = "\n".join(document.intensities)
-        # A layer that has gone is still measured, until another is chosen.
-        stale = [(wanted.replace("\n", ", "), wanted)] * (wanted not in ("", *dict(entries + every).values()))
-        self.intensity.relist([("no other layer", ""), *entries, *every, *stale])
+        if wanted not in ("", *dict(entries).values()):  # a layer that has gone is measured until another is chosen
+            entries.append((wanted.replace("\n", ", "), wanted))
+        self.intensity.relist([("no other layer", ""), *entries])
         with QSignalBlocker(self.intensity):
             self.intensity.set_value(wanted)
 
@@ -257,12 +258,12 @@ def _numbers(column: pd.Series) -> np.ndarray:
 
 
 def _keys(table: pd.DataFrame) -> pd.Index:
-    """What tells a row in the next revision."""
+    """Return each row's label and time, which identify it in the next revision."""
     return pd.MultiIndex.from_frame(table.filter(["label", "t"]))
 
 
 def _reading_order(table: pd.DataFrame, result: Result | None = None) -> pd.DataFrame:
-    """The measurements before the coordinates, since a dock shows only a few columns; with units if `result`."""
+    """Put the measurements before the coordinates. With a `result`, add units to the headings."""
     places = [name for name in table.filter(regex=_PLACES) if name != "t"]
     last = sorted(places, key=lambda name: name.startswith("axis-"))
     ordered = table[[*(name for name in table if name not in places), *last]]
@@ -270,7 +271,7 @@ def _reading_order(table: pd.DataFrame, result: Result | None = None) -> pd.Data
 
 
 def _outlines(labels: np.ndarray, chosen: np.ndarray) -> list[np.ndarray]:
-    """Around these labels, in every plane; or for a great many, in the first planes that hold any."""
+    """Trace polylines around these labels in every plane or, for a great many, in the first that hold any."""
     paths: list[np.ndarray] = []
     for plane in np.ndindex(labels.shape[:-2]):
         inside = np.isin(labels[plane], chosen)

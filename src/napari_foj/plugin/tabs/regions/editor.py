@@ -50,9 +50,9 @@ class Editor(QObject):
                 layers.selection.active.mode = "pan_zoom"
             if self.tool is Tool.DRAW:
                 self._marks.show(self, result, [])
-            self._session.say(self.tool.value + " Its key or Esc puts the tool down.")
+            self._session.say(self.tool.value + " Its key or Esc turns the tool off.")
         elif before is not None:
-            self._session.say("The tool is put down.")
+            self._session.say("The tool is off.")
         elif tool is not None:
             self._session.say("There is no result to correct. Press Run, or open a .foj file.")
         if self.tool is not before:

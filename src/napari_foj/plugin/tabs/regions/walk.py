@@ -115,7 +115,8 @@ class Walk(QObject):
         viewer.dims.ndisplay = 2
         centre_on(viewer, self._session.view.layers.all[0], (path.min(axis=0) + path.max(axis=0)) / 2)
         across = min(viewer.canvas.size) * screen_pixel(viewer, result)
-        wanted = max(_CONTEXT, 4 * result.parameters.cell_size * result.parameters.guide, 1.5 * np.ptp(path, 0).max())
+        cell = result.parameters.cell_size if result.parameters.guide else 0
+        wanted = max(_CONTEXT, 4 * cell, 1.5 * np.ptp(path, 0).max())
         if (zoom and across > wanted) or across < np.ptp(path, axis=0).max():
             viewer.scene.camera.zoom *= across / wanted
         self._session.ignore_moves()
@@ -140,7 +141,7 @@ def _with_verdict(doubt: Doubt, right: bool, result: Result) -> Result:
 
 
 def _doubts(result: Result, tracked: Tracked | None) -> Iterator[Doubt]:
-    """A movie's suspect events take turns with the walls."""
+    """List a movie's suspect events and the weak walls, taking turns."""
     turns = zip_longest(() if tracked is None else _suspect_events(result, tracked), _weak_walls(result))
     return filter(None, chain.from_iterable(turns))
 

@@ -119,7 +119,7 @@ class VertexPanel(QWidget):
         self._refresh()
 
     def set_tracked(self, tracked: Tracked | None) -> None:
-        """With a movie's tracks, the selected vertex's angles are plotted against time."""
+        """Take a movie's tracks, to plot the selected vertex's angles against time."""
         self._tracked = tracked
         self._plot_track()
 
@@ -196,7 +196,9 @@ class VertexPanel(QWidget):
         result = view.vertex_set.result
         count = 1 if result.channel_axis is None else result.image.shape[result.channel_axis]
         names = result.source.channel_names or [f"channel {index}" for index in range(count)]
-        entries = [("colour", None)] * (count == 3) + [(name, index) for index, name in enumerate(names)]
+        entries: list[tuple[str, object]] = [(name, index) for index, name in enumerate(names)]
+        if count == 3:
+            entries.insert(0, ("colour", None))
         self.channel.relist(entries)
         self.channel.setVisible(count > 1)
 
@@ -275,4 +277,4 @@ def _legend(kinds: pd.Series, edited: bool) -> str:
     entries = [
         f'<span style="color:{color}">●</span>&nbsp;{kind}&nbsp;{counts[kind]:,}' for kind, color in KIND_COLORS.items()
     ]
-    return "&nbsp; ".join([f"<b>{len(kinds):,}{' (edited)' * edited}</b>", *entries])
+    return "&nbsp; ".join([f"<b>{len(kinds):,}{' (edited)' if edited else ''}</b>", *entries])
