@@ -1,6 +1,6 @@
 """Make the screenshots of the README and the manual from real runs, in docs/images/.
 
-xvfb-run -a -s "-screen 0 1600x1000x24" python scripts/screenshots.py [tissue grains photograph movie]
+xvfb-run -a -s "-screen 0 1600x1000x24" python scripts/screenshots.py [tissue grains photograph movie folder]
 """
 
 import os
@@ -11,11 +11,15 @@ from pathlib import Path
 
 SETTINGS = tempfile.TemporaryDirectory()
 os.environ["NAPARI_CONFIG"] = os.path.join(SETTINGS.name, "settings.yaml")  # napari's defaults, not the developer's
+os.environ["NAPARI_FOJ_RECOVERY"] = os.path.join(SETTINGS.name, "recovery")
 
 import napari  # noqa: E402
 import numpy as np  # noqa: E402
+import tifffile  # noqa: E402
 from PIL import Image  # noqa: E402
 from qtpy.QtCore import QEventLoop, QTimer  # noqa: E402
+
+from napari_foj.plugin import micrographs  # noqa: E402
 
 FOLDER = Path(__file__).resolve().parents[1] / "docs" / "images"
 
@@ -32,13 +36,15 @@ def save(picture: Image.Image, name: str) -> None:
 
 
 class Scene:
-    """A sample in a new window, after its first Run."""
+    """A new window, with a sample after its first Run."""
 
-    def __init__(self, sample: str, pixel_size: str = "") -> None:
+    def __init__(self, sample: str | None, pixel_size: str = "") -> None:
         self.viewer = napari.Viewer()
         self.viewer.window.resize(1280, 720)
-        self.viewer.open_sample("napari-foj", sample)
         _, self.widget = self.viewer.window.add_plugin_dock_widget("napari-foj", "Field of Junctions")
+        if sample is None:
+            return
+        self.viewer.open_sample("napari-foj", sample)
         if pixel_size:
             self.widget.form.pixel_size.text.setText(pixel_size)
             self.widget.form.pixel_size.text.editingFinished.emit()
@@ -112,8 +118,27 @@ def movie() -> Scene:
     return scene
 
 
+def folder() -> Scene:
+    scene, images, rng = Scene(None), Path(SETTINGS.name) / "steel", np.random.default_rng(0)
+    grains = micrographs.grains()[0][0]
+    for index, name in enumerate(("annealed/1", "annealed/2", "rolled/1", "rolled/2")):
+        top, left = 144 * np.array(divmod(index, 2))
+        field = rng.normal(grains[top : top + 256, left : left + 256], 6 * index).clip(0, 255)
+        (images / name).parent.mkdir(parents=True, exist_ok=True)
+        tifffile.imwrite(images / f"{name}.tif", field.astype(np.uint8))
+    tab = scene.widget.folder
+    tab.images.setText(str(images))
+    tab.pixel_size.setText("0.8um")
+    tab.start()
+    spin(lambda: not tab.running)
+    tab.editor.open(tab.fields.rows[0].folder)
+    spin(lambda: not tab.editor.busy)
+    save(scene.window(tab), "folder")
+    return scene
+
+
 def main() -> None:
-    for task in (tissue, grains, photograph, movie):
+    for task in (tissue, grains, photograph, movie, folder):
         if task.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             task().viewer.close()
 

@@ -135,10 +135,12 @@ class Form(QScrollArea):
         self.parameters.channels.setEnabled(len(names) > 1)
         width, unit = self._pixel_width()
         self._step_unit.setText({"time": "s", "depth": unit.replace("pixel", "px")}.get(planes, ""))
-        with QSignalBlocker(self.spacing):
-            self.spacing.set_value(self.parameters.plane_spacing * width)
         if inputs is None or source is None:
             return
+        with QSignalBlocker(self.spacing):  # the tables take the layer's own spacing, where it has one
+            self.spacing.set_value(
+                (section_spacing(source, len(inputs.shape)) or self.parameters.plane_spacing) * width
+            )
         for name in PLACEMENT:
             getattr(inputs.image.events, name).connect(self.show_image)
         if planes == "time" and (axis := self._linked_axis()) is not None:
