@@ -85,9 +85,9 @@ def test_empty_ground_is_no_part_of_the_field_and_is_named_if_it_has_a_label():
 
 def test_a_frame_without_walls_is_no_cell_and_a_tracked_grain_counts_once():
     source = Source(units=("s", "um", "um"))
-    labels = np.stack([tee_result().regions()] * 70 + [np.full((24, 32), 4, np.int32)])
-    row = foj.summary(tee_result((71,), labels=labels, source=source)).iloc[0]
-    assert (row["count"], row["planes"], row["field_area"]) == (3, 70, 70 * 24 * 32)
+    labels = np.stack([tee_result().regions()] * 34 + [np.full((24, 32), 4, np.int32)])
+    row = foj.summary(tee_result((35,), labels=labels, source=source)).iloc[0]
+    assert (row["count"], row["planes"], row["field_area"]) == (3, 34, 34 * 24 * 32)
     assert "50 grains" in row["notes"]
 
 

@@ -33,7 +33,7 @@ class Chains:
 
 
 def trace(labels: np.ndarray, check: Check = never_cancel) -> Chains:
-    """The chains of a 2-D label image that is not all 0."""
+    """Return the chains of a 2-D label image that is not all 0."""
     tails, heads, left, right, degrees = _cracks(labels, check)
     is_start = degrees[tails] > 2
     check()
@@ -49,7 +49,7 @@ def trace(labels: np.ndarray, check: Check = never_cancel) -> Chains:
 
 
 def _cracks(labels: np.ndarray, check: Check) -> tuple[np.ndarray, ...]:
-    """Each crack's two ends and the labels on its left and right; and how many cracks meet at each pixel corner.
+    """Return each crack's two ends and its left and right labels, and the number of cracks at each pixel corner.
 
     A corner has the flat index, in the labels with a border of 0, of the pixel above it and to its left.
     """
@@ -69,7 +69,7 @@ def _cracks(labels: np.ndarray, check: Check) -> tuple[np.ndarray, ...]:
 
 
 def _walk(following: np.ndarray, is_start: np.ndarray, check: Check) -> tuple[np.ndarray, np.ndarray]:
-    """The cracks in order along the links from each start, and then round each loop that is left; and their bounds."""
+    """Order the cracks along the links from each start, and then round each loop. Return that, and their bounds."""
     check()
     count, chain_of = connected_components(_links(following), connection="weak")
     check()

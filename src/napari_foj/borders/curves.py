@@ -86,11 +86,11 @@ class Curves:
         return chords / np.abs(chords).clip(1e-12)
 
     def spread(self, values: np.ndarray) -> np.ndarray:
-        """From one value for each curve, along the last axis, to one for each point."""
+        """Repeat one value for each curve, along the last axis, for each of its points."""
         return np.repeat(values, self.counts, axis=-1)
 
     def sums(self, values: np.ndarray) -> np.ndarray:
-        """From one value for each point, along the last axis, to their sum over each curve."""
+        """Sum one value for each point, along the last axis, over each curve."""
         return np.add.reduceat(values, self.bounds[:-1], axis=-1)
 
     def moved(self, points: np.ndarray) -> "Curves":
@@ -99,7 +99,7 @@ class Curves:
         return moved
 
     def run(self, curves: slice) -> "Curves":
-        """Consecutive curves, without a copy."""
+        """Return consecutive curves, without a copy."""
         bounds = self.bounds[curves.start : curves.stop + 1]
         return (
             self if len(bounds) == len(self.bounds) else Curves(self.points[bounds[0] : bounds[-1]], bounds - bounds[0])
@@ -115,13 +115,13 @@ class Curves:
         return self.moved(self.points[np.where(self.spread(chosen), self.spread(self.tips.sum(1)) - indices, indices)])
 
     def keep(self, chosen: np.ndarray) -> "Curves":
-        """With only the chosen points, and the ends."""
+        """Return the curves with only the chosen points and their ends."""
         chosen = chosen.copy()
         chosen[self.tips] = True
         return Curves.of(self.points[chosen], self.sums(chosen.astype(int)))
 
     def smoothed(self, passes: int) -> "Curves":
-        """The ends stay where they are."""
+        """Apply the binomial filter [1, 2, 1] / 4 this many times. The ends stay where they are."""
         points = self.points.copy()
         for _ in range(passes):
             points[1:-1] = (points[:-2] + 2 * points[1:-1] + points[2:]) / 4
@@ -129,7 +129,7 @@ class Curves:
         return self.moved(points)
 
     def resampled(self, spacing: float, fewest: int) -> "Curves":
-        """With evenly spaced points, about `spacing` apart, and at least `fewest` of them."""
+        """Return the curves with evenly spaced points, about `spacing` apart, and at least `fewest` of them."""
         if not len(self):
             return self
         counts = np.maximum(np.ceil(self.lengths / spacing - 1e-3).astype(int) + 1, fewest)
@@ -143,7 +143,7 @@ class Curves:
         return even.moved(points)
 
     def split(self, plane: tuple[int, ...] = ()) -> list[np.ndarray]:
-        """One (k, ndim) array of (..., row, column) for each curve."""
+        """Return one (k, ndim) array of (..., row, column) for each curve."""
         positions = np.empty((len(self.points), len(plane) + 2))
         positions[:, :-2], positions[:, -2:] = plane, to_positions(self.points)
         bounds = self.bounds.tolist()
@@ -169,7 +169,7 @@ class Mesh:
         return (self.ends[:, 0] == self.ends[:, 1]) & (self.degrees[self.ends[:, 0]] == 2)
 
     def in_batches(self, work: Callable[["Mesh", slice], tuple[np.ndarray, ...]], check: Check) -> list[np.ndarray]:
-        """What `work` gives for each run of curves, joined along the first axis. It is told which curves they are."""
+        """Call `work` on each run of curves and its slice, and join the results along the first axis."""
         bounds, parts = self.curves.bounds, []
         stops = np.searchsorted(bounds, np.arange(_BATCH, bounds[-1], _BATCH))
         for first, stop in pairwise(sorted({0, *stops.tolist(), len(self.curves)})):
@@ -183,7 +183,7 @@ class Mesh:
         return Mesh(self.curves.take(curves), self.ends[curves], self.nodes)
 
     def at(self, nodes: np.ndarray) -> "Mesh":
-        """With the ends of the curves moved to these nodes."""
+        """Move the ends of the curves to these nodes, and no other point."""
         points = self.curves.points.copy()
         points[self.curves.tips] = nodes[self.ends]
         return Mesh(self.curves.moved(points), self.ends, nodes)
@@ -197,7 +197,7 @@ class Mesh:
         return Mesh(curves.moved(curves.points + shifts), self.ends, self.nodes).at(nodes)
 
     def cut(self, at: np.ndarray, reopened: np.ndarray) -> tuple["Mesh", np.ndarray, np.ndarray]:
-        """With a node at each of these ascending inner points. Also gives those nodes, and each curve's parent.
+        """Put a node at each of these ascending inner points. Return the mesh, those nodes, and each curve's parent.
 
         The loops that may be `reopened` move their one node to their first cut.
         """
@@ -220,7 +220,7 @@ class Mesh:
         return Mesh(pieces, np.stack([starts, stops], axis=1), np.append(nodes, points[at])), made, parents
 
     def rejoined(self, parents: np.ndarray) -> "Mesh":
-        """With the pieces that `cut` made of each curve as one again."""
+        """Join the pieces that `cut` made of each curve."""
         is_first, curves = np.diff(parents, prepend=-1) > 0, self.curves
         counts = np.bincount(parents, curves.counts - 1).astype(int) + 1
         ends = np.stack([self.ends[is_first, 0], self.ends[np.roll(is_first, -1), 1]], axis=1)

@@ -22,20 +22,20 @@ _PLANES: WeakKeyDictionary[Vertices, dict[tuple[int, ...], np.ndarray]] = WeakKe
 
 
 def wall_scale(result: Solution) -> float:
-    """How many times larger the walls are than those of cells 30 pixels across, with lines 3 pixels wide."""
+    """Return the size of the walls, relative to those of cells 30 pixels across with lines 3 pixels wide."""
     parameters = result.parameters
     by_lines = 1 if parameters.structure == "edges" else parameters.line_width / 4
     return max(1, by_lines, np.sqrt(parameters.cell_size / 30) if parameters.guide else 1)
 
 
 def missing(result: Solution, plane: tuple[int, ...]) -> np.ndarray:
-    """Where a label of 0 stands for masked or unsolved pixels, and not for a background or a deleted region."""
+    """Return the mask of the masked or unsolved pixels, where a label of 0 is no background."""
     image, smoothed = (channels_of(array, result, plane) for array in (result.image, result.smoothed))
     return ~(np.isfinite(image).any(axis=0) & np.isfinite(smoothed).any(axis=0))
 
 
 def chain_curves(chains: Chains, chosen: np.ndarray, share: float) -> Curves:
-    """The chosen chains: the two ends of each, and between them a point at this share of each crack."""
+    """Return the chosen chains: the two ends of each, and between them a point at this share of each crack."""
     first, stop, lead = chains.bounds[chosen], chains.bounds[chosen + 1], int(share > 0)
     counts = stop - first + lead + 1
     curves = Curves.of(np.empty(counts.sum(), complex), counts)
@@ -68,7 +68,7 @@ def field_corners(result: Solution, plane: tuple[int, ...], *, any_degree: bool 
 
 
 def cut_at_corners(mesh: Mesh, corners: Vertices, scale: float, check: Check) -> tuple[Mesh, np.ndarray, np.ndarray]:
-    """The mesh with a node at each corner that lies on it, each curve's parent, and each node's score as a corner."""
+    """Put a node at each corner on a curve. Return the mesh, each curve's parent, and each node's corner score."""
     if not len(corners):
         return mesh, np.arange(len(mesh.curves)), np.full(len(mesh.nodes), np.nan)
     curves, places = mesh.curves, corners.positions[:, -2:]

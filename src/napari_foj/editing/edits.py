@@ -36,7 +36,7 @@ _SAME_WALL = 2.0
 
 
 def wall_at(result: Solution, position: ArrayLike, reach: float = np.inf) -> int | None:
-    """The nearest wall in the position's plane, if there is one within `reach` pixels."""
+    """Return the nearest wall in the position's plane, if there is one within `reach` pixels."""
     plane, (point,) = _in_plane(result, np.asarray(position)[None])
     network = graph(result)
     walls = np.flatnonzero((_planes(network) == plane).all(axis=1))
@@ -49,7 +49,7 @@ def wall_at(result: Solution, position: ArrayLike, reach: float = np.inf) -> int
 
 
 def doubtful_walls(result: Solution) -> np.ndarray:
-    """The walls that the user has neither kept nor drawn, the one with the least support first.
+    """Return the walls that the user has neither kept nor drawn, the one with the least support first.
 
     All the edges between two regions go or stay together, so they are judged together, and the longest stands for them.
     """
@@ -68,7 +68,7 @@ def doubtful_walls(result: Solution) -> np.ndarray:
 
 
 def confirmed_walls(result: Solution) -> np.ndarray:
-    """The walls that the user has kept or drawn."""
+    """Return the walls that the user has kept or drawn."""
     network, middles = graph(result), corrections_of(result).confirmed
     found, planes = [np.empty(0, int)], _planes(network)
     for plane in {tuple(middle[:-2]) for middle in middles}:
@@ -169,7 +169,7 @@ def accept_painted(result: AnySolution, painted: ArrayLike) -> AnySolution:
 def _foreign(
     labels: np.ndarray, before: np.ndarray, extent: tuple[int | slice, ...], family: tuple[int | slice, ...]
 ) -> np.ndarray:
-    """The labels painted in `extent` that belong to planes which are not linked with it."""
+    """Return the labels painted in `extent` that belong to planes which are not linked with it."""
     new = np.setdiff1d(labels[extent][labels[extent] != before[extent]], before[family])
     if not len(new) or labels[family].size == labels.size:
         return new[:0]
@@ -209,7 +209,7 @@ def _edited(result: AnySolution, before: np.ndarray, labels: np.ndarray, link: b
 
 
 def _relinked(result: AnySolution, before: np.ndarray) -> AnySolution:
-    """In a movie, with what has changed since `before` linked to the frames on either side. No outline changes."""
+    """In a movie, link what has changed since `before` to the frames on either side. No outline changes."""
     axis, labels = linked_axis(result), regions(result)
     if axis is None or result.parameters.planes != "time":
         return result
@@ -248,7 +248,7 @@ def _curves(network: Graph, walls: Iterable[int]) -> Curves:
 
 
 def _in_plane(result: Solution, positions: ArrayLike) -> tuple[Plane, np.ndarray]:
-    """The one plane that (k, ndim) positions lie in, and their complex points in it."""
+    """Return the one plane that (k, ndim) positions lie in, and their complex points in it."""
     given, shape = np.asarray(positions, float), result.boundaries.shape
     if given.ndim != 2 or given.shape[1] != len(shape) or not len(given) or not np.isfinite(given).all():
         raise ValueError(f"A position needs {len(shape)} finite coordinates, ending with its row and column.")

@@ -63,7 +63,7 @@ def _is_edit(before: np.ndarray, after: np.ndarray, normalised: np.ndarray) -> b
     if 2 * reshaped <= cells:
         return True
     keeps_names = 2 * np.count_nonzero((before == after) & (after > 0)) >= np.count_nonzero(after)
-    return reshaped <= _FEW_CELLS and keeps_names and np.array_equal(after > 0, normalised > 0)
+    return bool(reshaped <= _FEW_CELLS and keeps_names and np.array_equal(after > 0, normalised > 0))
 
 
 def _are_tracks(frames: np.ndarray) -> bool:

@@ -20,7 +20,7 @@ _LEAST_DEPTH = 2.0
 
 
 def cut(labels: np.ndarray, stroke: np.ndarray, profiles: Profiles) -> list[list[np.ndarray]]:
-    """For each region that a stroke of complex points cuts, the masks of its parts, the largest first.
+    """Return the masks of the parts, the largest first, of each region that a stroke of complex points cuts.
 
     A stroke that closes on itself cuts out what it surrounds, also from the background.
     """
@@ -43,7 +43,7 @@ def cut(labels: np.ndarray, stroke: np.ndarray, profiles: Profiles) -> list[list
     crossed, lengths = np.unique(under[under > 0], return_counts=True)
     # A stroke that overshoots a little into the next region is not meant to cut that too.
     crossed = crossed[lengths >= min(lengths.max(initial=0) / 2, 3 * reach)]
-    pixels, beside = _pixels_on(_carried_on(path, labels, reach), labels.shape)
+    pixels, beside = _pixels_on(_extended(path, labels, reach), labels.shape)
     return [parts for label in crossed if len(parts := _parts(labels == label, pixels, beside)) > 1]
 
 
@@ -52,7 +52,7 @@ def _curve(points: np.ndarray) -> Curves:
 
 
 def _snapped(drawn: Curves, labels: np.ndarray, profiles: Profiles, reach: float) -> Curves:
-    """The path near the stroke that gathers most of the boundary's height, by dynamic programming."""
+    """Return the path near the stroke that gathers most of the boundary's height, by dynamic programming."""
     offsets, normals = np.arange(-int(reach / _GRID), int(reach / _GRID) + 1) * _GRID, 1j * drawn.tangents[:, None]
     places = drawn.points[:, None] + offsets * normals
     heights = np.nan_to_num(profiles.heights(places, np.broadcast_to(normals, places.shape)))
@@ -73,8 +73,8 @@ def _snapped(drawn: Curves, labels: np.ndarray, profiles: Profiles, reach: float
     return drawn.moved(places[np.arange(len(places)), best[::-1]]).smoothed(4)
 
 
-def _carried_on(path: Curves, labels: np.ndarray, reach: float) -> np.ndarray:
-    """With each end carried on to the border of its region, if the stroke has come most of the way there."""
+def _extended(path: Curves, labels: np.ndarray, reach: float) -> np.ndarray:
+    """Extend each end to the border of its region, if the stroke has come most of the way there."""
     points = path.points
     under = _labels_at(labels, points)
     for _ in range(2):
@@ -87,14 +87,14 @@ def _carried_on(path: Curves, labels: np.ndarray, reach: float) -> np.ndarray:
 
 
 def _labels_at(labels: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """−1 beyond the frame."""
+    """Return the label under each point, or −1 beyond the frame."""
     pixels = np.rint(to_positions(points)).astype(int)
     held = pixels.clip(0, np.array(labels.shape) - 1)
     return np.where((held == pixels).all(axis=-1), labels[held[..., 0], held[..., 1]], -1)
 
 
 def _pixels_on(points: np.ndarray, shape: tuple[int, ...]) -> tuple[tuple[np.ndarray, ...], tuple[np.ndarray, ...]]:
-    """The indices of the pixels that a path crosses, and of a neighbour of each on the same side of the path."""
+    """Return the indices of the pixels that a path crosses, and of a neighbour of each on the same side of the path."""
     path = _curve(points).resampled(0.25, 3)
     centres = np.rint(path.points)
     away = np.copysign(1, ((centres - path.points) / (1j * path.tangents + 1e-9)).real) * 1j * path.tangents

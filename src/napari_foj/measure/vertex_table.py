@@ -24,7 +24,7 @@ _UNITS = {
 
 
 def vertex_table(vertices: Vertices, source: Source) -> pd.DataFrame:
-    """One row for each vertex, in the same order.
+    """Return one row for each vertex, in the same order.
 
     The columns are `axis-0`, … (pixels of the full image), …, `y`, `x` (the world), `score`, `degree`, `kind`,
     `contrast`, `direction_1`, … (degrees from +x towards +y, ascending) and `angle_1`, … (degrees from that ray to
@@ -58,7 +58,7 @@ def position_columns(positions: np.ndarray, source: Source) -> dict[str, np.ndar
 
 
 def with_own_columns(table: pd.DataFrame, own: pd.DataFrame) -> pd.DataFrame:
-    """With the user's columns, row by row. One whose name is taken gets "_feature" after it."""
+    """Append the user's columns, row by row. One whose name is taken gets "_feature" after it."""
     names = {name: free_name(name, [*table, *own]) for name in own if name in table}
     return pd.concat([table, own.rename(columns=names).set_axis(table.index)], axis=1)
 
@@ -70,7 +70,7 @@ def free_name(name: str, taken: list[str]) -> str:
 
 
 def column_unit(result: Solution, column: str) -> str:
-    """The unit of a column of any of the tables, such as "µm²", or "" if it has none."""
+    """Return the unit of a column of any of the tables, such as "µm²", or "" if it has none."""
     source, ndim = named_source(result), result.boundaries.ndim
     units = {"t": "frame"} | dict(zip(axis_names(source, ndim), unit_symbols(source, ndim), strict=True))
     patterns = (unit.format(**units) for unit, columns in _UNITS.items() if column in columns.split())
@@ -78,7 +78,7 @@ def column_unit(result: Solution, column: str) -> str:
 
 
 def axial_degrees(radians: np.ndarray) -> np.ndarray:
-    """The orientation of an undirected line, in [0, 180). Rounding keeps one a hair below +x at 0."""
+    """Return the orientation of an undirected line, in [0, 180). Rounding keeps one a hair below +x at 0."""
     return np.degrees(radians).round(4) % 180
 
 

@@ -33,7 +33,7 @@ def regions_edited(result: Solution) -> bool:
 
 
 def vertex_edits(result: Solution) -> pd.Categorical:
-    """For each vertex, "none", "moved" or "added"."""
+    """Return "none", "moved" or "added" for each vertex."""
     corrections, vertices = corrections_of(result), result.vertices
     is_moved, is_added = (rows_of(vertices.positions, own) >= 0 for own in (corrections.moved_to, corrections.added))
     # A file of version 1 does not say who placed a vertex, but the solver gives none without rays.
@@ -42,7 +42,7 @@ def vertex_edits(result: Solution) -> pd.Categorical:
 
 
 def found_positions(result: Solution) -> np.ndarray:
-    """Where each vertex was before the user moved it."""
+    """Return where each vertex was before the user moved it."""
     corrections, positions = corrections_of(result), result.vertices.positions.copy()
     rows = rows_of(positions, corrections.moved_to)
     positions[rows >= 0] = corrections.moved_from[rows[rows >= 0]]
@@ -50,20 +50,20 @@ def found_positions(result: Solution) -> np.ndarray:
 
 
 def vertex_columns(result: Solution) -> pd.DataFrame:
-    """The user's own columns, with one row for each vertex."""
+    """Return the user's own columns, with one row for each vertex."""
     corrections = corrections_of(result)
     rows = rows_of(result.vertices.positions, corrections.noted_vertices)
     return corrections.vertex_columns.reindex(rows).reset_index(drop=True)
 
 
 def region_columns(result: Solution) -> pd.DataFrame:
-    """The user's own columns, indexed by label. A region may have no row."""
+    """Return the user's own columns, indexed by label. A region may have no row."""
     corrections = corrections_of(result)
     return corrections.region_columns.set_axis(pd.Index(corrections.noted_regions, name="label"))
 
 
 def with_region_columns(result: AnySolution, columns: pd.DataFrame) -> AnySolution:
-    """The result with these as the user's columns for regions. They are indexed by label."""
+    """Return the result with these as the user's columns for regions. They are indexed by label."""
     if len(columns) and not (pd.api.types.is_integer_dtype(columns.index) and columns.index.is_unique):
         raise ValueError("The columns for regions need one row for each label; index them with set_index('label').")
     return corrected(result, noted_regions=columns.index.to_numpy(int), region_columns=columns.reset_index(drop=True))
@@ -81,7 +81,7 @@ def following_regions(result: AnySolution, before: np.ndarray, after: np.ndarray
 
 
 def following_renamed(result: AnySolution, before: np.ndarray, after: np.ndarray) -> AnySolution:
-    """The same where a few regions were only renamed: a label that has no row takes that of its former one."""
+    """Copy the user's columns for renamed regions: a label that has no row takes that of its former one."""
     columns, renamed = region_columns(result), before != after
     if not columns.shape[1]:
         return result
@@ -94,7 +94,7 @@ def following_renamed(result: AnySolution, before: np.ndarray, after: np.ndarray
 def with_vertices(
     result: AnySolution, vertices: Vertices, sources: np.ndarray, columns: pd.DataFrame | None = None
 ) -> AnySolution:
-    """The result with the vertices as the user has left them.
+    """Return the result with the vertices as the user has left them.
 
     `sources` gives the index of each in `result.vertices`, or −1 for a new one. `columns` has a row for each, and by
     default holds what the result had.
@@ -122,7 +122,7 @@ def with_vertices(
 
 
 def rows_of(positions: np.ndarray, among: np.ndarray, reach: float = 1e-9) -> np.ndarray:
-    """For each position, the nearest row of `among` in its plane and within reach, or −1."""
+    """Return for each position the nearest row of `among` in its plane and within reach, or −1."""
     if not len(positions) or not len(among):
         return np.full(len(positions), -1)
     distances, rows = KDTree(_apart(among), balanced_tree=False).query(_apart(positions), distance_upper_bound=reach)
@@ -130,7 +130,7 @@ def rows_of(positions: np.ndarray, among: np.ndarray, reach: float = 1e-9) -> np
 
 
 def paired(positions: np.ndarray, among: np.ndarray, reach: float) -> np.ndarray:
-    """As `rows_of`, but a row goes only to the position that is nearest to it."""
+    """Match as `rows_of` does, but give each row only to the position that is nearest to it."""
     rows = rows_of(positions, among, reach)
     wanting = np.flatnonzero(rows >= 0)
     wanting = wanting[np.argsort(np.linalg.norm(positions[wanting] - among[rows[wanting]], axis=1), kind="stable")]

@@ -111,7 +111,7 @@ def fit(prior: Prior, profiles: Profiles, usual: float | None, check: Check) -> 
 
 
 def _usual_curvature(curvatures: np.ndarray, variances: np.ndarray, *, usual: float) -> float:
-    """The root mean square of the stretches' curvatures, beyond what noise explains, but at most the `usual`.
+    """Return the stretches' root mean square curvature beyond what noise explains, but at most the `usual`.
 
     More than that is the beads and the correlated noise of a real wall, and following it only scatters the angles.
     """
@@ -124,16 +124,18 @@ def _usual_curvature(curvatures: np.ndarray, variances: np.ndarray, *, usual: fl
 
 
 def _step(mesh: Mesh, prior: Prior, profiles: Profiles, curvature: float, check: Check) -> Mesh:
-    """One Gauss-Newton step from `mesh`, which has as many points as the prior."""
+    """Take one Gauss-Newton step from `mesh`, which has as many points as the prior."""
     scale, firmness = prior.scale, prior.firmness
 
     def loose(batch: Mesh, chosen: slice) -> tuple[np.ndarray, ...]:
-        """The walls as they would lie if their ends were free, and how they answer a push at either end."""
+        """Return the walls' moves if their ends were free, and their response to a push at either end."""
         curves = batch.curves
         offsets = prior.overrule(measure_offsets(batch, profiles)[1], curves, chosen)
         spacing = curves.spread((curves.lengths / (curves.counts - 1)).clip(0.2))
         strays = prior.gaps(curves, chosen)
-        tethers = curves.spread(_LABEL_PRECISION / scale**3 * firmness[chosen]) * _taut(strays / (_TETHER * scale))
+        tethers = curves.spread(_LABEL_PRECISION / scale**3 * firmness[chosen]) * _tether_gain(
+            strays / (_TETHER * scale)
+        )
         bands, forces = _stiffness(batch, spacing, curvature, _PERSISTENCE * scale / _RANGE**prior.slackness)
         bands[0] += (offsets.precisions + tethers) * spacing
         loads = np.zeros((len(forces), 3), order="F")
@@ -158,14 +160,14 @@ def _step(mesh: Mesh, prior: Prior, profiles: Profiles, curvature: float, check:
     return Mesh(mesh.curves.moved(*mesh.in_batches(held, check)), mesh.ends, mesh.nodes).at(mesh.nodes + moves)
 
 
-def _taut(strays: np.ndarray) -> np.ndarray:
-    """How many times stiffer a tether is at this share of its length: 1 + its sixth power."""
+def _tether_gain(strays: np.ndarray) -> np.ndarray:
+    """Return how many times stiffer a tether is at this share of its length: 1 + its sixth power."""
     squares = strays * strays
     return 1 + squares * squares * squares
 
 
 def _stiffness(mesh: Mesh, step: np.ndarray, curvature: float, persistence: float) -> tuple[np.ndarray, np.ndarray]:
-    """The lower bands and the forces of the prior: curvature is an Ornstein-Uhlenbeck process along each wall."""
+    """Return the prior's lower bands and forces: curvature is an Ornstein-Uhlenbeck process along each wall."""
     curves = mesh.curves
     left = curves.spread(curves.counts - 1) - curves.ranks
     is_inner = (curves.ranks > 0) & (left > 0)
@@ -193,7 +195,7 @@ def _stiffness(mesh: Mesh, step: np.ndarray, curvature: float, persistence: floa
 def _node_moves(
     mesh: Mesh, prior: Prior, tangents: np.ndarray, stiffness: np.ndarray, free: np.ndarray, check: Check
 ) -> np.ndarray:
-    """The least-squares moves of the nodes, given the (walls, 2, 2) `stiffness` of each wall's ends about `free`."""
+    """Solve for the nodes' moves, given the (walls, 2, 2) `stiffness` of each wall's ends about `free`."""
     count, drawn, spread = 2 * len(mesh.nodes), prior.mesh, _NODE_SPREAD * prior.scale
     normals = _pairs(1j * tangents)  # (walls, end, axis)
     blocks = stiffness[:, :, None, :, None] * normals[:, :, :, None, None] * normals[:, None, None]
@@ -212,19 +214,19 @@ def _node_moves(
 
     strays, firmness = drawn.nodes - mesh.nodes, np.ones(len(mesh.nodes))
     np.maximum.at(firmness, mesh.ends, prior.firmness[:, None])
-    tethers = firmness * _taut(np.abs(strays) / spread) / spread**2
+    tethers = firmness * _tether_gain(np.abs(strays) / spread) / spread**2
     unknowns = (2 * mesh.ends[:, :, None] + np.arange(2)).reshape(-1, 4)
     forces = np.bincount(unknowns.ravel(), loads.ravel(), count) + _pairs(tethers * strays).ravel()
     diagonal = (tethers[:, None] + _PINNED * prior.pinned).ravel()
-    moves = _solved(blocks.reshape(-1, 4, 4), unknowns, diagonal, forces, check).reshape(-1, 2)
+    moves = _solve_blocks(blocks.reshape(-1, 4, 4), unknowns, diagonal, forces, check).reshape(-1, 2)
     moves = (moves * ~prior.pinned) @ [1, 1j]
     return moves / np.maximum(np.abs(moves) / spread, 1)
 
 
-def _solved(
+def _solve_blocks(
     blocks: np.ndarray, unknowns: np.ndarray, diagonal: np.ndarray, forces: np.ndarray, check: Check
 ) -> np.ndarray:
-    """By conjugate gradients, for the matrix that is the `diagonal` plus each of the `blocks` at its `unknowns`."""
+    """Solve by conjugate gradients. The matrix is the `diagonal` plus each of the `blocks` at its `unknowns`."""
     count, rows = len(forces), unknowns.ravel()
     units = (diagonal + np.bincount(rows, np.einsum("waa->wa", blocks).ravel(), count)) ** -0.5
     columns = unknowns.repeat(4, axis=0).ravel()

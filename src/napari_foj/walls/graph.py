@@ -71,7 +71,7 @@ class Graph:
         return np.bincount(self.edges[["start", "end"]].to_numpy().ravel(), minlength=len(self.nodes))
 
     def marked_nodes(self) -> np.ndarray:
-        """The indices of the junctions and corners, leaving out the nodes that only end an edge or close a loop."""
+        """Return the indices of the junctions and corners, without the nodes that only end an edge or close a loop."""
         return np.flatnonzero((self.degrees > 2) | (self.node_vertices >= 0))
 
 
@@ -79,14 +79,14 @@ _GRAPHS: WeakKeyDictionary[Solution, Graph] = WeakKeyDictionary()
 
 
 def graph(result: Solution) -> Graph:
-    """The graph of every plane; no edge joins two planes. It is made once for a result, so do not change it."""
+    """Return the graph of all planes; no edge joins two. It is cached for the result, so do not change it."""
     if result not in _GRAPHS:
         _GRAPHS[result] = _graph(result)
     return _GRAPHS[result]
 
 
 def plane_outlines(graph: Graph) -> dict[tuple[tuple[int, ...], int], shapely.Geometry]:
-    """The valid polygon in (row, column) of each plane and label. Neighbours share their edges exactly."""
+    """Return a valid polygon in (row, column) for each plane and label. Neighbours share their edges exactly."""
     borders: dict[tuple[tuple[int, ...], int], list[shapely.Geometry]] = {}
     sides = [pair for name in ("left", "right") for pair in zip(graph.edges[name].tolist(), graph.paths, strict=True)]
     for label, path in sides + graph.rims:

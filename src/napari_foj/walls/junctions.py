@@ -1,4 +1,4 @@
-"""One set of vertices: the points at which kept regions meet."""
+"""The junctions and corners of kept regions, as a result's vertices."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -28,7 +28,7 @@ def with_labels(
     *,
     check: Check = never_cancel,
 ) -> AnySolution:
-    """The solution with `labels` kept, and their meeting points as its vertices.
+    """Return the solution with `labels` kept, and their meeting points as its vertices.
 
     `planes` names the only ones whose borders have changed. What the user did to a vertex holds until regions cease
     to meet there, and one that they added stays in any case. `check` is called often, and may raise to stop.
@@ -48,7 +48,7 @@ def with_labels(
         check()
     indices = old.positions[:, :-2].round().astype(int).clip(0, np.array(changed.shape, int) - 1)
     is_stale = np.broadcast_to(changed[tuple(indices.T)], len(old))
-    vertices, sources = _carried_over(solution, labels, Vertices.joined(parts), is_stale)
+    vertices, sources = _updated(solution, labels, Vertices.joined(parts), is_stale)
     check()
     order = np.argsort(-vertices.scores, kind="stable")
     kept = replace(kept, vertices=vertices[order])
@@ -81,10 +81,10 @@ def _junctions(walls: Walls, plane: tuple[int, ...]) -> Vertices:
     )
 
 
-def _carried_over(
+def _updated(
     solution: Solution, labels: np.ndarray, new: Vertices, is_stale: np.ndarray
 ) -> tuple[Vertices, np.ndarray]:
-    """The old vertices with `new` ones for the stale, and the index of each among the old, or −1."""
+    """Replace the stale vertices by `new` ones. Return all, and the index of each among the old, or −1."""
     old, edits, deleted = solution.vertices, vertex_edits(solution), corrections_of(solution).deleted
     candidates = np.flatnonzero(is_stale & (edits != "added"))
     rows = paired(new.positions, np.vstack([found_positions(solution)[candidates], deleted]), SAME_VERTEX)
@@ -107,7 +107,7 @@ def _carried_over(
 
 
 def _dissolved(solution: Solution, labels: np.ndarray, vertices: np.ndarray) -> list[int]:
-    """Those of the vertices round which there are fewer regions than there were."""
+    """Return those of `vertices` whose junction is gone: fewer regions lie near it in `labels` than before."""
     if solution.labels is None or not len(vertices):
         return []
     dissolved, reach = [], round(SAME_VERTEX)

@@ -14,12 +14,12 @@ _LEAST_KINK, _ARM, _KINK_SIGMAS = 0.15, 2, 2.0
 
 
 def trust(mesh: Mesh, blur: float) -> np.ndarray:
-    """For each point, from near 0 at a node to 1 where the wall's profile is its own."""
+    """Return each point's weight: near 0 at a node, and 1 where no other wall blurs into its profile."""
     return (_clearances(mesh) / (_NODE_BLURS * blur)).clip(0.02, 1)
 
 
 def measure_offsets(mesh: Mesh, profiles: Profiles) -> tuple[Offsets, Offsets]:
-    """By the pixels alone, and by the pixels and the field together."""
+    """Return the offsets from each point to its wall: by the pixels alone, and by the pixels and the field."""
     curves, trusted = mesh.curves, trust(mesh, profiles.blur)
     pulled, (by_field, second) = profiles.locate(curves, trusted)
     by_pixels, first = pulled
@@ -34,7 +34,7 @@ def measure_offsets(mesh: Mesh, profiles: Profiles) -> tuple[Offsets, Offsets]:
 
 
 def bends(mesh: Mesh, offsets: Offsets, blur: float, longest: float) -> tuple[np.ndarray, np.ndarray]:
-    """The curvature of a parabola through each stretch of wall, and its variance."""
+    """Return the curvature of a parabola through each stretch of wall, and its variance."""
     curves = mesh.curves
     steps = curves.spread(curves.lengths / (curves.counts - 1))
     # Each point's distance from a straight line, which one is of no account.
@@ -59,7 +59,7 @@ def bends(mesh: Mesh, offsets: Offsets, blur: float, longest: float) -> tuple[np
 
 
 def kinks(mesh: Mesh, offsets: Offsets) -> np.ndarray:
-    """Whether a wall plainly turns a corner at each point, between two stretches that are much straighter."""
+    """Tell for each point whether the wall turns a corner there, between two much straighter stretches."""
     curves = mesh.curves
     points, lasts = curves.points + 1j * curves.tangents * offsets.shifts, curves.spread(curves.counts - 1)
     is_loop, firsts = curves.spread(mesh.loops), curves.spread(curves.bounds[:-1])
@@ -85,6 +85,6 @@ def kinks(mesh: Mesh, offsets: Offsets) -> np.ndarray:
 
 
 def _clearances(mesh: Mesh) -> np.ndarray:
-    """How far along its wall each point is from a node at which walls meet or turn."""
+    """Return how far along its wall each point is from a node at which walls meet or turn."""
     curves = mesh.curves
     return (0.5 - np.abs(curves.shares - 0.5)) * curves.spread(curves.lengths) + curves.spread(mesh.loops * 1e3)

@@ -20,7 +20,7 @@ class Probes:
         self._first += wholes[1].astype(np.int32)
 
     def read(self, channels: np.ndarray) -> np.ndarray:
-        """(K, offsets, ...) from (K, H, W) values."""
+        """Sample (K, H, W) values, giving (K, offsets, ...)."""
         samples, (down, right) = np.empty((len(channels), *self._first.shape), np.float32), self._fractions
         for channel, sampled in zip(channels, samples, strict=True):
             flat = channel.astype(np.float32, copy=False).ravel()
@@ -31,7 +31,7 @@ class Probes:
 
 
 def _blend(one: np.ndarray, other: np.ndarray, share: np.ndarray) -> np.ndarray:
-    """In the place of `other`."""
+    """Interpolate linearly, overwriting `other`."""
     other -= one
     other *= share
     other += one

@@ -43,11 +43,11 @@ class Stencil:
     weights: np.ndarray
 
     def of(self, samples: np.ndarray) -> np.ndarray:
-        """From (K, offsets, ...) to (K, ...)."""
+        """Apply the weights to (K, offsets, ...) samples, giving (K, ...)."""
         return np.einsum("t,kt...->k...", self.weights, samples)
 
     def noise(self) -> float:
-        """The standard deviation of its sum along one pixel of wall, in unit noise under a blur of one pixel."""
+        """Return the standard deviation of its sum along one pixel of wall, in unit noise under a blur of one pixel."""
         gaps = _SPACING * np.subtract.outer(self.offsets, self.offsets)
         return float(np.sqrt(self.weights @ np.exp(-(gaps**2) / 4) @ self.weights / np.sqrt(4 * np.pi)))
 
@@ -92,7 +92,7 @@ class Profiles:
         return _SPACING * self.blur
 
     def locate(self, curves: Curves, trust: np.ndarray) -> tuple[Offsets, Offsets]:
-        """Where the pixels put the wall at each point; and where the field's boundary map has its crest, if at all."""
+        """Return the offsets from each point to the wall in the pixels, and to the crest of the boundary map."""
         normals = 1j * curves.tangents
         on_crest = self._probes(curves.points, normals, _LINE[0])
         on_wall = self._probes(curves.points, normals, _STEP[0]) if self.is_step else on_crest
@@ -124,12 +124,12 @@ class Profiles:
         return Offsets(self.spacing * slopes / bends, trust * _CREST_PRECISION / self.spacing**2 * sureness)
 
     def heights(self, points: np.ndarray, normals: np.ndarray) -> np.ndarray:
-        """(K, ...) the line's height over its sides, or the step, at these points; in units of the noise."""
+        """Return (K, ...) the line's height over its sides, or the step, at these points, in units of the noise."""
         stencil = (_STEP if self.is_step else _LINE)[2]
         return stencil.of(self._probes(points, normals, stencil).read(self.blurred)) / self.response
 
     def support(self, curves: Curves, trust: np.ndarray) -> np.ndarray:
-        """Each wall's mean height, over all the channels together."""
+        """Return each wall's mean height, over all the channels together."""
         heights = self.heights(curves.points, 1j * curves.tangents)
         weights = trust * np.isfinite(heights)
         means = curves.sums(np.nan_to_num(heights) * weights) / curves.sums(weights).clip(1e-9)
@@ -145,7 +145,7 @@ class Profiles:
 
 
 def _blurred(prepared: Prepared, blur: float, check: Check) -> np.ndarray:
-    """The mean of the known values under a Gaussian, or NaN where there are hardly any."""
+    """Return the mean of the known values under a Gaussian, or NaN where there are hardly any."""
     blurred, radius = np.empty_like(prepared.values), round(3.5 * blur)
     gaussian = partial(ndimage.gaussian_filter, sigma=blur, axes=(1, 2), mode="nearest", radius=radius)
     rows = max(_STRIP // blurred[:, 0].size, 4 * radius)

@@ -63,10 +63,7 @@ def _contrasts(curves: Curves, result: Solution, plane: tuple[int, ...]) -> np.n
     # Other walls blur in near the ends.
     from_middle = np.abs((curves.ranks[inner] + 0.5) / (curves.counts - 1)[owners] - 0.5)
     heights[from_middle > np.maximum(0.5 - reach / curves.lengths.clip(1e-9), 0.25)[owners]] = np.nan
-    order = np.argsort(heights)
-    ordered = heights[order[np.argsort(owners[order], kind="stable")]].astype(float)
-    firsts, counts = curves.bounds[:-1] - np.arange(len(curves)), np.bincount(owners, np.isfinite(heights)).astype(int)
-    return (ordered[firsts + (counts - 1).clip(0) // 2] + ordered[firsts + counts // 2]) / 2
+    return pd.Series(heights, dtype=float).groupby(owners).median().to_numpy()
 
 
 def trace_walls(
