@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 import tifffile
 from command import SCENE, analyze, record
+from lab_files import tissue
 
 import napari_foj as foj
 from napari_foj.batch.field_folder import save_corrections
@@ -105,6 +106,7 @@ def test_later_runs_add_to_the_tables_and_keep_what_the_user_added(folder):
     assert Path("out/report (edited).html").read_text() == "my own"
     assert len(list(Path("out").glob("*edited*"))) == 3
 
+    shutil.copytree("out/a", "out/a copy")
     Path("lab").rename("moved")
     assert analyze("moved") == 0
     assert table()["file"].str.startswith(str(folder / "moved")).tolist() == [True] * 3
@@ -214,3 +216,12 @@ def test_labels_from_another_program_are_measured_in_place_of_finding_regions(ca
     assert analyze("in", "--labels", "in", "--crop", "4:,:") == 0
     assert table("regions")["label"].tolist() == [3, 7, 9, 20]
     assert table("regions")["area"].sum() == pytest.approx(44 * 48)
+
+
+def test_the_regions_of_a_store_are_pooled(folder):
+    image, count = tissue(side=72)
+    np.save("cells.npy", image)
+    assert analyze("cells.npy", "--zarr", "--guide", "--structure", "bright_lines", "--cell-size", 24) == 0
+    stored = pd.read_csv("out/cells/result.zarr/tables/regions.csv")
+    assert table()["count"].tolist() == [count] == [len(stored)]
+    assert table("regions")["area"].tolist() == stored["area"].tolist()

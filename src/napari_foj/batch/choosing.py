@@ -94,7 +94,7 @@ def _with_planes(
 
 
 def _choices(parameters: Parameters, options: Options) -> str:
-    """What Auto chose, and what it was told."""
+    """List the parameters that Auto chose, and those that it was told to keep."""
     tuned, defaults = ("patch_size", "boundary_weight", "color_weight"), vars(Parameters())
     chose, kept = [], []
     for name, value in vars(parameters).items():

@@ -127,7 +127,7 @@ def _search(folder: Path, passed: set[Path], subfolders: bool) -> Iterator[tuple
 
 
 def _reason_to_leave_out(path: Path) -> str:
-    """Whatever might be an image is tried, so that one in a format that cannot be read fails the command."""
+    """Say why a file is no image, or return "". A doubtful one is tried, so that it fails where it can be seen."""
     if path.suffix.lower() in SUFFIXES or path.is_dir():
         return ""
     if path.suffix.lower() in _DOCUMENTS or not path.is_file():

@@ -13,7 +13,7 @@ from .options import Options
 
 
 def given_axes(file: ImageFile, options: Options) -> str | None:
-    """The letters that the flags give the file's axes, if they apply to it."""
+    """Return the letters that the flags give the file's axes, if they apply to it."""
     ndim, axes = len(file.shape), options.axes
     if axes is not None and (options.override or _is_unsure(file)):
         if len(axes) == ndim - 1 and file.channel_axis is not None and "C" not in axes:
@@ -32,7 +32,7 @@ def given_axes(file: ImageFile, options: Options) -> str | None:
 
 
 def labelled(file: ImageFile, options: Options) -> ImageFile:
-    """With the flags applied, and with notes on what was guessed and on flags that did not apply."""
+    """Apply the flags to a file, and note what was guessed and which flags did not apply."""
     if (axes := given_axes(file, options)) is not None:
         keeps_alpha = file.alpha and "C" not in (options.axes or "C") and axes.find("C") == file.channel_axis
         file = relabelled(file, axes, alpha=keeps_alpha)

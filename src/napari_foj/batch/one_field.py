@@ -77,7 +77,7 @@ def _process(task: Task, execution: Execution, progress: Progress) -> Outcome:
             return Outcome(field, "skipped", f"part of the same image as {earliest[0].name}")
         if (others := [str(other) for other in (*file.companions, *file.consulted)]) != receipt["set"]:
             receipt = make_receipt(field, others, companions, options)
-        receipt |= {"series_name": file.series_name, "time": time.time()}
+        receipt |= {"series_name": file.series_name, "folder": folder.name, "time": time.time()}
         selected = select(file, companions, options, resources)
         stack = selected.stack
         parameters, choices = choose_parameters(stack, selected.source, options, selected.assumed, execution.check)

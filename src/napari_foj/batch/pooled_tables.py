@@ -44,7 +44,10 @@ def field_summary(folder: Path) -> dict[str, Any]:
     try:
         (row,) = field_table(folder, "summary.csv").to_dict("records")
     except FileNotFoundError:
-        return {"status": "no summary", "notes": f"{folder} holds no summary; --overwrite redoes it."}
+        notes = f"{folder} holds no summary. Asking for regions with --overwrite redoes it."
+        if (folder / STORE).is_dir():
+            notes = "Its store has no regions: those need the guide, lines or objects, and planes that are not linked."
+        return {"status": "no summary", "notes": notes}
     except (OSError, ValueError) as error:
         return {"status": "no summary", "notes": f"The summary in {folder} cannot be read: {error}."}
     return dict(row)

@@ -47,11 +47,14 @@ def read_receipt(folder: Path) -> Receipt:
 
 
 def read_receipts(out: Path) -> dict[Path, Receipt]:
-    """Return the receipt of each field's folder in `out`."""
-    folders = sorted(out.iterdir()) if out.is_dir() else []
-    return {
-        folder: receipt for folder in folders if not folder.name.startswith(".") and (receipt := read_receipt(folder))
-    }
+    """Return the receipt of each field's folder in `out`. A user's copy of such a folder is passed over."""
+    found: dict[tuple[str, int], tuple[Path, Receipt]] = {}
+    for folder in sorted(out.iterdir() if out.is_dir() else (), key=lambda folder: len(folder.name)):
+        if not folder.name.startswith(".") and (receipt := read_receipt(folder)):
+            original = out / str(receipt.get("folder", folder.name))
+            if original == folder or not (original / RECEIPT).exists():
+                found.setdefault((receipt["path"], receipt["series"]), (folder, receipt))
+    return dict(sorted(found.values(), key=lambda pair: pair[0]))
 
 
 def assign_folders(fields: Iterable[FieldOfView], out: Path, reserved: Iterable[str]) -> dict[FieldOfView, Path]:
@@ -92,7 +95,7 @@ def _adopted(field: FieldOfView, orphans: dict[Path, Receipt]) -> Path | None:
 
 
 def make_receipt(field: FieldOfView, others: list[str], companions: dict[str, Path], options: Options) -> Receipt:
-    """`others` are the rest of the image's set of files, present or not, and `companions` its mask and labels."""
+    """Record a field's inputs and settings. `others` are the rest of its set of files, present or not."""
     settings = _settings(options) | {kind: [str(path), *fingerprint(path)] for kind, path in companions.items()}
     receipt = {
         "path": str(field.path),

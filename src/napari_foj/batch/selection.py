@@ -89,7 +89,7 @@ def _box(shape: tuple[int, ...], axes: str, window: dict[str, range]) -> Box:
 
 
 def _open_mask(path: Path, image_axes: str, invert: bool, resources: ExitStack) -> tuple[Any, str]:
-    """An array that is true where pixels are to be used, and its axes, which are stored as the image's are."""
+    """Open a mask as an array that is true where pixels are used, and return it with its axes' letters."""
     try:
         file = resources.enter_context(open_image(path, as_stored=True))
     except ValueError as error:
@@ -107,7 +107,7 @@ def _open_mask(path: Path, image_axes: str, invert: bool, resources: ExitStack) 
 
 
 def _merged_colours(file: ImageFile) -> LazyArray:
-    """A picture is painted where it is neither black nor transparent."""
+    """Turn a picture into a mask that is true where it is neither black nor transparent."""
 
     def read(box: Box) -> np.ndarray:
         colours = np.asarray(file.data[(*box, slice(None))]) != 0

@@ -30,7 +30,7 @@ def parse_axes(text: str) -> str:
 
 
 def parse_pixel_size(text: str) -> dict[str, tuple[float, str]]:
-    """By axis. A size that names none is that of rows and columns."""
+    """Parse "0.25um,t=30s" into a step and unit for each axis. A size that names none is for rows and columns."""
     sizes: dict[str, tuple[float, str]] = {}
     for entry in text.split(","):
         found = re.fullmatch(rf"\s*(?:([tzyxTZYX])\s*=)?\s*({_NUMBER})\s*([^\W\d]*)\s*", entry)

@@ -95,7 +95,7 @@ def _exchange(staging: Path, folder: Path, names: list[str]) -> None:
 
 
 def _patiently(action: Callable[[], object], subject: Path) -> None:
-    """Windows refuses to move or remove a file that is open in another program."""
+    """Retry an action that Windows refuses while the file is open in another program."""
     for wait in _WAITS:
         with suppress(PermissionError):
             action()

@@ -108,7 +108,7 @@ def load(path: StrPath) -> Result:
 
 
 def _with_guide_as(dtype: type, result: Result) -> Result:
-    """The guide's maps are probabilities, of which three digits are all that count."""
+    """Convert the guide's maps to `dtype`. They are probabilities, so half floats lose nothing that counts."""
     if result.guide is None:
         return result
     return replace(

@@ -17,7 +17,7 @@ def parsed_json_bytes(content: bytes) -> int:
 
 
 def available_memory() -> int:
-    """Free bytes, within the limit of a container or a batch job where there is one."""
+    """Return the free bytes, within the limit of a container or a batch job where there is one."""
     free = int(psutil.virtual_memory().available)
     with suppress(OSError):
         own = Path(_OWN_GROUP.read_text().rpartition("0::/")[2].strip())

@@ -19,7 +19,7 @@ class UnknownField(ValueError):
 
 
 def to_record(value: Any, arrays: dict[str, np.ndarray], name: str = "") -> Any:
-    """Plain JSON values. Each array moves to `arrays` under its dotted name, and leaves that name in its place."""
+    """Convert to JSON values. Each array moves to `arrays` under its dotted name, and leaves that name behind."""
     if is_dataclass(value):
         return {f.name: to_record(getattr(value, f.name), arrays, _join(name, f.name)) for f in fields(value)}
     if isinstance(value, pd.DataFrame):

@@ -188,5 +188,5 @@ def _check_keys(values: dict[str, Any], known: tuple[str, ...], remedy: str, als
 
 
 def _whole(value: Any) -> Any:
-    """JSON has one kind of number, so 21.0 is 21."""
+    """Turn 21.0 into 21, since JSON has one kind of number."""
     return int(value) if isinstance(value, float) and value.is_integer() else value

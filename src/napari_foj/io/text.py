@@ -9,19 +9,19 @@ _MAX_NAME_BYTES = 150
 
 
 def printable(text: str) -> str:
-    """Without the characters that XML or UTF-8 cannot hold, and on one line."""
+    """Replace by spaces the line breaks, and the characters that XML or UTF-8 cannot hold."""
     return _NOT_PRINTABLE.sub(" ", text)
 
 
 def file_name(text: str) -> str:
-    """One visible path component, valid on every system, that resembles `text`."""
+    """Make one visible path component, valid on every system, that resembles `text`."""
     name = re.sub(r'[<>:"/\\|?*]', "_", printable(text))
     name = name.encode()[:_MAX_NAME_BYTES].decode(errors="ignore").strip(" .") or "image"
     return f"_{name}" if _WINDOWS_DEVICE.match(name) or name[0] in "~-" else name
 
 
 def cell_text(text: str) -> str:
-    """With an apostrophe wherever a spreadsheet, splitting at commas or at semicolons, would start a formula."""
+    """Put an apostrophe wherever a spreadsheet, splitting at commas or at semicolons, would start a formula."""
     return re.sub(r"""(^|;)(?=[\s"]*[=+\-@])""", r"\1'", printable(text))
 
 

@@ -39,7 +39,7 @@ def unit_symbols(source: Source, ndim: int) -> list[str]:
 
 
 def unit_symbol(unit: str) -> str:
-    """Its OME symbol where it has one, "pixel" where none is known, else as it was given."""
+    """Return a unit's OME symbol where it has one, "pixel" for no unit, and any other as it was given."""
     unit = unit.strip()
     singular = unit.lower().removesuffix("s")
     if unit == "" or singular in ("pixel", "px", "dimensionless"):
@@ -48,12 +48,12 @@ def unit_symbol(unit: str) -> str:
 
 
 def ascii_unit(symbol: str) -> str:
-    """Excel reads a CSV file in a legacy code page, which garbles "µ"."""
+    """Spell a unit in ASCII, since Excel reads a CSV file in a legacy code page that garbles "µ"."""
     return symbol.replace("µ", "u").replace("Å", "angstrom")
 
 
 def named_source(result: Solution) -> Source:
-    """The result's source, with the linked axis named and spaced as time or depth, whatever the file called it.
+    """Return the source with the linked axis named and spaced as time or depth, whatever the file called it.
 
     Frames without a unit of time are counted. Sections without a spacing of their own lie `plane_spacing` apart.
     """
@@ -84,7 +84,7 @@ def named_source(result: Solution) -> Source:
 
 
 def axis_names(source: Source, ndim: int) -> list[str]:
-    """Distinct names for the axes: "y" and "x" last, and before them "t", "z" and then "plane_0", "plane_1", …
+    """Name the axes: "y" and "x" last, and before them "t", "z" and then "plane_0", "plane_1", …
 
     Labels and units decide which axis is time. Without them the innermost axis is depth and the next is time.
     """
@@ -105,12 +105,12 @@ def axis_names(source: Source, ndim: int) -> list[str]:
 
 
 def plane_metric(source: Source, ndim: int) -> np.ndarray:
-    """The 2 × 2 map of a (row, column) step to (y, x), with both in the unit of x."""
+    """Return the 2 × 2 map of a (row, column) step to (y, x), with both in the unit of x."""
     return metric_of(source, ndim, [ndim - 2, ndim - 1])
 
 
 def metric_of(source: Source, ndim: int, axes: list[int]) -> np.ndarray:
-    """The map of a step in pixels along these axes to the world, all in the unit of x."""
+    """Return the map of a step in pixels along these axes to the world, all in the unit of x."""
     metric, units = source.matrix(ndim)[np.ix_(axes, axes)], unit_symbols(source, ndim)
     for row, axis in zip(metric, axes, strict=True):
         if units[axis] in METRES and units[-1] in METRES:

@@ -31,11 +31,11 @@ class Source:
     frame_times: tuple[float, ...] = ()
 
     def origin(self, ndim: int) -> np.ndarray:
-        """The index in the full image of the result's first pixel."""
+        """Return the index in the full image of the result's first pixel."""
         return np.array([start for start, _ in self.region] or [0] * ndim)
 
     def matrix(self, ndim: int) -> np.ndarray:
-        """The (ndim + 1) square map from the full image's pixels to the world."""
+        """Return the (ndim + 1) square map from the full image's pixels to the world."""
         if self.affine:
             return np.array(self.affine, float)
         matrix = np.diag([*(self.scale or [1.0] * ndim), 1.0])
@@ -57,7 +57,7 @@ class Source:
         return self.axis_labels.index("t") if self.frame_times and "t" in self.axis_labels else None
 
     def with_pixel_size(self, size: float | Sequence[float], unit: str, ndim: int) -> "Source":
-        """With a square pixel of this size, or these sizes along the last axes. Its offset in pixels is kept."""
+        """Set a square pixel's size, or the sizes along the last axes. The offset in pixels is kept."""
         sizes = np.asarray(size, float)
         sizes = sizes.repeat(2) if sizes.ndim == 0 else sizes
         if sizes.ndim != 1 or not 2 <= len(sizes) <= ndim or not (np.isfinite(sizes) & (sizes > 0)).all():

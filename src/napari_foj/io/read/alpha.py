@@ -7,14 +7,14 @@ _OPAQUE_SHARE = 0.8
 
 
 def opaque_value(dtype: np.dtype) -> int:
-    """Full opacity in an RGBA image of this dtype, or 0 if RGBA images do not come in it."""
+    """Return full opacity in an RGBA image of this dtype, or 0 if RGBA images do not come in it."""
     if dtype.kind == "u" and dtype.itemsize <= 2:
         return np.iinfo(dtype).max
     return int(dtype.kind == "f")
 
 
 def is_opacity(values: np.ndarray, dtype: np.dtype) -> bool:
-    """Whether these values of a channel of `dtype` can hardly be anything but alpha."""
+    """Tell whether these values of a channel of `dtype` are alpha: in range, and mostly opaque where not 0."""
     opaque = opaque_value(dtype)
     if not opaque or ((values < 0) | (values > opaque)).any():
         return False

@@ -96,7 +96,7 @@ def image_file(
     channel_names: Sequence[str] = (),
     **facts: Any,
 ) -> ImageFile:
-    """An image as it is stored, whose axes have these names, or none. It is turned to put rows and columns last."""
+    """Describe stored pixels whose axes have these letters, or none, and transpose rows and columns to the end."""
     if axes is None:
         coloured = len(shape) > 2 and shape[-1] < LIMITS["patch_size"][0]  # too short to be the columns
         axes = ("YXS" if coloured else "YX").rjust(len(shape), "Q")[-len(shape) :]
@@ -158,7 +158,7 @@ def _with_recorded_times(file: ImageFile) -> ImageFile:
 
 
 def relabelled(file: ImageFile, axes: str, *, alpha: bool) -> ImageFile:
-    """The same pixels with other letters for their axes. Steps and origins stay with their letters."""
+    """Give the same pixels other letters for their axes. Steps and origins stay with their letters."""
     same_frames = axes.find("T") == file.axes.find("T") or sum(letter in "TZQ" for letter in file.axes) == 1
     new = image_file(file.load, file.shape, axes, file.all_sizes, times=file.times if same_frames else ())
     starts = dict(zip(file.plane_axes, file.source.translate, strict=False))
@@ -175,7 +175,7 @@ def relabelled(file: ImageFile, axes: str, *, alpha: bool) -> ImageFile:
 
 
 def choose_series(count: int, series: int | None) -> tuple[int, tuple[str, ...]]:
-    """Which of a file's images to read, and a note if others go unread without the user's knowing."""
+    """Return which of a file's images to read, and a note if others would go unread without the user's knowing."""
     if not count:
         raise UnreadableError("The file holds no image. Check that it is the one with the pixels.")
     if not 0 <= (series or 0) < count:
@@ -190,24 +190,24 @@ def every_series(count: int) -> tuple[int, ...]:
 
 
 def size_from_dpi(rows: float, columns: float) -> Sizes:
-    """The pixel's size and unit along Y and X, unless the resolution is only a setting for screens or printers."""
+    """Convert a resolution to the pixel's size along Y and X, unless it is only a setting for screens or printers."""
     if not min(rows, columns) > _PRINT_RESOLUTION:
         return {}
     return {"Y": (25400 / rows, "µm"), "X": (25400 / columns, "µm")}
 
 
 def from_metres(**steps: Any) -> Sizes:
-    """In micrometres, without the rounding error of the conversion, and less the steps that are not known."""
+    """Convert steps to micrometres, without rounding error, and leave out those that are not known."""
     return {axis: (float(f"{positive(step) * 1e6:.12g}"), "µm") for axis, step in steps.items() if positive(step)}
 
 
 def is_known_unit(unit: str) -> bool:
-    """Whether it is a length or a time, and not, say, the 1/nm of a diffraction pattern."""
+    """Tell whether a unit is a length or a time, and not, say, the 1/nm of a diffraction pattern."""
     return unit_symbol(unit) in METRES | SECONDS
 
 
 def positive(value: Any) -> float:
-    """A finite positive number, or else 0."""
+    """Return the value as a finite positive number, or else 0."""
     try:
         return float(value) if 0 < float(value) < math.inf else 0.0
     except (TypeError, ValueError):

@@ -120,7 +120,7 @@ def _plane(block: _Block) -> frozenset[tuple[str, int]]:
 
 
 def _joined(blocks: list[_Block], axes: list[str], bounds: np.ndarray) -> tuple[LazyArray, bool]:
-    """The blocks as one array, given their (block, axis, start and stop), and whether they leave gaps of NaN."""
+    """Join blocks of these (block, axis, start and stop) bounds in one array, and tell whether it has gaps of NaN."""
     edges = [np.unique(bounds[:, axis]) for axis in range(len(axes))]
     covered = np.zeros([len(along) - 1 for along in edges], bool)
     for own in bounds:

@@ -33,7 +33,7 @@ class Description:
 
 
 def describe_file(path: str | os.PathLike[str], series: int | None = None) -> Description:
-    """Pixels are decoded only to check a claim of alpha, and in DM3 and DM4 files.
+    """Read a file's axes and sizes. Pixels are decoded only to check a claim of alpha, and in DM files.
 
     Another reader may lay the same file out otherwise, so compare `shape` with the pixels in hand. It raises a
     `ValueError` that gives the remedy for a file that cannot be read, and an `OSError` for one that cannot be opened.
@@ -55,7 +55,7 @@ def describe_file(path: str | os.PathLike[str], series: int | None = None) -> De
 
 
 def named_planes(source: Source, shape: tuple[int, ...]) -> str | None:
-    """`Parameters.planes` for an image of this shape, less its channels, if its axes are labelled as time or depth.
+    """Return `Parameters.planes` for an image of this shape, less channels, if an axis is labelled time or depth.
 
     Of the two, it is the one with more planes.
     """
@@ -66,7 +66,7 @@ def named_planes(source: Source, shape: tuple[int, ...]) -> str | None:
 
 
 def section_spacing(source: Source, ndim: int) -> float | None:
-    """`Parameters.plane_spacing`, if the source gives the size of a voxel in units of length."""
+    """Return `Parameters.plane_spacing`, if the source gives the size of a voxel in units of length."""
     axis, units = axis_to_link("depth", ndim, source.axis_labels), unit_symbols(source, ndim)
     if axis is None or not all(units[at] in METRES for at in (axis, -2, -1)):
         return None

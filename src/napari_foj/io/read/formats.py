@@ -57,7 +57,7 @@ def is_zarr(path: Path) -> bool:
 
 
 def format_of(path: Path, head: bytes) -> Format | None:
-    """The content decides. The name counts only for the formats whose files need not start with a signature."""
+    """Recognise a format by its signature, or by its suffix for those whose files need not start with one."""
     by_content = (kind for kind in FORMATS if re.match(kind.signature, head, re.DOTALL))
     by_name = (kind for kind in (_MRC, _ND2, _HDF5) if path.suffix.lower() in kind.suffixes.split())
     return next(by_content, None) or next(by_name, None)

@@ -55,5 +55,5 @@ def _third_axis(unit: str, about: dict[str, Any]) -> str:
 
 
 def _text(text: Any) -> str:
-    """Text is stored as an array of UTF-16 code units."""
+    """Decode a tag's text, which may be stored as an array of UTF-16 code units."""
     return text if isinstance(text, str) else "".join(map(chr, text))

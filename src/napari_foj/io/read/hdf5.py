@@ -38,7 +38,7 @@ def read_hdf5(path: Path, series: int | None, resources: ExitStack) -> ImageFile
 
 
 def _axes(dataset: h5py.Dataset) -> list[str] | None:
-    """From HDF5's own labels, or from ilastik's."""
+    """Return the axes' letters from HDF5's own labels or from ilastik's, if there are any."""
     names = [dimension.label for dimension in dataset.dims]
     with suppress(KeyError, TypeError, ValueError):
         names = [axis["key"] for axis in json.loads(dataset.attrs["axistags"])["axes"]]

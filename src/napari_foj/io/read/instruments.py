@@ -28,7 +28,7 @@ class _Scan:
 
 
 def with_instrument(file: ImageFile, path: Path, tiff: tifffile.TiffFile | None = None) -> ImageFile:
-    """The file with what its instrument says, which outranks a resolution that is meant for printing."""
+    """Add the instrument's pixel size and data bar to a file. They outrank a resolution that is meant for printing."""
     scans = (read(tiff) for read in (_fei, _zeiss, _gatan, _olympus, _jeol_tem)) if tiff is not None else ()
     scan = next(filter(None, scans), None)
     sidecar = next((text for suffix in (".txt", ".TXT") if (text := path.with_suffix(suffix)).is_file()), None)
@@ -87,7 +87,7 @@ def _gatan(tiff: tifffile.TiffFile) -> _Scan | None:
 
 
 def _olympus(tiff: tifffile.TiffFile) -> _Scan | None:
-    """The cameras of many JEOL microscopes, whose tag may be on a second page."""
+    """Read the tag of the Olympus cameras on many JEOL microscopes, which may be on a second page."""
     for number in range(min(2, len(tiff.pages))):
         tags = tiff.pages[number].aspage().tags.valueof(_OLYMPUS)
         if isinstance(tags, dict) and tags.get("pixelsizex") != 1:  # 1 is for a picture that was never calibrated
@@ -96,7 +96,7 @@ def _olympus(tiff: tifffile.TiffFile) -> _Scan | None:
 
 
 def _jeol_tem(tiff: tifffile.TiffFile) -> _Scan | None:
-    """Its resolution is that of the camera's own pixels, so the specimen's are smaller by the magnification."""
+    """Find the pixel size as that of the camera's own pixels over the magnification."""
     page = tiff.pages.first
     if "<TemReporter" not in page.description:
         return None
@@ -110,7 +110,7 @@ def _jeol_tem(tiff: tifffile.TiffFile) -> _Scan | None:
 
 
 def _jeol_sem(sidecar: Path) -> _Scan | None:
-    """The text file beside each picture gives the scale bar's length, in pixels and as it is labelled."""
+    """Find the pixel size from the scale bar's length and label, in the text file beside the picture."""
     content = b""
     with suppress(OSError), sidecar.open("rb") as file:
         content = file.read(_SIDECAR_BYTES)
@@ -127,6 +127,6 @@ def _jeol_sem(sidecar: Path) -> _Scan | None:
 
 
 def _element(xml: str, name: str) -> str:
-    """The content of the first element of this name. Instruments put control characters in their XML."""
+    """Return the content of the first element of this name, from XML that control characters may have spoilt."""
     found = re.search(rf"<{name}(?:\s[^>]*)?>(.*?)</{name}>", xml, re.DOTALL)
     return found[1].strip() if found else ""

@@ -22,7 +22,7 @@ class LazyArray:
     read: Callable[[Box], np.ndarray]
 
     def __getitem__(self, index: Any) -> np.ndarray:
-        """Takes integers and rising slices for the first axes, or `...` for everything."""
+        """Read the part given by integers and rising slices for the first axes, or by `...` for everything."""
         index = () if index is ... else index if isinstance(index, tuple) else (index,)
         index += (slice(None),) * (len(self.shape) - len(index))
         picks = [range(length)[cut] for length, cut in zip(self.shape, index, strict=True)]
@@ -34,7 +34,7 @@ class LazyArray:
 
 
 def is_small(array: Any) -> bool:
-    """Whether to read it whole, which is quicker and finds any damage before the work starts."""
+    """Tell whether to read an array whole, which is quicker and finds any damage before the work starts."""
     return math.prod(array.shape) * array.dtype.itemsize <= _EAGER_BYTES
 
 
@@ -64,7 +64,7 @@ def transposed(array: Any, order: Sequence[int]) -> Any:
 
 
 def mapped(array: Any, function: Callable[[np.ndarray], np.ndarray]) -> LazyArray:
-    """`function` of each value. It may add a last axis, as a table of colours does."""
+    """Apply `function` lazily to each value. It may add a last axis, as a table of colours does."""
     ndim, example = len(array.shape), function(np.zeros(1, array.dtype))
 
     def read(box: Box) -> np.ndarray:

@@ -58,7 +58,7 @@ def _times(image: Any, tile: int) -> tuple[float, ...]:
 
 
 def _sizes(image: Any) -> Sizes:
-    """A length runs between the centres of the first and last pixels, and is negative in a stack taken downwards."""
+    """Find the steps from the lengths between first and last pixels, which are negative in a downward stack."""
     sizes: Sizes = {}
     for dimension in image.xml_element.iterfind("Data/Image/ImageDescription/Dimensions/DimensionDescription"):
         axis, unit, steps = _AXES.get(dimension.get("DimID")), dimension.get("Unit"), dimension.get("NumberOfElements")

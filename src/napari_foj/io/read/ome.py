@@ -67,7 +67,7 @@ def read_ome(tiff: tifffile.TiffFile, path: Path) -> Ome:
 
 
 def _read_companion(path: Path) -> ElementTree.Element:
-    """It is an XML file, or the one TIFF file of the set that holds the XML."""
+    """Read OME-XML from an XML file, or from the one TIFF file of the set that holds it."""
     if path.suffix.lower() in (".ome", ".xml"):
         return ElementTree.parse(path).getroot()
     with tifffile.TiffFile(path) as tiff:

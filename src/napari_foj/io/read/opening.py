@@ -55,7 +55,7 @@ def survey(path: Path) -> tuple[tuple[int, ...], int]:
 
 
 def stem(path: Path) -> str:
-    """The file's name less its suffix, and less the ".ome" before it."""
+    """Return the file's name less its suffix, and less the ".ome" before it."""
     name = path.stem if path.suffix.lower() in SUFFIXES else path.name
     return name[:-4] if name.lower().endswith(".ome") else name
 
@@ -95,7 +95,7 @@ def _read(path: Path, series: int | None, resources: ExitStack) -> ImageFile:
 
 @contextmanager
 def _diagnosing() -> Iterator[None]:
-    """Decoders raise every kind of error, for a damaged file and for a sound one that is new to them alike."""
+    """Turn whatever a decoder raises into an `UnreadableError` with a remedy."""
     try:
         yield
     except (UnreadableError, MemoryError):
@@ -134,7 +134,7 @@ def _bands_of_last_channel(file: ImageFile) -> Iterator[tuple[Any, ...]]:
 
 
 def _as_seen(file: ImageFile) -> ImageFile:
-    """With colours in place of their numbers, and with higher values brighter."""
+    """Look up a palette's colours, or invert an image that stores white as 0."""
     if (palette := file.palette) is not None:
         colours = mapped(file.data, lambda numbers: palette.take(numbers, axis=0))
         coloured = image_file(lambda: colours, colours.shape, file.axes + "S", file.all_sizes, times=file.times)

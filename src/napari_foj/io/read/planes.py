@@ -12,7 +12,7 @@ ABSENT = -1
 
 
 def by_position(numbers: np.ndarray, axes: str, positions: str) -> tuple[list[np.ndarray], str]:
-    """A grid of planes' numbers as one grid for each index of the axes lettered in `positions`, and their axes."""
+    """Split a grid of planes' numbers along the axes lettered in `positions`. Return the grids and their axes."""
     chosen = [at for at, axis in enumerate(axes) if axis in positions]
     moved = np.moveaxis(numbers, chosen, range(len(chosen)))
     grids = [moved[*index, ...] for index in np.ndindex(moved.shape[: len(chosen)])]
@@ -29,7 +29,7 @@ def from_planes(
     channel_names: Sequence[str],
     **facts: Any,
 ) -> ImageFile:
-    """`numbers` has the leading `axes`, and says which plane of shape `plane` to `read` at each place, or `ABSENT`.
+    """Make a lazy image in which `numbers`, on the leading `axes`, says which plane to `read`, or is `ABSENT`.
 
     Readers fill planes that were never recorded with zeros, which would be analysed as data. Here the image ends
     where its planes do, and those that are absent in between are NaN.

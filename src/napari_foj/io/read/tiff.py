@@ -80,7 +80,7 @@ def read_tiff(path: Path, number: int | None, resources: ExitStack) -> ImageFile
 
 
 def _images(series: tifffile.TiffPageSeries, tiff: tifffile.TiffFile) -> list[_Image]:
-    """One for each stage position that has planes in this file."""
+    """Split a series into an image for each stage position that has planes in this file."""
     positions = _LISTED.get(series.kind)
     if positions is None or not (set(positions) & set(series.axes) or any(page is None for page in series)):
         return [_Image(series, series.axes)]
@@ -150,7 +150,7 @@ def _opened_page(series: tifffile.TiffPageSeries, number: int) -> Iterator[Any]:
 
 
 def _is_appended_stack(tiff: tifffile.TiffFile) -> bool:
-    """Whether tifffile wrote it a page at a time, which marks each of a stack's planes as an image of its own."""
+    """Tell whether tifffile wrote a stack a page at a time, which marks each plane as an image of its own."""
     if not tiff.is_shaped or len(tiff.series) < 2:
         return False
     alike = len({(series.shape, series.dtype, series.axes, series.name) for series in tiff.series}) == 1
@@ -173,7 +173,7 @@ def _pixels(series: tifffile.TiffPageSeries) -> Any:
 
 
 def _check_whole(tiff: tifffile.TiffFile) -> None:
-    """tifffile reads what there is of a stack that was cut short, and leaves out or zeroes the rest."""
+    """Raise for a stack that was cut short, of which tifffile would leave out or zero the rest."""
     if not tiff.pages:
         raise EOFError("it holds no image")
     file, last = tiff.filehandle, tiff.pages[-1]

@@ -16,7 +16,7 @@ _SMOOTH_TABLE = 0.02
 
 
 def tag_axes(tiff: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> tuple[str | None, bool]:
-    """The axes that the file names, if any, and whether its channels are only what its writer made of a shape."""
+    """Return the axes that the file names, if any, and whether its channels are only its writer's guess."""
     axes = series.axes
     if tiff.is_shaped and not any("axes" in entry for entry in tiff.shaped_metadata or ()):
         # Given an array and nothing else, tifffile marks any three or four planes as the colours of one picture.
@@ -40,14 +40,14 @@ def tag_channel_names(tiff: tifffile.TiffFile) -> tuple[str, ...]:
 
 
 def dots_per_inch(page: tifffile.TiffPage) -> tuple[float, float]:
-    """Along the rows and the columns, or 0."""
+    """Return the resolution along the rows and the columns, or 0."""
     per_inch = {2: 1.0, 3: 2.54, 4: 25.4, 5: 25400.0}.get(int(page.resolutionunit), 0.0)
     columns, rows = (positive(resolution) * per_inch for resolution in page.resolution)
     return rows, columns
 
 
 def colour_facts(tiff: tifffile.TiffFile, page: tifffile.TiffPage, axes: str) -> dict[str, Any]:
-    """Those fields of `ImageFile` that say what the values mean."""
+    """Return the fields of `ImageFile` that say what the values mean: alpha, palette and white."""
     facts: dict[str, Any] = {}
     if "S" in axes and len(page.extrasamples) > 0 and page.extrasamples[-1] in _ALPHAS:
         facts["alpha"] = True

@@ -52,7 +52,7 @@ NAMES = ("events.csv", "tracks_ctc/", *FILES)  # with those of a movie
 
 
 def existing_files(folder: StrPath) -> list[Path]:
-    """The files that an export to `folder` would replace or remove."""
+    """List the files that an export to `folder` would replace or remove."""
     return [path for name in NAMES if (path := Path(folder).expanduser() / name).exists()]
 
 
@@ -137,13 +137,13 @@ def write_export(
 
 
 def _vertex_rows(result: Result, threshold: float) -> pd.DataFrame:
-    """No threshold hides a point that the user placed."""
+    """Return the vertices that reach the threshold, and all that the user placed."""
     table = vertex_table(result.vertices, named_source(result)).assign(edit=vertex_edits(result))
     return with_own_columns(table, vertex_columns(result))[(table["score"] >= threshold) | (table["edit"] != "none")]
 
 
 def _with_tracks(table: pd.DataFrame, result: Result) -> pd.DataFrame:
-    """The rows are found by their positions, because the table may be the user's own."""
+    """Add each vertex's track and velocity. Rows are matched by position, since the table may be the user's own."""
     ndim = result.boundaries.ndim
     positions = table[[f"axis-{axis}" for axis in range(ndim)]].to_numpy(float) - result.source.origin(ndim)
     tracks = vertex_tracks(result).reindex(rows_of(positions, result.vertices.positions, 1e-6))

@@ -26,7 +26,7 @@ _Item = tuple[str, int, tuple[int, ...] | np.ndarray, shapely.Geometry, dict[str
 
 
 def write_geojson(result: Result, path: StrPath, graph: Graph, outlines: Outlines) -> None:
-    """Regions, edges and nodes as annotations, at (x, y) in pixels from the top left corner of the full image."""
+    """Write regions, edges and nodes as annotations, at (x, y) in pixels from the corner of the full image."""
     ndim = graph.labels.ndim
     origin, names = result.source.origin(ndim), axis_names(named_source(result), ndim)[:-2]
     metadata = {"status": status(result), "unit": unit_symbols(result.source, ndim)[-1]}
@@ -78,7 +78,7 @@ def _joined(values: dict[str, Any], own: dict[Any, Any]) -> dict[str, Any]:
 
 
 def _by_type(values: dict[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
-    """QuPath's measurements are finite numbers, and its metadata is text."""
+    """Split values into QuPath's measurements, which are finite numbers, and its metadata, which is text."""
     numbers = {name: value for name, value in values.items() if isinstance(value, Real)}
     text = {name: str(value) for name, value in values.items() if name not in numbers}
     return {name: value + 0 for name, value in numbers.items() if math.isfinite(value)}, text

@@ -86,7 +86,7 @@ def _frame_times(source: Source, ndim: int, planes: tuple[int, ...], axes: list[
 
 
 def _positions(source: Source, ndim: int, planes: int) -> dict[str, list[Any]]:
-    """Where the first pixel lies in the world."""
+    """List for each plane where its first pixel lies in the world."""
     first = source.to_world(np.zeros((1, ndim)))[0, -2:].tolist()
     positions: dict[str, list[Any]] = {}
     if any(first):
@@ -97,7 +97,7 @@ def _positions(source: Source, ndim: int, planes: int) -> dict[str, list[Any]]:
 
 
 def _resolution(metadata: dict[str, Any]) -> dict[str, Any]:
-    """The pixel size again in TIFF's own tags, for readers that ignore OME, where those tags can hold it."""
+    """Give the pixel size in TIFF's own tags too, where they can hold it, for readers that ignore OME."""
     if any(metadata.get(f"PhysicalSize{name}Unit") not in METRES for name in "XY"):
         return {}
     per_cm = [0.01 / (metadata[f"PhysicalSize{name}"] * METRES[metadata[f"PhysicalSize{name}Unit"]]) for name in "XY"]

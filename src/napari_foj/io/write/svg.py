@@ -13,7 +13,7 @@ from ..text import printable
 
 
 def write_svg(result: Result, path: StrPath, graph: Graph | None = None, *, overwrite: bool = False) -> None:
-    """One user unit is one pixel, with the origin at the image's corner. Each plane is a group; the first is shown."""
+    """Write the graph in pixels from the image's corner. Each plane is a group, and the first is shown."""
     graph = result.graph() if graph is None else graph
     ndim, (height, width) = graph.labels.ndim, graph.labels.shape[-2:]
     row_step, column_step = np.linalg.norm(plane_metric(result.source, ndim), axis=0)

@@ -64,7 +64,7 @@ def _map_text(column: pd.Series, function: Callable[[str], str]) -> pd.Series:
 
 
 def labelled(table: pd.DataFrame, result: Result) -> pd.DataFrame:
-    """With the units, the image's name and the status in every row, so that they survive when tables are joined."""
+    """Add the units, the image's name and the status to every row, so that they survive when tables are joined."""
     units = unit_columns(named_source(result), result.boundaries.ndim)
     labels = units | {"image": result.source.name, "status": status(result)}
     names = {name: free_name(name, [*table]) for name in labels if name in table}
@@ -81,6 +81,6 @@ def labelled_summary(row: pd.DataFrame, result: Result) -> pd.DataFrame:
 
 
 def unit_columns(source: Source, ndim: int) -> dict[str, str]:
-    """The unit of each world coordinate, such as {"y_unit": "um", "x_unit": "um"}."""
+    """Return the unit of each world coordinate, such as {"y_unit": "um", "x_unit": "um"}."""
     units = map(ascii_unit, unit_symbols(source, ndim))
     return {f"{name}_unit": unit for name, unit in zip(axis_names(source, ndim), units, strict=True)}
