@@ -1,3 +1,4 @@
+import threading
 from dataclasses import replace
 from pkgutil import resolve_name
 
@@ -7,7 +8,7 @@ from lab_files import bricks
 from scipy.spatial import KDTree
 
 import napari_foj as foj
-from napari_foj.jobs import job, sampling, seams
+from napari_foj.jobs import job, linked, sampling, seams
 from napari_foj.jobs.stack import Stack
 from napari_foj.jobs.tiles import lay_tiles
 from napari_foj.model.execution import Cancelled, Execution
@@ -100,8 +101,31 @@ def test_one_plane_equals_that_plane_of_the_whole_stack():
     np.testing.assert_array_equal(one.vertices.positions[:, 2:], positions[(positions[:, :2] == (1, 2)).all(1), 2:])
 
 
+@pytest.mark.parametrize("planes", ["apart", "time"])
+def test_planes_get_a_core_each_and_the_same_result(planes, monkeypatch):
+    solve, threads, parameters = linked.solve_tile, [], replace(PARAMETERS, quality="draft", planes=planes)
+
+    def watched(*arguments):
+        threads.append(arguments[-1].threads)
+        return solve(*arguments)
+
+    monkeypatch.setattr(linked, "solve_tile", watched)
+    one, two = (list(job.run(Stack(PLANES[0]), parameters, Execution(threads=count)))[-1].result() for count in (1, 2))
+    assert threads == [1, 1, 1, 1, 1, 2]
+    np.testing.assert_array_equal(one.smoothed, two.smoothed)
+    np.testing.assert_array_equal(one.vertices.positions, two.vertices.positions)
+
+
+def test_a_job_that_is_dropped_leaves_no_plane_running():
+    steps = job.run(Stack(PLANES), PARAMETERS, Execution(threads=3))
+    next(steps)
+    assert any("foj-plane" in thread.name for thread in threading.enumerate())
+    steps.close()
+    assert not any("foj-plane" in thread.name for thread in threading.enumerate())
+
+
 def test_stopping_keeps_the_finished_planes_alone():
-    execution = Execution()
+    execution = Execution(threads=2)
     steps = job.run(Stack(PLANES), PARAMETERS, execution)
     last = next(step for step in steps if step.finished == 2 and step.rough)
     assert not np.isnan(last.result().smoothed[0, 2]).any()

@@ -5,9 +5,11 @@ from collections.abc import Generator
 from dataclasses import dataclass
 
 import numpy as np
+import torch
 
 from .. import pipeline
 from ..calibration.outlined import check_channels
+from ..io.free_memory import available_memory
 from ..model.execution import Cancelled, Execution
 from ..model.parameters import Parameters
 from ..model.planes import axis_to_link
@@ -19,6 +21,7 @@ from .arrays import Region
 from .assembly import Assembly
 from .linked import Linking, TileSolver, link
 from .memory import check_memory, result_bytes, working_bytes
+from .side_by_side import SideBySide
 from .stack import Stack
 from .tiles import Tile, even_cuts, lay_tiles, removes_defects, tile_side
 
@@ -67,7 +70,8 @@ def run(
     shape, side = tuple(map(len, extent)), tile_side(TILE_SIDE, stack.channels, parameters)
     largest = math.prod(min(length, side) + 2 * pipeline.tile_margin(parameters) for length in shape[-2:])
     size = result_bytes(math.prod(shape), stack.channels, parameters)
-    check_memory(shape, size + working_bytes(largest, stack.channels, parameters))
+    working = working_bytes(largest, stack.channels, parameters)
+    check_memory(shape, size + working)
     stack.calibration(execution.check)
 
     tiles = lay_tiles(stack.shape, extent[:-2], even_cuts(extent[-2], side), even_cuts(extent[-1], side), parameters)
@@ -78,7 +82,12 @@ def run(
     if axis is not None:  # batch by batch, since the tiles of one share what they read
         tiles = [tile for batch in linking.batches(tiles) for tile in batch]
     assembly = Assembly(stack, extent, parameters, execution, axis_labels)
-    return _Job(stack, assembly, linking, execution, shared=len(tiles) > 1 and size > _COPY_BYTES).steps(tiles)
+    job = _Job(stack, assembly, linking, execution, shared=len(tiles) > 1 and size > _COPY_BYTES)
+    # The sections of a volume share their brick. A plane of several tiles keeps the cores, to be shown sooner.
+    is_apart = not linking.across and len(tiles) == math.prod(shape[:-2]) and check_execution(execution).type == "cpu"
+    cores = execution.threads or torch.get_num_threads()
+    at_once = max(1, min(cores, (available_memory() - size) // working)) if is_apart else 1
+    return job.steps(tiles, cores, at_once, first_alone=focus is not None)
 
 
 def check_request(stack: Stack, parameters: Parameters, execution: Execution) -> None:
@@ -102,9 +111,13 @@ class _Job:
         self._unpainted: tuple[Tile, pipeline.Moment, float] | None = None
         self._settled: Result | None = None
 
-    def steps(self, tiles: list[Tile]) -> Generator[Step, None, None]:
-        area, done = sum(tile.area for tile in tiles), 0
+    def steps(self, tiles: list[Tile], cores: int, at_once: int, *, first_alone: bool) -> Generator[Step, None, None]:
         solver = TileSolver(self._linking, self._read, self._stack.calibration(), self._execution)
+        with SideBySide(solver, tiles[first_alone:], self._execution, cores, at_once) as rounds:
+            yield from self._steps(tiles, rounds)
+
+    def _steps(self, tiles: list[Tile], solver: SideBySide) -> Generator[Step, None, None]:
+        area, done = sum(tile.area for tile in tiles), 0
         for finished, tile in enumerate(tiles):
             try:
                 for step in solver.solve(tile):

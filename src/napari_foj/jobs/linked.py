@@ -73,14 +73,19 @@ class TileSolver:
         self._read = lru_cache(kept)(read)
         self._brick: tuple[Tile, bricks.Across] | None = None
 
-    def solve(self, tile: Tile) -> Iterator[pipeline.Moment]:
+    def solve(self, tile: Tile, execution: Execution | None = None) -> Iterator[pipeline.Moment]:
+        """Read a tile's planes at once, and return the moments of solving it, with another `execution` if given."""
         linking, here = self._linking, self._linking.at(tile)
         near = linking.around(range(here, here + 1), for_brick=False)
         planes = {at - here: self._read(linking.moved(tile, at)) for at in near}
-        moments = solve_tile(tile, planes.pop(0), planes, linking.parameters, self._calibration, self._execution)
-        del planes
+        execution = execution or self._execution
+        moments = solve_tile(tile, planes.pop(0), planes, linking.parameters, self._calibration, execution)
+        return self._with_sections(tile, moments) if linking.across else moments
+
+    def _with_sections(self, tile: Tile, moments: Iterator[pipeline.Moment]) -> Iterator[pipeline.Moment]:
+        linking, here = self._linking, self._linking.at(tile)
         for moment in moments:
-            if linking.across and moment.progress == 1:
+            if moment.progress == 1:
                 plane = here - linking.around(linking.batch(tile), for_brick=True).start
                 moment = replace(moment, result=partial(_with_across, moment, self._across(tile), plane, tile))
             yield moment
