@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import imagecodecs
 import numpy as np
 import torch
 from scipy import ndimage
@@ -9,8 +10,8 @@ from torch import Tensor
 
 from napari_foj.guide import network
 
-from .chance import SIDE, Chance
-from .scenes import Scene
+from .painting import Scene
+from .sampling import SIDE, Sampler
 
 CROP = 128
 _WALL_WIDTH = 1.0  # pixels: the standard deviation of the line that marks a wall
@@ -18,7 +19,7 @@ _DEEP = 0.7  # of a cell's radius: the depth is 1 from here on
 
 
 class Example(NamedTuple):
-    planes: Tensor  # (CHANNELS + 1, CROP, CROP)
+    planes: Tensor  # (FEATURES, CROP, CROP)
     hint: Tensor
     maps: Tensor  # (3, CROP, CROP)
     kinds: Tensor  # (CROP / 8, CROP / 8), or -1 where the hint gives it away
@@ -35,70 +36,82 @@ def answers(scene: Scene) -> np.ndarray:
     depth = np.minimum(distance / (_DEEP * radii.clip(max=20)[labels]), 1)
     # Grains of a mosaic are all alike, so none of them is a background.
     background = layout.by_cell(np.arange(layout.count) == 0) * (scene.kind != "mosaic")
-    kind = np.where((background > 0.5) & (distance > 10), 0, network.KINDS.index(scene.kind))
+    kind = np.where((background > 0.5) & (distance > 12), 0, network.KINDS.index(scene.kind))
     areas = np.bincount(labels.ravel(), minlength=layout.count).astype(float)
     cut = np.unique(np.r_[labels[[0, -1]].ravel(), labels[:, [0, -1]].ravel()])
     sizes = 2 * np.sqrt(areas / np.pi)
     sizes[cut] = np.maximum(sizes[cut], scene.size)
     sizes[0] = np.nan
-    size = np.log(sizes.clip(3) / network.USUAL_SIZE)[labels]
+    size = np.log(sizes.clip(6) / network.USUAL_SIZE)[labels]
     return np.stack([wall, depth, background, kind, np.where(kind > 0, size, np.nan)]).astype(np.float32)
 
 
-def record(scene: Scene, chance: Chance) -> np.ndarray:
-    """(K, SIDE, SIDE): the scene as some camera would see it, on a range of about 1."""
-    gain = np.exp(chance.happens(0.7) * chance.uniform(0, 0.55) * chance.smooth(chance.uniform(50, 160)))
-    light = chance.spread(0.05, 6 if "dark" in scene.kind else 2) * chance.smooth(chance.uniform(60, 200))
+def record(scene: Scene, random: Sampler, window: tuple[slice, slice] = np.s_[:, :]) -> np.ndarray:
+    """(K, h, w): a square window of the scene as some camera would see it, on a range of about 1."""
+    cleans = [clean[window].astype(np.float32) for clean in scene.channels]
+    side, is_tinted = len(cleans[0]), len(cleans) == 1 and random.happens(0.1)
+    if is_tinted:
+        cleans = [cleans[0] * random.uniform(0.4, 1) + 0.1 * random.smooth(40, side) for _ in range(3)]
+    gain = np.exp(random.happens(0.7) * random.uniform(0, 0.55) * random.smooth(random.uniform(50, 160), side))
+    light = random.log_uniform(0.02, 5 if "dark" in scene.kind else 2) * random.smooth(random.uniform(60, 200), side)
     # Wide walls and large cells hold more photons, so they can be found in more noise.
-    limit = 1.25 * (scene.size / 25 * (scene.width or 2.0) / 2.4) ** 0.5
-    noise = limit * (chance.uniform(0.2, 1.15) if chance.happens(0.55) else chance.spread(0.01, 0.4))
-    photons, grain = chance.happens(0.35), chance.happens(0.3) * chance.uniform(0.4, 1.2)
-    shared, planes = chance.white(SIDE, SIDE) if chance.happens(0.25) else None, []
-    for clean in scene.channels:
+    limit = 1.2 * scene.noise * (scene.size / 25 * (scene.width or 2.0) / 2.4) ** 0.5
+    noise = limit * (random.uniform(0.2, 1.1) if random.happens(0.5 * scene.noise) else random.log_uniform(0.01, 0.4))
+    photons, grain = random.happens(0.35), random.happens(0.3) * random.uniform(0.4, 1.2)
+    shared, planes = random.white(side, side) if random.happens(0.7 if is_tinted else 0.25) else None, []
+    for clean in cleans:
         image = (clean + 0.3) * gain
-        errors = (
-            chance.white(SIDE, SIDE) if shared is None else shared + chance.uniform(0, 0.5) * chance.white(SIDE, SIDE)
-        )
+        errors = random.white(side, side)
+        errors = errors if shared is None else shared + random.uniform(0, 0.5) * errors
         if photons:
-            level = image - min(image.min(), 0) + chance.spread(0.02, 1)
-            quantum = noise**2 / (level.mean() + 0.3)
-            errors = (chance.rng.poisson(level / quantum) * quantum - level) / noise
-            errors *= 1 + chance.uniform(0, 0.3) * chance.white(SIDE, SIDE)
+            level = image - min(image.min(), 0) + random.log_uniform(0.02, 1)
+            counts = level * (level.mean() + 0.3) / noise**2
+            errors *= np.sqrt(level / (level.mean() + 0.3))
+            if counts.mean() < 3:  # where the counts are far from normal
+                errors = (random.rng.poisson(counts) - counts) * noise / (level.mean() + 0.3) + 0.2 * errors
         if grain:
-            errors = ndimage.gaussian_filter(errors, grain) * (1 + grain) + chance.uniform(0, 0.4) * chance.white(
-                SIDE, SIDE
-            )
-        if chance.happens(0.08):
-            errors = errors + chance.uniform(0, 0.7) * chance.white(SIDE, 1)
-        planes.append(_digitised(image + light * (not photons or chance.happens(0.3)) + noise * errors, chance))
-    return np.stack(planes)[chance.rng.permutation(len(planes))].astype(np.float32)
+            errors = ndimage.gaussian_filter(errors, grain) * (1 + grain) + random.uniform(0, 0.4) * errors.T
+        if random.happens(0.08):
+            errors = errors + random.uniform(0, 0.7) * random.white(side, 1)
+        planes.append(image + light * (not photons or random.happens(0.3)) + noise * errors)
+    if is_tinted or len(planes) == 1:
+        recorded = _digitised(np.stack(planes), random, random.happens(0.6 if is_tinted else 0.08))
+    else:
+        recorded = np.concatenate([_digitised(plane[None], random, False) for plane in planes])
+    return recorded[random.rng.permutation(len(planes))].astype(np.float32)
 
 
-def _digitised(image: np.ndarray, chance: Chance) -> np.ndarray:
-    low, high = np.quantile(image[::3, ::3], (0.003, 0.997))
-    image = (image - low) / (high - low + 1e-6)
-    if chance.happens(0.15):
-        image = image.clip(chance.uniform(-0.1, 0.2), chance.uniform(0.6, 1.1))
-    if chance.happens(0.2):
-        image = (image.clip(0) + 0.05) ** chance.uniform(0.5, 1.5)
-    if chance.happens(0.04):
-        image = image + chance.spread(1, 30) * chance.spots(2, chance.spread(1, 2.5))
+def _digitised(image: np.ndarray, random: Sampler, is_jpeg: bool) -> np.ndarray:
+    low, high = np.quantile(image[:, ::3, ::3], (0.003, 0.997))
+    image = (image - float(low)) / float(high - low + 1e-6)
+    if random.happens(0.2):
+        image = image.clip(random.uniform(-0.1, 0.2), random.uniform(0.6, 1.1))
+    if random.happens(0.2):
+        image = (image.clip(0) + 0.05) ** random.uniform(0.5, 1.5)
+    if is_jpeg:
+        pixels = np.ascontiguousarray(np.moveaxis(20 + 200 * image.clip(-0.1, 1.15), 0, -1), np.uint8)
+        pixels = imagecodecs.jpeg8_decode(imagecodecs.jpeg8_encode(pixels, level=int(random.uniform(35, 90))))
+        image = (np.moveaxis(np.atleast_3d(pixels), -1, 0) - np.float32(20)) / 200
+    if random.happens(0.04):
+        side = image.shape[-1]
+        image = image + random.log_uniform(1, 30) * random.spots(2, random.log_uniform(1, 2.5))[:side, :side]
     # The brightest things in an image need not be in this part of it.
-    share = chance.spread(0.12, 1) if chance.happens(0.4) else 1.0
-    return image * share + chance.uniform(0, 1 - share)
+    share = random.log_uniform(0.12, 1) if random.happens(0.4) else 1.0
+    return image * share + random.uniform(0, 1 - share)
 
 
-def make_example(scene: Scene, answer: np.ndarray, chance: Chance) -> Example:
-    image, known = record(scene, chance), np.ones((1, SIDE, SIDE), np.float32)
-    if chance.happens(0.08):
-        known[0] = chance.smooth(chance.spread(8, 80)) < chance.uniform(0.5, 1.5)
-    if chance.happens(0.05):
-        known[0] *= chance.rng.random((SIDE, SIDE)) > chance.spread(0.002, 0.5)
-    top, left = chance.rng.integers(0, SIDE - CROP + 1, 2)
-    planes = np.concatenate([image, known, answer])[:, top : top + CROP, left : left + CROP]
-    if chance.happens(0.25):  # an image is padded to a multiple of the stride
-        planes[len(image), CROP - chance.rng.integers(1, network.STRIDE) :] = 0
-    planes = np.rot90(planes[:, ::-1] if chance.happens(0.5) else planes, int(chance.rng.integers(4)), (1, 2))
+def make_example(scene: Scene, answer: np.ndarray, random: Sampler) -> Example:
+    top, left = random.rng.integers(0, SIDE - CROP + 1, 2)
+    window = np.s_[top : top + CROP, left : left + CROP]
+    image, known = record(scene, random, window), np.ones((1, CROP, CROP), np.float32)
+    if random.happens(0.08):
+        known[0] = random.smooth(random.log_uniform(8, 80), CROP) < random.uniform(0.5, 1.5)
+    if random.happens(0.04):
+        known[0] *= random.rng.random((CROP, CROP)) > random.log_uniform(0.002, 0.5)
+    planes = np.concatenate([image, known, answer[:, *window]])
+    if random.happens(0.25):  # an image is padded to a multiple of the stride
+        planes[len(image), CROP - random.rng.integers(1, network.STRIDE) :] = 0
+    planes = np.rot90(planes[:, ::-1] if random.happens(0.5) else planes, int(random.rng.integers(4)), (1, 2))
     values, seen, maps, survey = torch.from_numpy(planes.copy()).split([len(image), 1, 3, 2])
 
     middle = network.SURVEY_STRIDE // 2
@@ -106,13 +119,15 @@ def make_example(scene: Scene, answer: np.ndarray, chance: Chance) -> Example:
     widths = torch.where(kinds > 0, np.log(np.hypot(scene.width, 1.0)) if scene.width else np.nan, np.nan)
     structure = scene.kind if scene.width else "edges"
     if scene.layout.count == 1:
-        structure = str(chance.rng.choice(["bright_lines", "dark_lines", "edges"]))
-    typical = float(np.exp(sizes.nanmedian().numpy())) * network.USUAL_SIZE if sizes.isfinite().any() else scene.size
-    told_kind = chance.happens(0.68)
-    told_size = told_kind and chance.happens(0.85)
-    hint = network.hint(
-        structure if told_kind else None, typical * np.exp(0.2 * chance.white(1)[0]) if told_size else None
-    )
+        structure = str(random.rng.choice(["bright_lines", "dark_lines", "edges"]))
+    if scene.other_structure and random.happens(0.3):
+        structure = scene.other_structure
+    # The diameter of a cell of the mean area, which is told with some error.
+    typical = float((-2 * sizes).exp().nanmean() ** -0.5) * network.USUAL_SIZE if sizes.isfinite().any() else scene.size
+    typical *= np.exp((0.2 if random.happens(0.85) else 0.5) * random.white(1)[0])
+    told_kind = random.happens(0.74)
+    told_size = told_kind and random.happens(0.9)
+    hint = network.hint(structure if told_kind else None, typical if told_size else None)
     return Example(
         network.features(values[None], seen[None])[0],
         hint.float(),

@@ -8,7 +8,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-CHANNELS = 3  # of the image; those that it lacks are 0
+CHANNELS = 3  # of the image, at most
+FEATURES = 6  # planes that the network is shown
 STRIDE = 16  # of the coarsest level: sides are multiples of this, and so are the shifts that change nothing
 MAPS = ("wall", "depth", "background")
 KINDS = ("nothing", "bright_lines", "dark_lines", "mosaic", "objects")
@@ -19,6 +20,7 @@ _HINTS = ("bright_lines", "dark_lines", "edges")
 _WIDTHS = 32, 48, 64, 96
 _POOL = 8  # local statistics are taken on squares of this side
 _TAPS = 1.0, 4.0, 8.0, 10.0, 8.0, 4.0, 1.0
+_USUAL_SPREAD = 0.08
 _LEAST_SPREAD = 0.004  # of the range, so that rounding errors in a clean image are not blown up
 
 
@@ -29,17 +31,20 @@ def hint(structure: str | None, cell_size: float | None) -> Tensor:
 
 
 def features(values: Tensor, known: Tensor) -> Tensor:
-    """(N, CHANNELS + 1, H, W) from `values` (N, K, H, W) on a range of about 1 and `known` (N, 1 or K, H, W).
+    """Give (N, FEATURES, H, W) from `values` (N, K, H, W) on a range of about 1 and `known` (N, 1 or K, H, W).
 
-    Each channel loses its local mean and is divided by its local spread, so light and gain play no part.
+    Local contrast normalisation leaves the detail of the channels' mean, and of two channels' departures from it,
+    so that what is learnt in grey serves colour too. The local mean and spread follow, then where values are missing.
     """
     cover = _local_sum(known).clamp(min=1e-6)
     values = torch.asinh(values - 0.5)  # a bead must not set the level of its surroundings
-    detail = (values - _local_sum(values * known) / cover) * known
-    spread = _local_sum(detail.abs()) / cover
-    levelled = torch.asinh(detail / (spread + _LEAST_SPREAD))
-    missing = 1 - known.amax(1, keepdim=True)
-    return torch.cat([functional.pad(levelled, (0, 0, 0, 0, 0, CHANNELS - values.shape[1])), missing], 1)
+    level = _local_sum(values * known) / cover
+    detail = (values - level) * known
+    spread = (_local_sum(detail.abs()) / cover).mean(1, keepdim=True) + _LEAST_SPREAD
+    grey, seen = detail.mean(1, keepdim=True), known.amax(1, keepdim=True)
+    colour = (detail[:, :2] - grey).expand(-1, 2, -1, -1)
+    context = torch.cat([2 * level.mean(1, keepdim=True), (spread / _USUAL_SPREAD).log() / 2], 1) * seen
+    return torch.cat([torch.asinh(torch.cat([grey, colour], 1) / spread), context, 1 - seen], 1)
 
 
 def _local_sum(planes: Tensor) -> Tensor:
@@ -76,7 +81,7 @@ class _Block(nn.Module):
 class Network(nn.Module):
     def __init__(self, normalised: bool = False) -> None:
         super().__init__()
-        finer = (CHANNELS + 1, *_WIDTHS[:-1])
+        finer = (FEATURES, *_WIDTHS[:-1])
         self.down = nn.ModuleList(
             _Convolution(inputs, width, normalised, 6 if level == 0 else 2, 2)
             for level, (inputs, width) in enumerate(zip(finer, _WIDTHS, strict=True))

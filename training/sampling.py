@@ -1,27 +1,35 @@
 """Random numbers, textures and strokes that all the scenes draw on."""
 
+from typing import TypeVar
+
 import numpy as np
 import torch
 from scipy import ndimage
 from torch.nn import functional
 
+T = TypeVar("T")
+
 SIDE = 160  # of a scene, in pixels
 FINE = 2  # shapes are drawn on a grid this many times finer
 
 
-class Chance:
+class Sampler:
     def __init__(self, *seed: int) -> None:
         self.rng = np.random.default_rng(seed)
 
     def uniform(self, low: float, high: float) -> float:
         return float(self.rng.uniform(low, high))
 
-    def spread(self, low: float, high: float) -> float:
-        """Uniform in the logarithm."""
+    def log_uniform(self, low: float, high: float) -> float:
         return float(np.exp(self.uniform(np.log(low), np.log(high))))
 
     def happens(self, probability: float) -> bool:
         return self.uniform(0, 1) < probability
+
+    def pick(self, weights: dict[T, float]) -> T:
+        """Draw one of the keys, with a probability in proportion to its weight."""
+        shares = np.array(list(weights.values()))
+        return list(weights)[self.rng.choice(len(shares), p=shares / shares.sum())]
 
     def sign(self, positive: float = 0.5) -> float:
         return 1.0 if self.happens(positive) else -1.0
