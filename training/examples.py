@@ -9,13 +9,12 @@ from scipy import ndimage
 from torch import Tensor
 
 from napari_foj.guide import network
+from napari_foj.guide.targets import wall_and_depth
 
 from .painting import Scene
 from .sampling import SIDE, Sampler
 
 CROP = 128
-_WALL_WIDTH = 1.0  # pixels: the standard deviation of the line that marks a wall
-_DEEP = 0.7  # of a cell's radius: the depth is 1 from here on
 
 
 class Example(NamedTuple):
@@ -32,8 +31,7 @@ def answers(scene: Scene) -> np.ndarray:
     labels, distance = layout.labels, layout.distance
     radii = layout.radii.copy()
     radii[0] = np.median(radii[1:]) if len(radii) > 1 else 1
-    wall = np.exp(-0.5 * (np.maximum(distance - 0.2, 0) / _WALL_WIDTH) ** 2)
-    depth = np.minimum(distance / (_DEEP * radii.clip(max=20)[labels]), 1)
+    wall, depth = wall_and_depth(distance, radii[labels])
     # Grains of a mosaic are all alike, so none of them is a background.
     background = layout.by_cell(np.arange(layout.count) == 0) * (scene.kind != "mosaic")
     kind = np.where((background > 0.5) & (distance > 12), 0, network.KINDS.index(scene.kind))

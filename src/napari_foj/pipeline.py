@@ -17,7 +17,7 @@ from .guide.infer import REACH, find_walls
 from .model.calibration import Calibration
 from .model.execution import Execution
 from .model.field import Field
-from .model.parameters import REGION_SETTINGS, Parameters, effective_stride, guide_binning
+from .model.parameters import REGION_SETTINGS, Parameters, effective_stride, guide_binning, guide_cell_size
 from .model.vertices import Vertices
 from .readout.boundaries import boundaries, boundary_votes
 from .readout.detail import with_detail
@@ -73,7 +73,7 @@ def solve_plane(
             prepared = borrow(prepared, others, parameters, execution.check)
     memo, guide = _memo(prepared, origin, execution), None
     if parameters.guide:
-        seen_as = parameters.structure, parameters.cell_size, parameters.quality
+        seen_as = parameters.structure, guide_cell_size(parameters), parameters.quality, parameters.taught_guide
         with serial_torch():
             guide = _recalled(
                 memo, "guide", seen_as, partial(find_walls, prepared, parameters, origin, engine.threads, engine.check)

@@ -10,7 +10,7 @@ from command import SCENE, analyze, record
 from lab_files import tissue
 
 from napari_foj import Parameters
-from napari_foj.auto.specimen import Specimen
+from napari_foj.auto.candidates import Candidate
 from napari_foj.batch.choosing import choose_parameters
 from napari_foj.cli.arguments import parse
 from napari_foj.io.settings import write_parameters
@@ -40,7 +40,8 @@ def test_auto_finds_the_cells_says_what_it_saw_and_can_be_repeated_from_its_expo
 
 @pytest.fixture
 def nuclei(monkeypatch):
-    monkeypatch.setattr("napari_foj.auto.choose.recognise", lambda *_: Specimen("objects", 20, 3))
+    found = Candidate("edges", 1, 20, 3, "objects", 1)
+    monkeypatch.setattr("napari_foj.auto.choose._recognise", lambda *_: (found, ()))
 
 
 @pytest.mark.parametrize("how", ["--no-guide --cell-size 45 --planes apart", "--parameters bare"])

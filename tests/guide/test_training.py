@@ -35,7 +35,7 @@ def test_a_resumed_run_ends_as_an_unbroken_one_and_its_folded_weights_give_the_s
     with pytest.raises(SystemExit, match="another seed"):
         command.train(2, 1, tmp_path / "broken.pt")
 
-    planes, hint = torch.randn(1, network.CHANNELS + 1, 32, 32), network.hint("edges", 20)[None]
+    planes, hint = torch.randn(1, network.FEATURES, 32, 32), network.hint("edges", 20)[None]
     shipped = network.Network()
     shipped.load_state_dict({name: torch.from_numpy(weight) for name, weight in command.folded(resumed).items()})
     with torch.no_grad():

@@ -1,19 +1,24 @@
 """Parameters chosen from a stack of any size."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
+from ..calibration.outlined import check_channels, outlined
+from ..guide.weights import loaded
 from ..jobs.stack import Stack
-from ..model.parameters import LIMITS, Parameters
+from ..model.execution import Check, never_cancel
+from ..model.parameters import LIMITS, Parameters, natural_patch_size
+from ..solver.threads import serial_torch
+from .candidates import Candidate, Specimen, channel_images
+from .channels import wall_channels
 from .overview import overview
-from .specimen import Specimen, recognise
 from .suggest import fit_line_width, suggest
 
-# A patch should hold one junction and no more, and enough ground beside a line to tell its height.
-_PATCH_IN_CELLS, _PATCH_IN_WIDTHS, _PATCH_LIMITS = 0.55, 3.5, (11, 45)
+# Below this reliability times the survey's vote, the field alone does better: every photograph has patches that could
+# be cells, but they come and go with the scale, and are of no one kind.
+_LEAST_BELIEF = 0.21
+# What a taught guide was taught with, and so needs.
+_TAUGHT = frozenset({"structure", "guide", "channels"})
 _WORDS = {
     "bright_lines": "bright walls, cells",
     "dark_lines": "dark walls, cells",
@@ -29,45 +34,53 @@ class Choice:
 
 
 def choose(
-    stack: Stack, current: Parameters, keep: frozenset[str] = frozenset(), check: Callable[[], None] = lambda: None
+    stack: Stack, current: Parameters, keep: frozenset[str] = frozenset(), check: Check = never_cancel
 ) -> Choice:
-    """`current` with what the image suggests, and a patch that fits in it. The fields named in `keep` stay."""
+    """Give `current` with what the image suggests, and a patch that fits in it. The fields named in `keep` stay."""
     stack.check_size(int(LIMITS["patch_size"][0]))
     calibration = stack.calibration(check)
-    kept = {name: getattr(current, name) for name in keep}
+    kept = {name: getattr(current, name) for name in (keep | _TAUGHT if current.taught_guide else keep)}
+    if "channels" in kept:
+        check_channels(current, stack.channels)
     steps_only = current.quality == "paper" or kept.get("color_model") == "linear"
     structure = kept.get("structure", "edges" if steps_only else None)
-    specimen = None
+    seen: dict[str, Any] = {"structure": structure or "edges", "guide": False, "channels": ()}
+    found = None
     if any(calibration.span) and current.quality != "paper":
-        specimen = recognise(overview(stack, current, check), structure, kept.get("guide", False), check)
-
-    seen: dict[str, Any] = {"structure": structure or "edges", "guide": specimen is not None}
-    if specimen:
-        seen |= {"structure": specimen.structure, "cell_size": specimen.cell_size}
-    if specimen and specimen.structure != "edges":
-        seen["line_width"] = specimen.line_width
+        found, channels = _recognise(stack, current, structure, kept, check)
+    if found:
+        seen = {"structure": found.structure, "guide": True, "cell_size": found.cell_size, "channels": channels}
+    if found and found.structure != "edges":
+        seen["line_width"] = found.line_width
     if seen["structure"] != "edges":
         seen["color_model"] = "constant"
+
     base = replace(current, **(seen | kept))
-    noise, size = calibration.among_cells() if base.guide else calibration, None
-    if specimen and base.structure != "edges":
-        size = _patch_for_lines(base)
-        if "line_width" not in kept:
-            width = fit_line_width(stack.samples(), noise, replace(base, patch_size=size, stride=None))
-            base = replace(base, line_width=width)
+    noise = outlined(calibration, base)
+    if found and base.structure != "edges" and "line_width" not in kept:
+        guess = replace(base, patch_size=natural_patch_size(base), stride=None)
+        base = replace(base, line_width=fit_line_width(stack.samples(), noise, guess))
     check()
-    suggested = suggest(stack.samples(), noise, base, size)
+    suggested = suggest(stack.samples(), noise, base)
     size = min(suggested.patch_size, *stack.shape[-2:])
     chosen: dict[str, Any] = {"patch_size": max(size, kept.get("stride") or 0)} | kept
-    return Choice(replace(suggested, **chosen), _description(specimen, base))
+    return Choice(replace(suggested, **chosen), _description(found, base))
 
 
-def _patch_for_lines(parameters: Parameters) -> int:
-    size = max(_PATCH_IN_CELLS * parameters.cell_size, _PATCH_IN_WIDTHS * parameters.line_width)
-    return int(np.clip(size, *_PATCH_LIMITS)) | 1
+def _recognise(
+    stack: Stack, current: Parameters, structure: str | None, kept: dict[str, Any], check: Check
+) -> tuple[Candidate | None, tuple[int, ...]]:
+    """Give the best reading of the image as cells, unless none is credible, and the channels that it was made on."""
+    planes, spans = overview(stack, current, check), stack.calibration().span
+    with serial_torch():
+        channels = kept["channels"] if "channels" in kept else wall_channels(planes, spans, check)
+        specimen = Specimen([channel_images(plane, spans, channels) for plane in planes], check)
+        best = specimen.best(structure, kept.get("cell_size"), loaded(current.taught_guide))
+    return best if kept.get("guide") or best.reliability * best.vote >= _LEAST_BELIEF else None, channels
 
 
-def _description(specimen: Specimen | None, parameters: Parameters) -> str:
-    if specimen is None:
+def _description(found: Candidate | None, parameters: Parameters) -> str:
+    if found is None:
         return f"{parameters.structure.replace('_', ' ')}, but no network of cells"
-    return f"{_WORDS[specimen.kind]} about {specimen.cell_size:.0f} px across"
+    where = f", in channel {parameters.channels[0]}" if len(parameters.channels) == 1 else ""
+    return f"{_WORDS[found.kind]} about {parameters.cell_size:.0f} px across{where}"

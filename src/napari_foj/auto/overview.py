@@ -10,7 +10,7 @@ from ..jobs.stack import Stack
 from ..model.parameters import Parameters
 from ..solver.threads import serial_torch
 from ..stacks.borrowing import borrow
-from .specimen import BINNINGS, SIDE
+from .candidates import BINNINGS, SIDE
 
 _MOST_VALUES = 13_000_000
 _NOISY, _REACH = 0.06, 2  # a plane with this share of its range as noise borrows from so many on each side

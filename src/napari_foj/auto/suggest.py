@@ -15,7 +15,7 @@ from torch import Tensor
 from ..calibration.prepared import prepare
 from ..model.calibration import Calibration
 from ..model.execution import Execution
-from ..model.parameters import LIMITS, Parameters
+from ..model.parameters import LIMITS, Parameters, natural_patch_size
 from ..solver import junctions as jn
 from ..solver import search
 from ..solver.engines import make_engine
@@ -61,8 +61,8 @@ class _Trial:
         return self.explained / (self.explained + self.left - texture + _MARGIN * self.ray_cost)
 
 
-def suggest(samples: Sequence[np.ndarray], calibration: Calibration, base: Parameters, size: int | None) -> Parameters:
-    """`base` with both λ and R, unless that is given as `size`.
+def suggest(samples: Sequence[np.ndarray], calibration: Calibration, base: Parameters) -> Parameters:
+    """Give `base` with both λ and R, which with the guide follows from the size of the cells.
 
     Colour is linear for shaded images and for soft, photon-limited ones.
     """
@@ -73,32 +73,35 @@ def suggest(samples: Sequence[np.ndarray], calibration: Calibration, base: Param
     if not blocks or not any(calibration.span):
         return replace(base, patch_size=usual.patch_size if blocks else int(LIMITS["patch_size"][0]))
     problems = [Problem.of(prepare(block, calibration, plain=False), model, engine) for block in blocks]
+    sizes = _SIZES if not base.guide else _SIZES[1:3] if base.structure == "edges" else _SIZES[2:3]
     with serial_torch():
         places = [_edges(problem, _PLACES // len(problems) + 1) for problem in problems]
-        trials = {each: _try(problems, places, each) for each in (_SIZES[2:3] if size else _SIZES)}
+        trials = {each: _try(problems, places, each) for each in sizes}
         if base.structure == "edges" and np.mean([_shaded_share(problem) for problem in problems]) > _SHADED:
             base = replace(base, color_model="linear")
 
     signal = 2 * trials[_SIZES[2]].explained * problems[0].noise ** 2
     weight = float(f"{np.clip(signal, _LEAST_BOUNDARY_WEIGHT, usual.boundary_weight):.1g}")
-    if size:
-        return replace(base, patch_size=size, boundary_weight=weight)
+    size = natural_patch_size(base) if base.guide else _best_size(trials)
+    chosen = replace(base, patch_size=size, boundary_weight=weight)
+    # A detector's own photon noise is white. Coarse grain that grows with brightness is the specimen's texture.
+    photon_limited = any(calibration.gain) and calibration.effective_noise == calibration.noise
+    if base.structure == "edges" and photon_limited and _is_soft(trials[_SIZES[1]]):
+        soft = replace(chosen, patch_size=_SOFT_SIZE, color_model="linear")
+        challenger, holder = (replace(each, quality=usual.quality, refine=True, guide=False) for each in (soft, chosen))
+        with serial_torch():
+            return soft if predicts_better(challenger, holder, blocks[0], calibration, engine) else chosen
+    return chosen
+
+
+def _best_size(trials: dict[int, _Trial]) -> int:
     sizes = np.arange(_SIZES[0], _SIZES[-1] + 1, 2)
     texture = min(trials[each].left for each in _SIZES[1:])
     merits = np.interp(
         np.log(sizes), np.log(_SIZES), [trial.merit(min(texture, trial.left)) for trial in trials.values()]
     )
     distances = np.log(sizes / _USUAL_SIZE) / np.where(sizes < _USUAL_SIZE, _WIDTH_BELOW, _WIDTH_ABOVE)
-    best = sizes[np.argmax(merits.clip(_CHANCE) ** 2 * np.exp(-(distances**2) / 2))]
-    chosen = replace(base, patch_size=int(best), boundary_weight=weight)
-    # A detector's own photon noise is white. Coarse grain that grows with brightness is the specimen's texture.
-    photon_limited = any(calibration.gain) and calibration.effective_noise == calibration.noise
-    if base.structure == "edges" and photon_limited and _is_soft(trials[_SIZES[1]]):
-        soft = replace(chosen, patch_size=_SOFT_SIZE, color_model="linear")
-        challenger, holder = (replace(each, quality=usual.quality, refine=True) for each in (soft, chosen))
-        with serial_torch():
-            return soft if predicts_better(challenger, holder, blocks[0], calibration, engine) else chosen
-    return chosen
+    return int(sizes[np.argmax(merits.clip(_CHANCE) ** 2 * np.exp(-(distances**2) / 2))])
 
 
 def fit_line_width(samples: Sequence[np.ndarray], calibration: Calibration, guess: Parameters) -> float:

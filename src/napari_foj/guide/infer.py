@@ -1,9 +1,7 @@
 """The guide's answers for an image. It always runs on the CPU, where it takes a fraction of the solver's time."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, partial
-from pathlib import Path
+from functools import partial
 
 import numpy as np
 import torch
@@ -11,10 +9,12 @@ from torch import Tensor
 from torch.nn import functional
 
 from ..calibration.prepared import Prepared
-from ..model.parameters import Parameters, guide_binning
+from ..model.execution import Check
+from ..model.parameters import Parameters, guide_binning, guide_cell_size
 from ..model.solution import GuideMaps
 from ..solver.threads import run_all
 from . import network
+from .weights import loaded
 
 REACH = 80  # binned pixels, beyond which the image has no effect worth the name
 # The answers for mirrored and transposed copies are averaged. Each copy is one thread's job, whatever their number.
@@ -24,35 +24,28 @@ _VIEW_COUNTS = {"draft": 1, "balanced": 2, "best": 4}
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """What the guide sees at one binning. The first has a value for each binned pixel, the rest for each square."""
+    """What the guide sees in a resized image. The maps have a value for each pixel, the rest for each square."""
 
     maps: GuideMaps
     kinds: np.ndarray  # (kinds, h, w) probabilities
-    sizes: np.ndarray  # of the cells, in the image's own pixels
+    sizes: np.ndarray  # of the cells, in its pixels
     widths: np.ndarray  # of the lines
 
 
-@cache
-def _network() -> network.Network:
-    with torch.device("meta"):  # or building it would draw on the user's random numbers
-        model = network.Network()
-    with np.load(Path(__file__).with_name("weights.npz"), allow_pickle=False) as weights:
-        model.load_state_dict({name: torch.from_numpy(weight).float() for name, weight in weights.items()}, assign=True)
-    return model.eval().requires_grad_(False).to(memory_format=torch.channels_last)  # type: ignore[call-overload]
-
-
 def find_walls(
-    prepared: Prepared, parameters: Parameters, origin: tuple[int, int], threads: int, check: Callable[[], None]
+    prepared: Prepared, parameters: Parameters, origin: tuple[int, int], threads: int, check: Check
 ) -> GuideMaps:
-    """`origin` is the place of the first pixel in the whole image, so that all tiles share one grid."""
+    """Run the guide on a plane. `origin` is its first pixel's place in the whole image, so tiles share one grid."""
     binning, (height, width) = guide_binning(parameters), prepared.values.shape[1:]
     top, left = (at % (binning * network.STRIDE) for at in origin)
-    planes = _planes(prepared, binning, top, left)
-    hint = network.hint(parameters.structure, parameters.cell_size / binning)[None]
+    image = functional.pad(with_known(prepared), (left, -(left + width) % binning, top, -(top + height) % binning))
+    planes = features_of(functional.avg_pool2d(image, binning) if binning > 1 else image)
+    hint = network.hint(parameters.structure, guide_cell_size(parameters) / binning)[None]
+    model = loaded(parameters.taught_guide)
 
     def view(flips: tuple[int, ...], transposed: bool) -> Tensor:
         turned = planes.flip(flips).mT if transposed else planes.flip(flips)
-        logits = _network()(turned.contiguous(memory_format=torch.channels_last), hint, check)[0]
+        logits = model(turned.contiguous(memory_format=torch.channels_last), hint, check)[0]
         return (logits.mT if transposed else logits).flip(flips).sigmoid()
 
     views = run_all([partial(view, *each) for each in _VIEWS[: _VIEW_COUNTS[parameters.quality]]], threads)
@@ -65,28 +58,34 @@ def find_walls(
     return GuideMaps(*maps)
 
 
-def survey(prepared: Prepared, binning: int, structure: str | None, cell_size: float | None) -> Survey:
-    """One quick look, with as much as is known already."""
-    hint = network.hint(structure, cell_size and cell_size / binning)[None]
-    planes = _planes(prepared, binning, 0, 0).contiguous(memory_format=torch.channels_last)
-    logits, squares = _network()(planes, hint)
-    height, width = (-(-side // binning) for side in prepared.values.shape[1:])
+def survey(image: Tensor, structure: str | None, cell_size: float | None, model: network.Network) -> Survey:
+    """Take one look at an image from `with_known`, with as much as is known already."""
+    planes = features_of(image).contiguous(memory_format=torch.channels_last)
+    logits, squares = model(planes, network.hint(structure, cell_size)[None])
+    height, width = image.shape[2:]
     squares = squares[0, :, : -(-height // network.SURVEY_STRIDE), : -(-width // network.SURVEY_STRIDE)]
-    sizes, widths = binning * squares[-2:].exp().numpy()
-    maps = GuideMaps(*logits[0, :, :height, :width].sigmoid().numpy())
+    sizes, widths = squares[-2:].exp().numpy()
+    maps = GuideMaps(*logits[0, :, :height, :width].contiguous().sigmoid().numpy())
     return Survey(maps, squares[:-2].softmax(0).numpy(), sizes * network.USUAL_SIZE, widths)
 
 
-def _planes(prepared: Prepared, binning: int, top: int, left: int) -> Tensor:
+def with_known(prepared: Prepared) -> Tensor:
+    """Give (1, 2K, H, W): at most three channels, 0 where missing, then where each is known. It can be resized."""
     values, weights = torch.from_numpy(prepared.values), torch.from_numpy(prepared.weights)
     known = (weights > 0).expand_as(values).float()
     if len(values) > network.CHANNELS:  # neighbouring channels of a spectrum are alike
         values, known = (torch.stack([group.mean(0) for group in each.tensor_split(3)]) for each in (values, known))
-    unit = binning * network.STRIDE
-    padding = left, -(left + values.shape[2]) % unit, top, -(top + values.shape[1]) % unit
-    sums, counts = (functional.pad(each[None], padding) for each in (values, known))
-    if binning > 1:
-        sums, counts = (functional.avg_pool2d(each, binning) for each in (sums, counts))
+    return torch.cat([values, known])[None]
+
+
+def resized(image: Tensor, shape: tuple[int, ...]) -> Tensor:
+    return image if image.shape[2:] == shape else functional.interpolate(image, shape, mode="bilinear", antialias=True)
+
+
+def features_of(image: Tensor) -> Tensor:
+    """Give the network's input for an image from `with_known`, padded at its far sides to whole strides."""
+    height, width = image.shape[2:]
+    sums, counts = functional.pad(image, (0, -width % network.STRIDE, 0, -height % network.STRIDE)).chunk(2, 1)
     return network.features(sums / counts.clamp(min=1e-6), (counts > 0).float())
 
 

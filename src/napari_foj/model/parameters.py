@@ -1,5 +1,6 @@
 """The settings of an analysis: the only place where their defaults and limits live."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -29,8 +30,10 @@ REGION_SETTINGS = ("region_detail", "min_area", "objects")
 
 # Patches that overlap along one side of a patch. The cost grows with its square, whatever the patch size.
 _OVERLAP = {"draft": 4.2, "balanced": 6.5, "best": 9.5}
-# The guide bins an image until its cells are about this many pixels across.
-_GUIDED_SIZE = 38
+# The guide bins an image as far as leaves its cells this many pixels across.
+_GUIDED_SIZE = 27
+_PATCH_IN_CELLS, _PATCH_IN_WIDTHS, _LEAST_PATCH, _MOST_PATCH = 0.55, 3.5, 11, 41
+_MOST_SLOPED_PATCH = 13  # the shading within a cell is linear over no more than this
 
 
 @dataclass(frozen=True)
@@ -40,11 +43,13 @@ class Parameters:
     Parameters
     ----------
     patch_size : int
-        R, the side of a patch in pixels. Raise it against noise; lower it to keep vertices that lie close together.
+        R, the side of a patch in pixels, and the scale of detail. Raise it against noise, or to drop small regions;
+        lower it for small cells, short walls and vertices that lie close together.
     boundary_weight : float
-        λ_B, how strongly overlapping patches must agree on boundaries. Raise it for straighter, fewer contours.
+        λ_B, how strongly overlapping patches must agree on boundaries, and the stiffness of walls. Near 0 they follow
+        every lobe, and at 10 they run straight from vertex to vertex.
     color_weight : float
-        λ_C, how strongly they must agree on colours. Raise it in heavy noise.
+        λ_C, how strongly they must agree on colours. Raise it to join regions of like shade and part unlike ones.
     wedges : int
         M, the most wedges around a vertex: 3, or 4 for X-junctions.
     color_model : {"constant", "linear"}
@@ -62,7 +67,7 @@ class Parameters:
     guide : bool
         Whether a small trained network helps to close the walls of cells, grains or nuclei. Never with "paper".
     cell_size : float
-        About how many pixels across those cells are. Only the guide uses it.
+        About how many pixels across those cells are, as Auto measures it. With the guide, R is judged against it.
     region_detail : float
         From 0 for fewer regions to 1 for more.
     min_area : int
@@ -155,9 +160,35 @@ def effective_stride(parameters: Parameters) -> int:
     return max(1 if parameters.quality == "best" else 2, round(parameters.patch_size / _OVERLAP[parameters.quality]))
 
 
+def natural_patch_size(parameters: Parameters) -> int:
+    """Give the R that suits the cells: it holds one junction, and enough ground beside a line to tell its height."""
+    for_lines = 0 if parameters.structure == "edges" else _PATCH_IN_WIDTHS * parameters.line_width
+    most = _MOST_SLOPED_PATCH if parameters.color_model == "linear" else _MOST_PATCH
+    return int(min(max(_PATCH_IN_CELLS * parameters.cell_size, for_lines, _LEAST_PATCH), most)) | 1
+
+
+def coarseness(parameters: Parameters) -> float:
+    """Give R over the R that suits the cells: above 1 the user asks for less detail, and below 1 for more."""
+    return parameters.patch_size / natural_patch_size(parameters) if parameters.guide else 1.0
+
+
+def guide_cell_size(parameters: Parameters) -> float:
+    """Give the size of cell that the guide looks for. It follows R in steps, so a small move reuses its maps."""
+    return parameters.cell_size * 2 ** (int(1.5 * math.log2(coarseness(parameters))) / 2)
+
+
+def binning_for(cell_size: float) -> int:
+    """Give the side of the squares of pixels that the guide takes as one, to see cells of this size."""
+    return max(1, int(cell_size / _GUIDED_SIZE))
+
+
+def sizes_binned_by(binning: int) -> tuple[int, int]:
+    """Give the least and the greatest whole cell size for which `binning_for` gives this binning."""
+    return _GUIDED_SIZE * binning * (binning > 1), _GUIDED_SIZE * (binning + 1) - 1
+
+
 def guide_binning(parameters: Parameters) -> int:
-    """The side of the squares of pixels that the guide takes as one."""
-    return max(1, round(parameters.cell_size / _GUIDED_SIZE))
+    return binning_for(guide_cell_size(parameters))
 
 
 def reach_in_planes(parameters: Parameters) -> int:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..calibration.prepared import IntensityScale
-from ..model.parameters import guide_binning
+from ..model.parameters import Parameters, guide_binning, guide_cell_size
 from ..solver.level import Level, Tier
 from ..solver.paper import paper_patches
 from ..solver.problem import Problem
@@ -17,6 +17,9 @@ _TAIL = 0.1
 _FLANKS = 0.6  # of the image's blur
 # A wall of the guide's is drawn this strongly before any patch holds it. Away from those walls the patches' votes fade.
 _GUIDE_INK, _NEAR_WALL = 0.5, 5.0
+# They stay from the first of these shares of the usual wall's strength, and in full from the second. The usual wall is
+# the mean within so many cells, which fades to the least where walls cover less than the given share.
+_PLAIN, _SURROUNDINGS, _LEAST_USUAL, _FEW_WALLS = (0.7, 0.95), 2.5, 0.4, 1e-4
 
 
 def boundary_votes(problem: Problem, tier: Tier) -> np.ndarray:
@@ -45,10 +48,20 @@ def boundaries(problem: Problem, scale: IntensityScale, maps: Maps) -> np.ndarra
     contrast = np.tanh(np.sqrt(squares / len(maps.smoothed)) / np.float32(scale.signal))
     strength = np.sqrt(contrast / (sure + _TAIL)) * sure
     if problem.walls is not None:
-        walls = problem.walls.cpu().numpy()
-        near = ndimage.uniform_filter(walls, 4 * guide_binning(p) + 1) * np.float32(_NEAR_WALL)
-        strength = 1 - (1 - np.float32(_GUIDE_INK) * walls) * (1 - strength * near.clip(0, 1))
+        strength = _with_guide(strength, problem.walls.cpu().numpy(), p)
     return strength * maps.seen.any(0)
+
+
+def _with_guide(strength: np.ndarray, walls: np.ndarray, parameters: Parameters) -> np.ndarray:
+    """Keep the field's boundaries on the guide's walls, and elsewhere if they are as strong as the walls around."""
+    side = round(_SURROUNDINGS * guide_cell_size(parameters)) | 1
+    weights = np.square(walls * walls)
+    total, count = (ndimage.uniform_filter(each, side) for each in (strength * weights, weights))
+    usual = np.maximum(total / (count + np.float32(_FEW_WALLS)), np.float32(_LEAST_USUAL))
+    plain = (strength / usual - np.float32(_PLAIN[0])) / np.float32(_PLAIN[1] - _PLAIN[0])
+    plain = ndimage.maximum_filter(plain, 3)
+    near = ndimage.uniform_filter(walls, 4 * guide_binning(parameters) + 1) * np.float32(_NEAR_WALL)
+    return 1 - (1 - np.float32(_GUIDE_INK) * walls) * (1 - strength * np.maximum(near, plain).clip(0, 1))
 
 
 def _step_squared(plane: np.ndarray, *, shaded: bool) -> np.ndarray:

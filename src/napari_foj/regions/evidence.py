@@ -4,8 +4,7 @@ Values are in units of the noise, so a gain is the χ² that the border removes 
 A border was drawn where the noise favoured one, so it must earn a fixed price and a price for each pixel of its length.
 """
 
-from collections.abc import Callable
-from itertools import product
+from itertools import chain, product
 
 import numpy as np
 from scipy import ndimage
@@ -16,9 +15,7 @@ from ..calibration.prepared import prepare
 from ..model.parameters import Parameters
 from ..model.planes import channels_of
 from ..model.solution import Solution
-from .merging import Adjacency, adjacency_of, sum_by
-
-Support = Callable[[Adjacency], np.ndarray]
+from .merging import Adjacency, Witness, sum_by
 
 # The χ² that noise hardly ever reaches for a closed line, and for shading.
 _SIGNIFICANT = 20.0
@@ -37,17 +34,18 @@ _SURROUND = 3.0
 _RIDGE_SHARE, _LEAST_RIDGE, _HEAVY_NOISE = 0.7, 0.1, 0.12
 # At the ends of `region_detail`, a border needs this many times more or less evidence than in the middle.
 _STEERING = 30.0
+# The most support that a border has without the field, so little that no other witness can lift it to 1.
+_VETOED = 0.1
 # Correlated noise is measured again on squares of this side.
 _GRAIN = 5
 
 
-def step_evidence(result: Solution, plane: tuple[int, ...], basins: np.ndarray) -> tuple[Adjacency, Support]:
+def step_evidence(result: Solution, plane: tuple[int, ...]) -> Witness:
     """A border holds if the regions' colours differ by more than noise and shading explain."""
     values, known, least_ridge = _in_noise_units(result, plane)
-    y, x = np.ogrid[: basins.shape[0], : basins.shape[1]]
+    y, x = np.ogrid[: values.shape[1], : values.shape[2]]
     shapes = (weight * term for weight in known.astype(float) for term in (1, y, x, y * y, y * x, x * x))
     colors = (channel * term for channel in values for term in (1, y, x))
-    adjacency = adjacency_of(basins, [shapes, colors], [result.boundaries[plane] >= least_ridge])
     price, split = _CHANNEL_PRICE * len(values), 6 * len(known)
 
     def support(adjacency: Adjacency) -> np.ndarray:
@@ -60,7 +58,7 @@ def step_evidence(result: Solution, plane: tuple[int, ...], basins: np.ndarray) 
         cost = price + _ISLAND * share**1.5 + _STEP_PRICE_PER_PIXEL * length
         return _vetted(_step_gain(shape, color).sum(axis=1) / cost, adjacency, result.parameters)
 
-    return adjacency, support
+    return Witness(chain(shapes, colors), [result.boundaries[plane] >= least_ridge], support)
 
 
 def _step_gain(shape: np.ndarray, color: np.ndarray) -> np.ndarray:
@@ -79,7 +77,7 @@ def _step_gain(shape: np.ndarray, color: np.ndarray) -> np.ndarray:
     return np.where(is_shaded, (step - shading) ** 2 / (variance + shading_variance), step**2 / variance)
 
 
-def line_evidence(result: Solution, plane: tuple[int, ...], basins: np.ndarray) -> tuple[Adjacency, Support]:
+def line_evidence(result: Solution, plane: tuple[int, ...]) -> Witness:
     """A border holds if a line runs along it, and both regions' outlines as a whole are more than noise."""
     values, known, least_ridge = _in_noise_units(result, plane)
     sign = 1 if result.parameters.structure == "bright_lines" else -1
@@ -98,7 +96,7 @@ def line_evidence(result: Solution, plane: tuple[int, ...], basins: np.ndarray) 
         strength = own / np.maximum(_LINE_PRICE_PER_PIXEL**0.5, _FAINT_LINE * usual)
         return _vetted(strength, adjacency, result.parameters, are_cells)
 
-    return adjacency_of(basins, [], [result.boundaries[plane] >= least_ridge, *heights]), support
+    return Witness([], [result.boundaries[plane] >= least_ridge, *heights], support)
 
 
 def _line_filter(values: np.ndarray, known: np.ndarray, width: float) -> np.ndarray:
@@ -123,15 +121,14 @@ def _outlines(adjacency: Adjacency) -> np.ndarray:
 def _vetted(
     strength: np.ndarray, adjacency: Adjacency, parameters: Parameters, allowed: np.ndarray | bool = True
 ) -> np.ndarray:
-    """Below 1, in the same order, wherever the solver saw no boundary or a region is a speck."""
+    """Give the support: the strength as `region_detail` steers it, but far below 1 where the field saw no boundary."""
     length, on_ridge = adjacency.border_sums[:, :2].T
     # The strength of a line is a height, and that of a step a square.
     strength = strength * _STEERING ** (
         (2 * parameters.region_detail - 1) / (1 if parameters.structure == "edges" else 2)
     )
     is_seen = on_ridge >= _RIDGE_SHARE * length
-    allowed = allowed & is_seen & (adjacency.areas[adjacency.pairs].min(axis=1) >= parameters.min_area)
-    support = np.where(allowed, strength, np.minimum(strength / (1 + strength), 1 - 1e-9))
+    support = np.where(allowed & is_seen, strength, _VETOED * strength / (1 + strength))
     # The borders that the solver saw are judged last, between whole regions rather than their fragments.
     return support if is_seen.all() else np.where(is_seen, np.inf, support)
 

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from itertools import chain, product
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -36,9 +37,17 @@ class Adjacency:
         )
 
 
+class Witness(NamedTuple):
+    """One kind of evidence for borders: maps to sum, and a judge that turns the sums into support. 1 is enough."""
+
+    region_maps: Iterable[np.ndarray]
+    border_maps: Iterable[np.ndarray]
+    judge: Callable[[Adjacency], np.ndarray]
+
+
 def adjacency_of(
     basins: np.ndarray,
-    region_maps: Iterable[Iterable[np.ndarray]],
+    region_maps: Iterable[np.ndarray],
     border_maps: Iterable[np.ndarray],
     check: Check = never_cancel,
 ) -> Adjacency:
@@ -58,7 +67,7 @@ def adjacency_of(
         sums = [np.bincount(border, np.add(each[first], each[first + step], dtype=float)) / 2 for each in maps]
         border_sums.append(np.stack([np.bincount(border), *sums], axis=1))
     region_sums = []
-    for each in chain.from_iterable(region_maps):
+    for each in region_maps:
         check()
         region_sums.append(np.bincount(flat, each.ravel()))
     return Adjacency(areas, np.reshape(region_sums, (-1, len(areas))).T, np.vstack(pairs), np.vstack(border_sums))

@@ -6,12 +6,16 @@ import pandas as pd
 FOUND = 0.7  # the intersection over union at which two regions are the same cell
 
 
-def best_overlaps(labels: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """Give, for each label from 0 to the greatest, its best intersection over union with a region of `other`."""
-    areas, other_areas = np.bincount(labels.ravel()), np.bincount(other.ravel())
+def best_overlaps(labels: np.ndarray, other: np.ndarray, sizes: np.ndarray | None = None) -> np.ndarray:
+    """Give, for each label from 0 to the greatest, its best intersection over union with a region of `other`.
+
+    What is labelled may be pieces of these `sizes`, rather than pixels.
+    """
+    areas, other_areas = np.bincount(labels.ravel(), sizes), np.bincount(other.ravel(), sizes)
     both = (labels > 0) & (other > 0)
     pairs, keys = pd.factorize(labels[both].astype(np.int64) * len(other_areas) + other[both])
-    shared, (own, others) = np.bincount(pairs), np.divmod(keys, len(other_areas))
+    shared = np.bincount(pairs, None if sizes is None else sizes[both])
+    own, others = np.divmod(keys, len(other_areas))
     best = np.zeros(len(areas))
     np.maximum.at(best, own, shared / (areas[own] + other_areas[others] - shared))
     return best

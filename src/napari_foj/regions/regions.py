@@ -1,56 +1,69 @@
-"""Closed regions: the basins of the boundary map, merged wherever the image does not bear a border out."""
+"""A result's closed regions, plane by plane or as volumes."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 from skimage.measure import label
-from skimage.morphology import local_minima
-from skimage.segmentation import watershed
 
+from ..calibration.outlined import outlined
+from ..model.execution import Check, never_cancel
 from ..model.planes import channels_of, linked_axis
 from ..model.solution import GuideMaps, Solution
-from .basins import guided_cells
 from .evidence import line_evidence, step_evidence
-from .merging import merge
-from .volume import volume_cells
+from .passes import pass_heights, relief_of
+from .watershed import Watershed
 
-# The boundary map is blurred by this many pixels, so that ripples along a ridge make no basins.
-_BLUR = 0.7
 _SAME_GROUND = 0.25  # of the typical object's contrast
 
+Part = tuple[Any, ...]  # the index of a plane, or of a volume
 
-def label_regions(result: Solution, check: Callable[[], None] = lambda: None) -> np.ndarray:
-    """int32 labels from 1, unique across planes unless those make a volume.
 
-    They are 0 where nothing was solved or no patch sees a value, and on the background of separate objects.
+def label_regions(result: Solution, check: Check = never_cancel) -> np.ndarray:
+    """Give int32 labels from 1, unique across planes unless those make a volume.
+
+    They are 0 where nothing was solved or no patch sees a value, and on empty ground.
     """
-    labels, count, axis = np.zeros(result.boundaries.shape, np.int32), 0, linked_axis(result)
-    whole = axis if result.parameters.planes == "depth" else None
-    indices: list[Any] = [[slice(None)] if k == whole else range(n) for k, n in enumerate(result.boundaries.shape[:-2])]
-    for part in product(*indices):
-        check()
-        solved = np.asarray(np.isfinite(channels_of(result.smoothed, result, part)).any(axis=0))
-        if solved.any():
-            own, found = label(_cells(result, part, solved, check), connectivity=1, return_num=True)
-            labels[part] = np.where(own > 0, own + count, 0)
-            count += found
+    labels, count = np.zeros(result.boundaries.shape, np.int32), 0
+    for part, watershed in watersheds(result, check):
+        cells = watershed.labels()
+        if result.parameters.objects and result.guide is None:
+            cells = _without_background(cells, channels_of(result.smoothed, result, part))
+        own, found = label(cells, connectivity=1, return_num=True)
+        labels[part] = np.where(own > 0, own + count, 0)
+        count += found
     return labels
 
 
-def _cells(result: Solution, part: tuple[Any, ...], solved: np.ndarray, check: Callable[[], None]) -> np.ndarray:
-    """Of a plane or a volume."""
-    p, guide = result.parameters, result.guide and GuideMaps(*(each[part] for each in vars(result.guide).values()))
-    if solved.ndim == 3:
-        cells = volume_cells(result.boundaries[part], guide, solved, p, check)
-    elif guide is not None:
-        cells = guided_cells(guide, solved, p, check)
-    else:
-        basins = _basins(result.boundaries[part], solved)
-        cells = merge(*(step_evidence if p.structure == "edges" else line_evidence)(result, part, basins))[basins]
-    return _without_background(cells, channels_of(result.smoothed, result, part)) if p.objects and not guide else cells
+def watersheds(result: Solution, check: Check) -> Iterator[tuple[Part, Watershed]]:
+    """Yield each plane or volume that has been solved, with its basins."""
+    p = result.parameters
+    whole = linked_axis(result) if p.planes == "depth" else None
+    indices: list[Any] = [[slice(None)] if k == whole else range(n) for k, n in enumerate(result.boundaries.shape[:-2])]
+    spans = outlined(result.calibration, p).span
+    for part in product(*indices):
+        check()
+        smoothed = channels_of(result.smoothed, result, part)
+        solved = np.asarray(np.isfinite(smoothed).any(axis=0))
+        if not solved.any():
+            continue
+        guide = guide_of(result, part)
+        relief = relief_of(result.boundaries[part], guide, p)
+        if guide is None and relief.ndim == 2:  # the field leaves gaps in its walls, so the pixels must decide
+            witness = (step_evidence if p.structure == "edges" else line_evidence)(result, part)
+        else:
+            witness = pass_heights(relief, p)
+        shades = [
+            np.nan_to_num((plane - low) / span)
+            for plane, low, span in zip(smoothed, result.calibration.low, spans, strict=True)
+            if span
+        ]
+        yield part, Watershed(relief, solved, witness, shades, guide, p, check)
+
+
+def guide_of(result: Solution, part: Part) -> GuideMaps | None:
+    return result.guide and GuideMaps(*(each[part] for each in vars(result.guide).values()))
 
 
 def _without_background(cells: np.ndarray, smoothed: np.ndarray) -> np.ndarray:
@@ -62,11 +75,3 @@ def _without_background(cells: np.ndarray, smoothed: np.ndarray) -> np.ndarray:
     distances = np.linalg.norm(means - means[:, areas.argmax(), None], axis=0)
     others = distances[(areas > 0) & (distances > 0)]
     return np.where((distances <= _SAME_GROUND * np.median(others) if len(others) else distances == 0)[cells], 0, cells)
-
-
-def _basins(boundaries: np.ndarray, solved: np.ndarray) -> np.ndarray:
-    relief = ndimage.gaussian_filter(boundaries, _BLUR)
-    # A wall round the solved pixels gives every island of them a minimum, even a flat one that fills the plane.
-    walled = np.pad(np.where(solved, relief, np.inf), 1, constant_values=np.inf)
-    markers = label(local_minima(walled, connectivity=1)[1:-1, 1:-1], connectivity=1)
-    return watershed(relief, markers, mask=solved)

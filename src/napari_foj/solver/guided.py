@@ -1,4 +1,4 @@
-"""A start for the solver from the guide's walls, in place of the search."""
+"""A start for the solver from the guide's walls, and from those that are plain without it."""
 
 from dataclasses import replace
 
@@ -6,12 +6,30 @@ import torch
 from torch import Tensor
 
 from . import junctions as jn
+from . import search
 from .grid import Grid
 from .problem import Problem
 
 _ON_WALL = 0.2
 _DIRECTIONS, _RADII = 32, (0.2, 0.3, 0.4)  # where the walls are read round a patch's centre, in patch sizes
 _WALL_WIDTH, _WALL_NOISE = 4.0, 0.1
+# A junction is beyond doubt if it explains so many ray costs, and has this share of the range as its contrast.
+_PLAIN_COSTS, _PLAIN_CONTRAST = 10.0, 0.12
+
+
+def plain_walls(problem: Problem, grid: Grid) -> Tensor:
+    """Search a quarter of the patches without the guide, and offer all of them the junctions that are beyond doubt."""
+    few = grid.thinned()
+    patches = problem.patches(few.size, few.corners)
+    nothing = jn.empty(problem.parameters.wedges, few.corners.device)
+    assert problem.walls is not None
+    centres = (few.corners + few.size // 2).clamp(max=few.corners.new_tensor(problem.shape) - 1)
+    off_wall = (problem.walls[centres[:, 0], centres[:, 1]] <= _ON_WALL).nonzero()[:, 0]
+    found, losses = patches[off_wall].choose(search.seed(patches[off_wall])[:, None])
+    area = few.size * (few.size / 4 if problem.parameters.structure == "edges" else problem.parameters.line_width / 2)
+    least = max(_PLAIN_COSTS * patches.objective.ray_cost, _PLAIN_CONTRAST**2 * area)
+    plain = torch.where(losses[:, None] < -least, found, nothing)
+    return grid.inherit(few, nothing.repeat(len(few), 1).index_copy_(0, off_wall, plain))
 
 
 def along_walls(problem: Problem, grid: Grid) -> Tensor:

@@ -2,7 +2,7 @@
 
 Large patches find faint, straight boundaries and are quick to solve on the halved image, so they come first. Each
 size is offered the junctions of the one before. The readouts fuse the three by how well each patch fits.
-Where there is a guide, its walls take the place of the large patches and of the search.
+Where there is a guide, its walls take the place of the large patches and of most of the search.
 """
 
 from collections.abc import Callable, Iterator
@@ -16,7 +16,7 @@ from ..model.parameters import Parameters, effective_stride
 from . import junctions as jn
 from . import search
 from .grid import Grid
-from .guided import along_walls
+from .guided import along_walls, plain_walls
 from .level import Level, Tier
 from .patches import Patches, sharpened
 from .problem import Problem, make_grid
@@ -65,7 +65,8 @@ def solve(problem: Problem, searches: dict[str, Any]) -> Iterator[State]:
         yield 0.1, _fixed([Tier(grid, main.junctions)])
         if "main" not in searches:
             searches["main"] = along_walls(problem, grid)
-        main.adopt([searches["main"], *main.neighbours(searches["main"], _SIDES)])
+            searches["plain"] = plain_walls(problem, grid)
+        main.adopt([searches["main"], searches["plain"], *main.neighbours(searches["main"], _SIDES)])
     elif dense:
         _start(main, searches, "main", [grid.inherit(tiers[0].grid, tiers[0].junctions)])
     else:
