@@ -8,7 +8,7 @@ from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .api import analyze, analyze_steps, suggest_parameters
+    from .api import analyze, analyze_steps, suggest_parameters, teach
     from .io.foj import load, save
     from .jobs.to_zarr import analyze_to_zarr
     from .measure.event_table import event_table
@@ -32,6 +32,7 @@ __all__ = [
     "save",
     "suggest_parameters",
     "summary",
+    "teach",
     "vertex_tracks",
     "wall_table",
 ]
@@ -49,6 +50,7 @@ _HOMES = {
     "save": ".io.foj",
     "suggest_parameters": ".api",
     "summary": ".measure.summary",
+    "teach": ".api",
     "vertex_tracks": ".measure.vertex_tracks",
     "wall_table": ".measure.wall_table",
 }

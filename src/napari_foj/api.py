@@ -11,6 +11,8 @@ from .jobs.stack import Stack
 from .model.execution import Execution
 from .model.parameters import Parameters
 from .result import Result
+from .teaching.examples import Example
+from .teaching.learn import learn
 
 
 def analyze(
@@ -135,7 +137,7 @@ def analyze_steps(
 
 
 def suggest_parameters(image: Any, *, channel_axis: int | None = None, mask: Any = None) -> Parameters:
-    """Choose steps or lines, their width, the guide, the patch size and both weights from the image alone.
+    """Choose the kind of wall, the channel that shows it, the guide, R and both weights from the image alone.
 
     Parameters
     ----------
@@ -157,6 +159,45 @@ def suggest_parameters(image: Any, *, channel_axis: int | None = None, mask: Any
     >>> result = foj.analyze(image, foj.suggest_parameters(image))
     """
     return choose(Stack.from_python(image, channel_axis, mask), Parameters()).parameters
+
+
+def teach(image: Any, labels: Any, *, background: Any = None, channel_axis: int | None = None) -> Parameters:
+    """Train the guide further on some cells of an image, for `analyze` on any like image.
+
+    About 15 whole cells do well, and take a quarter of a minute on two cores. A quarter of them are held out at first,
+    to see whether teaching helps. The same examples give the same guide on one machine.
+
+    Parameters
+    ----------
+    image, channel_axis
+        As for `analyze`. The examples may lie in any planes of a stack.
+    labels : array_like of int
+        The image's shape without channels. Each example has a label of its own, and 0 means unknown. Labels with
+        one-pixel gaps between cells, and skeletons, are understood too.
+    background : array_like of bool, optional
+        True where there is known to be no cell.
+
+    Returns
+    -------
+    Parameters
+        With the kind of wall and the size of the examples, and the new guide as `taught_guide`. Where the guide
+        that ships does as well, `taught_guide` is None, and a warning says why.
+
+    Raises
+    ------
+    ValueError
+        If the shapes differ, if there are fewer than four cells, or if a pixel is both a cell and background.
+
+    Examples
+    --------
+    >>> import napari_foj as foj
+    >>> parameters = foj.teach(first_image, some_of_its_cells)  # doctest: +SKIP
+    >>> regions = foj.analyze(second_image, parameters).regions()  # doctest: +SKIP
+    """
+    outcome = deque(learn([Example(image, labels, background, channel_axis)]), maxlen=1)[0]
+    if not outcome.helped:
+        warnings.warn(outcome.message, stacklevel=2)
+    return outcome.parameters
 
 
 def _steps(

@@ -1,0 +1,1 @@
+"""Teaching: the guide, trained further on cells that a user shows it."""
