@@ -13,7 +13,7 @@ from ..guide.infer import Survey, resized, survey, with_known
 from ..guide.network import KINDS, Network
 from ..guide.weights import loaded
 from ..model.execution import Check
-from ..model.parameters import LIMITS, Parameters, sizes_binned_by
+from ..model.parameters import LIMITS, Parameters, largest_cell_for
 from ..model.solution import GuideMaps
 from ..regions.confidence import crispness
 from ..regions.overlap import FOUND, best_overlaps
@@ -28,6 +28,7 @@ _SETTLED = 0.62  # a reliability at which smaller cells are not looked for
 _SMALL = 13  # pixels across those
 _RESIZED = 0.77  # the second reading's scale
 _LARGEST = 5  # times the median area, up to which a region counts in the mean: larger ones may be ground, or clumps
+_JUST_PAST = 1.2
 # Stability counts as if this many more cells had not been found again, since a few shapes are stable in any picture.
 _SCEPTICISM = 5
 # Coarse readings are steady because they leave out the small cells, so merit falls with this power of the cell size.
@@ -74,7 +75,10 @@ class Specimen:
             finest = [each for _, each in proposed if each.binning == 1 and each.structure in structures]
             small = self._try_all([replace(each, cell_size=_SMALL) for each in finest], model)
             tried += [each for each in small if each.cell_size < 2.5 * _SMALL]
-        return max(tried, key=lambda each: each.merit)
+        best = max(tried, key=lambda each: each.merit)
+        # The size sets a run's binning. Just past a step of that, it stays with the binning that was judged best.
+        most = largest_cell_for(best.binning)
+        return replace(best, cell_size=most) if most < best.cell_size < _JUST_PAST * most else best
 
     def _propose(self, structure: str | None, cell_size: float | None) -> Iterator[tuple[float, Candidate]]:
         votes = {binning: votes_of(each) for binning, each in self.surveys.items()}
@@ -166,11 +170,9 @@ def _judged(candidate: Candidate, maps: GuideMaps, cells: np.ndarray, again: np.
     stability = 2 * np.count_nonzero(overlaps >= FOUND) / (count + len(np.unique(again)) + 2 * _SCEPTICISM)
     size = candidate.cell_size
     if count >= _SCEPTICISM:
-        cut = np.count_nonzero(np.unique(np.r_[cells[[0, -1]].ravel(), cells[:, [0, -1]].ravel()]))
-        usual = areas[areas > 0].clip(max=_LARGEST * np.median(areas[areas > 0]))
-        size = candidate.binning * 2 * np.sqrt(usual.sum() / (count - cut / 2) / np.pi)
-    # The size decides the binning of a run, which must not be far from the one that was judged.
-    least, most = sizes_binned_by(candidate.binning)
-    size = np.clip(size, 0.75 * least, most if candidate.binning == 1 else 1.5 * most)
+        median = np.median(areas[areas > 0])
+        is_cut = np.isin(np.arange(1, len(areas) + 1), np.r_[cells[[0, -1]].ravel(), cells[:, [0, -1]].ravel()])
+        usual = areas[areas >= np.where(is_cut, median, 1)].clip(max=_LARGEST * median)
+        size = candidate.binning * 2 * np.sqrt(usual.mean() / np.pi)
     size = round(float(np.clip(size, *LIMITS["cell_size"])))
     return replace(candidate, cell_size=size, reliability=stability * crispness(maps.wall))

@@ -17,8 +17,8 @@ _WALL_WIDTH, _WALL_NOISE = 4.0, 0.1
 _PLAIN_COSTS, _PLAIN_CONTRAST = 10.0, 0.12
 
 
-def plain_walls(problem: Problem, grid: Grid) -> Tensor:
-    """Search a quarter of the patches without the guide, and offer all of them the junctions that are beyond doubt."""
+def plain_lines(problem: Problem, grid: Grid) -> Tensor:
+    """Search a quarter of the patches without the guide, and offer all of them the lines that are beyond doubt."""
     few = grid.thinned()
     patches = problem.patches(few.size, few.corners)
     nothing = jn.empty(problem.parameters.wedges, few.corners.device)
@@ -26,7 +26,7 @@ def plain_walls(problem: Problem, grid: Grid) -> Tensor:
     centres = (few.corners + few.size // 2).clamp(max=few.corners.new_tensor(problem.shape) - 1)
     off_wall = (problem.walls[centres[:, 0], centres[:, 1]] <= _ON_WALL).nonzero()[:, 0]
     found, losses = patches[off_wall].choose(search.seed(patches[off_wall])[:, None])
-    area = few.size * (few.size / 4 if problem.parameters.structure == "edges" else problem.parameters.line_width / 2)
+    area = few.size * problem.parameters.line_width / 2
     least = max(_PLAIN_COSTS * patches.objective.ray_cost, _PLAIN_CONTRAST**2 * area)
     plain = torch.where(losses[:, None] < -least, found, nothing)
     return grid.inherit(few, nothing.repeat(len(few), 1).index_copy_(0, off_wall, plain))

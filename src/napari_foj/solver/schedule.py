@@ -2,7 +2,7 @@
 
 Large patches find faint, straight boundaries and are quick to solve on the halved image, so they come first. Each
 size is offered the junctions of the one before. The readouts fuse the three by how well each patch fits.
-Where there is a guide, its walls take the place of the large patches and of most of the search.
+The guide's walls are offered too. For lines, whose search is slow, they replace the large patches and most of it.
 """
 
 from collections.abc import Callable, Iterator
@@ -16,7 +16,7 @@ from ..model.parameters import Parameters, effective_stride
 from . import junctions as jn
 from . import search
 from .grid import Grid
-from .guided import along_walls, plain_walls
+from .guided import along_walls, plain_lines
 from .level import Level, Tier
 from .patches import Patches, sharpened
 from .problem import Problem, make_grid
@@ -53,7 +53,8 @@ def solve(problem: Problem, searches: dict[str, Any]) -> Iterator[State]:
     tiers: list[Tier] = []
 
     dense = p.refine and size >= _DENSE * stride
-    if dense and problem.walls is None:
+    follows_guide = problem.walls is not None and p.structure != "edges"
+    if dense and not follows_guide:
         large = _level(problem.halved, size, stride)
         _start(large, searches, "large", [])
         for share in _refine(large, p, effort.rounds, effort.steps):
@@ -61,14 +62,17 @@ def solve(problem: Problem, searches: dict[str, Any]) -> Iterator[State]:
             yield 0.02 + 0.16 * share, _inherited(grid, tiers[0])
 
     main = Level(problem.patches(size, grid.corners), grid, problem.walls)
-    if dense and problem.walls is not None:
+    if dense and follows_guide:
         yield 0.1, _fixed([Tier(grid, main.junctions)])
-        if "main" not in searches:
-            searches["main"] = along_walls(problem, grid)
-            searches["plain"] = plain_walls(problem, grid)
-        main.adopt([searches["main"], searches["plain"], *main.neighbours(searches["main"], _SIDES)])
+    if dense and problem.walls is not None and "guided" not in searches:
+        searches["guided"] = along_walls(problem, grid)
+    if dense and follows_guide:
+        if "plain" not in searches:
+            searches["plain"] = plain_lines(problem, grid)
+        main.adopt([searches["guided"], searches["plain"], *main.neighbours(searches["guided"], _SIDES)])
     elif dense:
-        _start(main, searches, "main", [grid.inherit(tiers[0].grid, tiers[0].junctions)])
+        guided = [] if problem.walls is None else [searches["guided"]]
+        _start(main, searches, "main", [grid.inherit(tiers[0].grid, tiers[0].junctions), *guided])
     else:
         for share in _search_alone(main, searches):
             yield 0.2 * share if p.refine else 0.99 * share, _fixed([Tier(grid, main.junctions)])
