@@ -8,6 +8,7 @@ import pandas as pd
 import shapely
 
 from ..borders.curves import Mesh, to_complex, to_positions
+from ..borders.straightening import smoothing_length
 from ..model.axes import plane_metric
 from ..model.numbering import by_plane
 from ..model.solution import Solution
@@ -146,5 +147,5 @@ def _through_vertices(
         node_vertices[is_far] = -1
     is_paired, moved = node_vertices >= 0, nodes.copy()
     nodes[is_paired], moved[is_paired] = (to_complex(each[node_vertices[is_paired]]) for each in (found, now))
-    mesh = walls.mesh.bent(nodes, _VERTEX_REACH)
+    mesh = walls.mesh.bent(nodes, _VERTEX_REACH + smoothing_length(result))  # a stiff wall follows its ends further
     return (mesh if np.array_equal(nodes, moved) else mesh.bent(moved)), node_vertices
