@@ -31,9 +31,9 @@ def test_a_run_is_one_step_however_many_frames_and_false_starts_it_has():
     document = Document()
     document.add_frame(run(9), Settings())
     for frame in run(10, progress=0.2), run(11, progress=0.2), run(11, progress=0.6):
-        document.add_frame(frame, Settings(), last=False)
+        document.add_frame(frame, Settings())
     document.add_frame(run(11), Settings())
-    document.add_frame(run(12, progress=0.5), Settings(), last=False)
+    document.add_frame(run(12, progress=0.5), Settings())
     document.end_run()  # stopped
     document.add_frame(run(13), Settings())
     assert sizes_undone(document) == [12, 11, 9]

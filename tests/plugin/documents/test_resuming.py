@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from made_results import tee_result
+from tilings import hexagon_sites, tiled_result
 from widget_driver import corner
 
 import napari_foj as foj
@@ -106,3 +107,15 @@ def test_the_menu_and_a_file_share_one_dock(viewer, qtbot):
         viewer.window.add_dock_widget(widget := FieldOfJunctions(viewer), name=name)
         qtbot.waitUntil(lambda widget=widget: list(viewer.window.dock_widgets.values()) == [widget])
     viewer.window.remove_dock_widget(widget)
+
+
+def test_a_reopened_result_of_two_channels_keeps_its_names_and_gets_outlines_that_show(viewer, user, reopen):
+    cells = tiled_result(hexagon_sites(11, 40), (40, 40)).with_regions()
+    two = foj.analyze(np.stack([cells.image] * 2), SMALL, channel_axis=0)
+    opened = reopen(two.with_regions(cells.labels))
+    user.widget.editor.delete([int(opened.labels[20, 20])])
+    user.wait()
+    user.press("Undo")
+    assert (user.wait().source.name, user.result.source.channel_names) == ("cells", ())
+    assert viewer.layers[0].colormap.name == "magenta"
+    assert user.layer("outlines").edge_color[0, 0] == 0  # no red

@@ -19,7 +19,7 @@ from .result_view import ResultView
 if TYPE_CHECKING:
     from napari import Viewer
 
-_SNAPSHOT_COLORS = ("#00a0ff", "#00b050", "#ff8000")  # of outlines, to tell them from those of the next run
+_SNAPSHOT_COLORS = ("#ff8000", "#00b050", "#909090")  # of outlines, to tell them from those of the next run
 _collections: "WeakKeyDictionary[Viewer, Documents]" = WeakKeyDictionary()
 
 
@@ -69,8 +69,8 @@ class Documents:
             self._snapshots += 1
             view.layers.set_affixes(f"#{self._snapshots} ", f" ({describe_run(document.result)})")
             document.is_snapshot = True
-            if (outlines := view.layers.layer("outlines")) is not None:
-                outlines.edge_color = _SNAPSHOT_COLORS[(self._snapshots - 1) % len(_SNAPSHOT_COLORS)]
+            view.layers.style.set_color(_SNAPSHOT_COLORS[(self._snapshots - 1) % len(_SNAPSHOT_COLORS)])
+            view.layers.style.apply()
 
     def adopt_opened(self) -> list[ResultView]:
         """Make a document of each .foj file that has been opened. The reader marks its input layers."""

@@ -93,12 +93,12 @@ class Document:
         self.suggestion = suggestion
         self.settings = replace(settings, parameters=parameters, all_planes=all_planes, tuned=True)
 
-    def add_frame(self, result: Result, settings: Settings, *, last: bool = True) -> None:
+    def add_frame(self, result: Result, settings: Settings) -> None:
         """Take a frame of a run with these settings. A run is one step in the history, however many frames it has."""
         if self._step is not None and not self.streaming:
             self.history.record(self._step, result)
-        self._step, self.streaming = Step(result, settings), not last
-        if last and is_corrected(result):
+        self._step, self.streaming = Step(result, settings), result.progress < 1
+        if is_corrected(result):
             self._note_corrections(result)
         self.changed()
 
@@ -114,18 +114,18 @@ class Document:
 
     def undo(self) -> None:
         if self._step is not None and self.history.can_undo:
-            self._go_to(self.history.undo(self._step))
+            self._go_to(placed(self.history.undo(self._step)))
 
     def redo(self) -> None:
         if self._step is not None and self.history.can_redo:
-            self._go_to(self.history.redo(self._step))
+            self._go_to(placed(self.history.redo(self._step)))
 
     def follow_image(self) -> None:
         """Give the result the image's present name, pixel size and place."""
-        if self._step is not None and (result := placed(self._step)) is not self.result:
-            self._step = replace(self._step, result=result)
-            if is_corrected(result):
-                self._note_corrections(result)
+        if self._step is not None and (step := placed(self._step)).result is not self.result:
+            self._step = step
+            if is_corrected(step.result):
+                self._note_corrections(step.result)
             self.changed()
 
     def corrections_to_carry(self) -> list[Result]:
@@ -159,7 +159,7 @@ class Document:
         return document
 
     def _go_to(self, step: Step) -> None:
-        result, settings = placed(step), self.settings
+        result, settings = step.result, self.settings
         if self.result is not None and result.field is self.result.field:
             self.settings = replace(
                 settings, parameters=replace(settings.parameters, **region_settings(result.parameters))
@@ -167,7 +167,7 @@ class Document:
         else:
             unchanged: dict[str, Any] = {name: getattr(settings, name) for name in ("extras", "engine", "device")}
             self.settings = replace(step.settings, parameters=result.parameters, **unchanged)
-        self._step, self.streaming = replace(step, result=result), False
+        self._step, self.streaming = step, False
         if result.progress == 1 or is_corrected(result):
             self._note_corrections(result)
         self.changed()
@@ -185,12 +185,12 @@ class Document:
             self._corrected.pop(extent, None)
 
 
-def placed(step: Step) -> Result:
-    """Return a step's result with its image's present name, pixel size and place."""
+def placed(step: Step) -> Step:
+    """Give a step's result its image's present name, pixel size and place."""
     inputs = step.settings.inputs
     if inputs is None or len(inputs.shape) != step.result.boundaries.ndim:
-        return step.result
-    return placed_on(step.result, inputs.source(), inputs.shape)
+        return step
+    return replace(step, result=placed_on(step.result, inputs.source(), inputs.shape))
 
 
 def _is_within(inner: Extent, outer: Extent) -> bool:

@@ -24,6 +24,7 @@ from ..layers.layer_data import (
     hatch_layer,
     input_looks,
     map_layer,
+    outline_color,
     outlines_layer,
     picture_layers,
     regions_layer,
@@ -88,20 +89,21 @@ class ResultView:
                 wanted.add("tracks")
         return [role for role in _READOUTS if role in wanted - self._made]
 
-    def adding_frame(self, result: Result, settings: Settings, sketch: np.ndarray | None, last: bool) -> Iterator[None]:
+    def adding_frame(self, result: Result, settings: Settings, sketch: np.ndarray | None) -> Iterator[None]:
         """Draw a frame and give it to the document, with a pause after each layer that has to be added."""
         self.sync()
-        result = placed(Step(result, settings))  # the image may have been moved or renamed during the run
+        result = placed(Step(result, settings)).result  # the image may have been moved or renamed during the run
         yield from self._drawing_run(result, settings.inputs, sketch)
-        self.document.add_frame(result, settings, last=last)
+        self.document.add_frame(result, settings)
 
     def adopt(self, result: Result, layers: list[Layer]) -> None:
         """Take over the layers of a result that was opened from a file."""
         self.layers.adopt(layers, result)
-        self._watch(self.document.inputs)
+        self._watch(self.document.inputs, result)
         self._shown = result
         if self.regions is not None:
             self._made, self.outlined = {"regions"}, True
+            self._viewer.layers.selection.active = self.regions
             self._hatch(result)
         self.document.add_frame(result, self.document.settings)
 
@@ -208,7 +210,7 @@ class ResultView:
         self.changed()
 
     def _drawing_run(self, result: Result, inputs: Inputs | None, sketch: np.ndarray | None) -> Iterator[None]:
-        self._watch(inputs)
+        self._watch(inputs, result)
         name, made = result.source.name, set()
         layers = result_layers(result, name, self.looks)
         if "vertex_votes" in self._extras:
@@ -249,9 +251,10 @@ class ResultView:
         if self._hairlines is None or self._shown is None:
             self.layers.blank({"outlines"})
         elif "outlines" in self._made:  # or its walls would have other numbers
+            style = self.layers.style
             with same_extent(self._viewer, self.layers.all):
-                self.layers.show([outlines_layer(self._shown, self._hairlines.without(self.layers.style.uncovered))])
-            self.layers.style.fit_hairlines()
+                self.layers.show([outlines_layer(self._shown, self._hairlines.without(style.uncovered), style.color)])
+            style.fit_hairlines()
 
     def _hatch(self, result: Result) -> None:
         labels = result.labels
@@ -260,7 +263,7 @@ class ResultView:
         else:
             self.layers.blank({"left_out"})
 
-    def _watch(self, inputs: Inputs | None) -> None:
+    def _watch(self, inputs: Inputs | None, result: Result) -> None:
         before, self._inputs = self._inputs, inputs
         if inputs is None:
             return
@@ -270,6 +273,8 @@ class ResultView:
         for name in (*PLACEMENT, "rotate", "shear"):
             getattr(inputs.image.events, name).connect(self._image_moved)
         self.looks = input_looks(inputs)
+        if before is None or before.channels != inputs.channels:
+            self.layers.style.set_color(outline_color(result, self.looks))
 
     def _layer_removed(self, event: Any) -> None:
         if role_of(event.value) == "outlines" and self.layers.layer("outlines") is None:
@@ -291,7 +296,7 @@ class ResultView:
     def _update_visibility(self) -> None:
         """Show the field while there are no regions, as during a run. In 3D, show the regions alone."""
         style, has_regions = self.layers.style, "regions" in self._made and self.regions is not None
-        expected = "outlines" not in self._made and not self.document.streaming
+        expected = "outlines" not in self._made
         style.hairlines = expected or (self._hairlines is not None and self.layers.layer("outlines") is not None)
         style.apply()
         for reason, roles, holds in ((Reason.OUTLINES, _FIELD, self.outlined), (Reason.VOLUME, _FLAT, style.solid)):

@@ -207,8 +207,8 @@ class Session(QObject):
     def start(self, task: Task, on_message: Callable[[Any], None], on_end: Callable[[], None] | None = None) -> None:
         """Run a task in the worker, in place of whatever is under way.
 
-        `Waiting` goes to the status line, a `Preview` to the canvas, and whatever else it yields to `on_message`,
-        after Stop too. `on_end` is called if it was neither stopped nor replaced, and did not fail.
+        `Waiting` goes to the status line, and whatever else it yields to `on_message`, after Stop too. `on_end` is
+        called if it was neither stopped nor replaced, and did not fail.
         """
         if self.activity is Activity.SOLVING:
             self._tuning.request = None
@@ -449,22 +449,18 @@ class Session(QObject):
 
     def _receive(self, message: object) -> Iterator[None]:
         try:
-            if isinstance(message, tasks.Frame | tasks.Preview):
+            if isinstance(message, tasks.Frame):
                 yield from self._show(message)
             else:
                 self._handle(message)
         except Exception as error:
             self._fail(error)
 
-    def _show(self, frame: tasks.Frame | tasks.Preview) -> Iterator[None]:
+    def _show(self, frame: tasks.Frame) -> Iterator[None]:
         for view in self.documents.views:
             view.visibility.restore(Reason.RAW)
-        if isinstance(frame, tasks.Preview):
-            self._leave_snapshot()
-            yield from self.view.adding_frame(frame.result, self.document.settings, None, last=False)
-            return
         result, request = frame.result, frame.request
-        yield from self.view.adding_frame(result, request.settings, frame.sketch, last=result.progress == 1)
+        yield from self.view.adding_frame(result, request.settings, frame.sketch)
         self._job.outcome = self._outcome(frame, None)
         self.progress.emit(result.progress)
         if self.activity is Activity.SOLVING and result.progress < 1:

@@ -12,7 +12,7 @@ from ...io.read.alpha import is_opacity
 from ...jobs.stack import Stack
 from ...model.parameters import LIMITS
 from ...model.source import Source
-from .file_metadata import description_of, frame_times_of, taken_for_labels
+from .file_metadata import FILE_SOURCE, description_of, frame_times_of, taken_for_labels
 from .masks import LayerMask, WithoutRows
 from .placement import layer_matrix, source_of
 
@@ -90,6 +90,11 @@ class Inputs:
     def source(self) -> Source:
         names = tuple(layer.name for layer in self.channels) if len(self.channels) > 1 else ()
         source = replace(source_of(self.image, self.channel_axis), channel_names=names)
+        recorded = self.image.metadata.get(FILE_SOURCE)
+        of_one_file = all(layer.metadata.get(FILE_SOURCE) is recorded for layer in self.channels)
+        if names and isinstance(recorded, Source) and of_one_file and len(recorded.channel_names) in (0, len(names)):
+            # The tables' columns are then named as the command line names them.
+            source = replace(source, name=recorded.name or source.name, channel_names=recorded.channel_names)
         return replace(source, frame_times=frame_times_of(self.image, source, self.shape))
 
     def stack(self) -> Stack:

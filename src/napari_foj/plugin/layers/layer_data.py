@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from napari.layers import Image
-from napari.utils.colormaps import CyclicLabelColormap
+from napari.utils.colormaps import CyclicLabelColormap, ensure_colormap
 
 from ...model.calibration import Calibration
+from ...model.planes import channels_of
 from ...result import Result
 from ..inputs.inputs import Inputs
 from ..inputs.placement import placement
@@ -23,7 +24,8 @@ KEY = "napari_foj"  # of our entry in a layer's metadata
 PYRAMID_PIXELS = 1 << 23
 TRACK_ROLES = ("cell_tracks", "vertex_tracks", "events")
 _COARSEST_SIDE = 1024
-_OUTLINE_COLOR = "#ff2fd6"  # 3.2 times as dark as white, and 6.6 times as light as black
+# Each has a contrast of at least 3 to 1 with both black and white.
+OUTLINE_COLOR, _OUTLINE_ON_PINK = "#ff2fd6", "#0096ff"
 _CELL_COLORS = 49
 _MOST_NARROW_LABELS = 60_000
 _CHANNEL_COLORS = ("magenta", "green", "cyan", "red", "blue", "yellow")
@@ -111,9 +113,9 @@ def hatch_layer(result: Result, left_out: np.ndarray) -> LayerData:
     return _pixels(hatch.view(np.uint8), result, arguments | {"opacity": 0.7}, "image")
 
 
-def outlines_layer(result: Result, vectors: np.ndarray) -> LayerData:
+def outlines_layer(result: Result, vectors: np.ndarray, color: str) -> LayerData:
     """`vectors` is (n, 2, ndim): the start and the displacement of each piece of wall."""
-    style = {"edge_color": _OUTLINE_COLOR, "vector_style": "line", "opacity": 1.0, "blending": "translucent_no_depth"}
+    style = {"edge_color": color, "vector_style": "line", "opacity": 1.0, "blending": "translucent_no_depth"}
     return (
         vectors,
         common_arguments(result, result.source.name, "outlines") | style | {"ndim": vectors.shape[2]},
@@ -121,9 +123,20 @@ def outlines_layer(result: Result, vectors: np.ndarray) -> LayerData:
     )
 
 
-def outline_colors() -> CyclicLabelColormap:
+def outline_color(result: Result, looks: list[Look]) -> str:
+    """Choose magenta, or blue if the image is itself pink or red, as with eosin or a magenta channel."""
+    if looks[0].get("rgb"):
+        pixels = channels_of(result.image, result, (0,) * (result.boundaries.ndim - 2))[:3, ::8, ::8]
+        tints = [np.nansum(pixels, axis=(1, 2))]
+    else:
+        tints = [ensure_colormap(look.get("colormap", "gray")).colors[-1, :3] for look in looks]
+    is_pink = any(green < 0.9 * red and green <= blue for red, green, blue in tints)
+    return _OUTLINE_ON_PINK if is_pink else OUTLINE_COLOR
+
+
+def outline_colors(color: str = OUTLINE_COLOR) -> CyclicLabelColormap:
     """Return one colour for every label."""
-    return CyclicLabelColormap(colors=["transparent", _OUTLINE_COLOR])
+    return CyclicLabelColormap(colors=["transparent", color])
 
 
 def cell_colors() -> CyclicLabelColormap:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from napari.utils.colormaps import CyclicLabelColormap
 from qtpy.QtCore import QTimer
 
-from .layer_data import cell_colors, outline_colors
+from .layer_data import OUTLINE_COLOR, cell_colors, outline_colors
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -23,6 +23,7 @@ class RegionStyle:
 
     def __init__(self, viewer: "Viewer", layer_of: Callable[[str], Any]) -> None:
         self.fill: CyclicLabelColormap | None = None  # None for outlines
+        self.color = OUTLINE_COLOR
         self.hairlines = False  # whether the outlines layer draws the walls, or is about to
         self.uncovered: int | None = None  # the wall that is being judged, over which nothing may be drawn
         self._viewer, self._layer_of = viewer, layer_of
@@ -37,6 +38,11 @@ class RegionStyle:
     def solid(self) -> bool:
         layer = self._layer_of("regions")
         return layer is not None and layer.ndim > 2 and self._viewer.dims.ndisplay == 3
+
+    def set_color(self, color: str) -> None:
+        self.color, self._colors[False] = color, outline_colors(color)
+        if (layer := self._layer_of("outlines")) is not None and len(layer.data):
+            layer.edge_color = color
 
     def reset(self) -> None:
         """Style a new regions layer."""

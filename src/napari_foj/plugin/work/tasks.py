@@ -99,13 +99,6 @@ class Assessed:
     confidence: float  # the mean over the planes
 
 
-@dataclass(frozen=True)
-class Preview:
-    """Any task may yield this, to show a result. The next one replaces it."""
-
-    result: Result
-
-
 class _Pace:
     """Which steps are shown. A frame holds the solver up while it is rendered and painted, so few follow the first."""
 

@@ -27,6 +27,12 @@ if TYPE_CHECKING:
     from napari import Viewer
 
 
+class _Page(QWidget):
+    def minimumSizeHint(self) -> QSize:
+        """Ask for the full height, so that the rows scroll and are not squeezed."""
+        return QSize(super().minimumSizeHint().width(), self.sizeHint().height())
+
+
 class Form(QScrollArea):
     """It scrolls only if "Advanced" is open on a small screen, where it would otherwise stretch the window."""
 
@@ -274,7 +280,7 @@ class Form(QScrollArea):
         if (margins := self.advanced.layout()) is not None:
             margins.setContentsMargins(0, 0, 0, 0)
 
-        page = self._page = QWidget()
+        page = self._page = _Page()
         layout = QVBoxLayout(page)
         layout.setContentsMargins(4, 6, 4, 2)
         layout.addLayout(main)
