@@ -78,7 +78,8 @@ def read_parameter_file(path: StrPath) -> Settings:
             values = _as_object(record["parameters"])
         _check_keys(values, _NAMES, f"The parameters are {', '.join(_NAMES)}.", also=("parameters",))
         given = {name: _whole(value) for name, value in values.items()}
-        parameters = Parameters(**given | {"taught_guide": _taught_guide(values, record)})
+        given["taught_guide"] = _taught_guide(values, record)
+        parameters = Parameters(**given)
         threshold, sizes = _threshold(record.get("result")), _sizes(record.get("source"))
     except (ValueError, TypeError, OverflowError) as error:
         syntax = " JSON writes numbers, true, false and null in lower case and without quotes."
@@ -116,8 +117,10 @@ def _sizes(source: Any) -> dict[str, tuple[float, str]]:
     if not isinstance(source, dict):
         return {}
     try:
-        placed = Source(**{name: tuple(source.get(name, ())) for name in ("scale", "units", "axis_labels", "affine")})
-        sizes = source_sizes(placed)
+        scale, units, labels, affine = (
+            tuple(source.get(key, ())) for key in ("scale", "units", "axis_labels", "affine")
+        )
+        sizes = source_sizes(Source(scale=scale, units=units, axis_labels=labels, affine=affine))
     except (AttributeError, IndexError, TypeError, ValueError):
         sizes = {"X": (0.0, "")}
     if not all(0 < step < np.inf for step, _ in sizes.values()):

@@ -32,7 +32,11 @@ def read_lif(path: Path, series: int | None, resources: ExitStack) -> ImageFile:
 
     lengths = {axis: length for axis, length in image.sizes.items() if axis != "M"}
     axes = ["C" if axis in ("λ", "Λ") and "C" not in lengths else axis for axis in lengths]
-    facts = {"fields": every_series(len(images)), "series_name": image.name, "times": _times(image, tile)}
+    facts: dict[str, Any] = {
+        "fields": every_series(len(images)),
+        "series_name": image.name,
+        "times": _times(image, tile),
+    }
     return image_file(load, tuple(lengths.values()), axes, _sizes(image), notes=notes, **facts)
 
 

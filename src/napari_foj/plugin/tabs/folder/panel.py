@@ -131,8 +131,8 @@ class FolderPanel(QWidget):
             options,
             parameters=settings.parameters,
             chosen=chosen_names(settings.parameters),
-            channel_axis=inputs and inputs.chosen_axis,
-            tuned_size=(inputs and source_sizes(inputs.source())) or None,
+            channel_axis=inputs.chosen_axis if inputs else None,
+            tuned_size=(source_sizes(inputs.source()) or None) if inputs else None,
         )
 
     def _start_or_stop(self) -> None:
