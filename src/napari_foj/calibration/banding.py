@@ -16,7 +16,7 @@ _TEXTURED = 1.3  # how much more the two halves' profiles must differ than white
 
 
 def measure_banding(blocks: Sequence[np.ndarray]) -> float:
-    """The standard deviation of the rows' offsets, or 0 if they do not clearly have any."""
+    """Return the standard deviation of the rows' offsets, or 0 if they do not clearly have any."""
     shared, own = [], []
     for block in blocks:
         if block.shape[1] >= _LEAST_LENGTH:

@@ -20,7 +20,7 @@ _LEAST_GAIN, _CHANCE = 25.0, 1.0
 
 
 def measure_blur(blocks: Sequence[np.ndarray], noise: float) -> float:
-    """The standard deviation in pixels of the Gaussian that blurs the sharper edges, or 0 if there are none."""
+    """Return the standard deviation in pixels of the Gaussian that blurs the sharper edges, or 0 if there are none."""
     gains = _fit_steps(_steepest_squares(blocks))
     best = gains.max(axis=1, initial=0)
     edges = np.flatnonzero(best > _LEAST_GAIN * noise**2)
@@ -33,7 +33,7 @@ def measure_blur(blocks: Sequence[np.ndarray], noise: float) -> float:
 
 
 def _steepest_squares(blocks: Sequence[np.ndarray]) -> np.ndarray:
-    """(n, side, side): the pixels round the steepest places, where none is missing."""
+    """Cut out the (n, side, side) pixels round the steepest places, where none is missing."""
     side, found = 2**_LEVELS, []
     for block in blocks:
         coarse = block
@@ -49,7 +49,7 @@ def _steepest_squares(blocks: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def _fit_steps(squares: np.ndarray) -> np.ndarray:
-    """The squared error (n, widths) that a step of each width explains in a strip of each square."""
+    """Return the squared error (n, widths) that a step of each width explains in a strip of each square."""
     count, side = squares.shape[:2]
     y, x = np.indices((side, side)).reshape(2, -1) - (side - 1) / 2
     near = np.hypot(y, x) < np.hypot(_ACROSS, _ALONG)
@@ -78,7 +78,7 @@ def _fit_steps(squares: np.ndarray) -> np.ndarray:
 
 
 def _explained(sums: np.ndarray, counts: np.ndarray, steps: np.ndarray, distances: np.ndarray) -> np.ndarray:
-    """(n, steps), for centred profiles (n, bins). A ramp may rise with the step, or shading would pass for blur."""
+    """Fit steps to centred profiles (n, bins), each with a ramp, or shading would pass for blur: (n, steps)."""
     area = counts.sum(1, keepdims=True)
     ramp = distances - (counts @ distances)[:, None] / area
     ramp /= np.sqrt((counts * ramp * ramp).sum(1, keepdims=True))

@@ -11,7 +11,7 @@ _SHARED = 1.3  # the largest eigenvalue of the correlations, beyond what chance 
 
 
 def find_originals(samples: Sequence[np.ndarray]) -> tuple[int, ...]:
-    """For each channel of (K, h, w) blocks, the first that has the very same values."""
+    """Return, for each channel of (K, h, w) blocks, the first that has the very same values."""
 
     def same(one: int, other: int) -> bool:
         return all(
@@ -24,7 +24,7 @@ def find_originals(samples: Sequence[np.ndarray]) -> tuple[int, ...]:
 
 
 def measure_sharing(samples: Sequence[np.ndarray], channels: list[int]) -> float:
-    """How much stronger the noise of these channels' best combination is than if they were independent."""
+    """Measure how much stronger the noise of these channels' best combination is than if they were independent."""
     if len(channels) < 2:
         return 1.0
     step = 1 + sum(block[0].size for block in samples) // (4 * _MOST_DETAILS)

@@ -54,7 +54,7 @@ def _remove_stuck_lines(plane: np.ndarray) -> None:
 
 
 def _spike_threshold(planes: Sequence[np.ndarray]) -> float:
-    """How far a lone pixel must stand out to be a defect."""
+    """Measure how far a lone pixel must stand out to be a defect."""
     smoothed, residuals = [], []
     for plane in planes:
         smooth = _median_of_three(_median_of_three(plane).T).T
@@ -80,13 +80,13 @@ def _photon_height(smoothed: np.ndarray, residuals: np.ndarray) -> float:
 
 
 def _median_of_three(plane: np.ndarray) -> np.ndarray:
-    """At every other row."""
+    """Take the median of three successive rows, at every other row."""
     above, centre, below = plane[:-2:2], plane[1:-1:2], plane[2::2]
     return np.maximum(np.minimum(above, centre), np.minimum(np.maximum(above, centre), below))
 
 
 def _spikes(plane: np.ndarray, threshold: float) -> tuple[np.ndarray, np.ndarray]:
-    """Single pixels, or two that touch, far above or below their neighbours, which show no trace of them."""
+    """Find single pixels, or two that touch, far above or below neighbours that show no trace of them."""
     suspects = _suspects(plane, threshold)
     rows, columns = np.divmod(suspects, plane.shape[1])
     window = _at(plane, rows[:, None] + _ROWS, columns[:, None] + _COLUMNS) - plane[rows, columns, None]  # (n, 25)
@@ -104,7 +104,7 @@ def _spikes(plane: np.ndarray, threshold: float) -> tuple[np.ndarray, np.ndarray
 
 
 def _suspects(plane: np.ndarray, threshold: float) -> np.ndarray:
-    """Flat indices of pixels that are like none of the four beside them, or like one and unlike another."""
+    """Return the flat indices of pixels that are like none of the four beside them, or like one and unlike another."""
     like, unlike = np.isnan(plane).view(np.uint8) * np.uint8(2), np.zeros(plane.shape, bool)
     for before, after in (np.s_[:-1], np.s_[1:]), (np.s_[:, :-1], np.s_[:, 1:]):
         step = plane[after] - plane[before]
@@ -116,7 +116,7 @@ def _suspects(plane: np.ndarray, threshold: float) -> np.ndarray:
 
 
 def _stands_out(window: np.ndarray, threshold: float, partner: np.ndarray | None = None) -> np.ndarray:
-    """For each (25,) window, less its centre's value, whether the centre is a defect."""
+    """Say for each (25,) window, less its centre's value, whether the centre is a defect."""
     window = window * np.sign(_mean(window[:, _RING == 1]))[:, None]  # how far each neighbour falls short of the spike
     height, deepest = np.fmin.reduce(window[:, _RING == 1], axis=1), np.fmax.reduce(window[:, _RING == 1], axis=1)
     outer = np.sort(window[:, _RING == 2])  # NaN sorts last
@@ -130,7 +130,7 @@ def _stands_out(window: np.ndarray, threshold: float, partner: np.ndarray | None
 
 
 def _stuck_columns(plane: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Runs of exactly one value, one pixel wide, between columns that have noise and show no trace of them.
+    """Find runs of exactly one value, one pixel wide, between noisy columns that show no trace of them.
 
     Yields a view of each such column, and the rows that are stuck.
     """
@@ -160,7 +160,7 @@ def _at(plane: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
 
 
 def _count(flags: np.ndarray, length: int) -> np.ndarray:
-    """How many flags are set in each `length` successive rows, by doubling."""
+    """Count the flags that are set in each `length` successive rows, by doubling."""
     if length == 1:
         return flags.view(np.uint8)
     half = _count(flags, length // 2)

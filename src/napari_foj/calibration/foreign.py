@@ -74,7 +74,7 @@ def _is_flat(pixels: np.ndarray) -> bool:
 
 
 def _solid(pixels: np.ndarray) -> np.ndarray:
-    """The centres of 3 × 3 squares of one value."""
+    """Return the centres of 3 × 3 squares of one value."""
     across, down = (pixels[..., 1:] == pixels[..., :-1]).all(0), (pixels[:, 1:] == pixels[:, :-1]).all(0)
     across, down = across[:, 1:] & across[:, :-1], down[1:] & down[:-1]
     solid = np.zeros(pixels.shape[1:], bool)
@@ -83,7 +83,7 @@ def _solid(pixels: np.ndarray) -> np.ndarray:
 
 
 def _plateaus(pixels: np.ndarray, solid: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """The darkest, the middle and the brightest colour that fills a square, each with the pixels that have it."""
+    """Yield the darkest, the middle and the brightest colour that fills a square, each with its pixels."""
     places = np.flatnonzero(solid)
     if len(places) < _LEAST_AREA // 4:
         return
@@ -156,7 +156,7 @@ def _remove_shapes(pixels: np.ndarray) -> list[str]:
 
 
 def _looks_drawn(shape: np.ndarray, sides: np.ndarray, frame: tuple[int, ...]) -> bool:
-    """Upright, and a bar, a band right across the frame or a box with lettering. A saturated crystal is none."""
+    """Say whether a shape is an upright bar, a band right across the frame, or a box with lettering."""
     if _upright_share(shape) < _UPRIGHT / 4 or _upright_share(closed := _closed(shape)) < _UPRIGHT:
         return False
     pinholes = ~shape & (ndimage.uniform_filter(shape.astype(np.float32), 3) > 0.85)
@@ -187,7 +187,7 @@ def _noisy_share(distance: np.ndarray, far: np.ndarray, solid: np.ndarray) -> fl
 
 
 def _upright_share(shape: np.ndarray) -> float:
-    """How much of the outline runs along a row or a column for eight pixels or more."""
+    """Measure how much of the outline runs along a row or a column for eight pixels or more."""
     cracks = (shape[1:] != shape[:-1], (shape[:, 1:] != shape[:, :-1]).T)
     straight = sum(_in_long_runs(crack) for crack in cracks)
     return float(straight / max(sum(crack.sum() for crack in cracks), 1))

@@ -16,7 +16,7 @@ _STRUCTURED = 1.35  # how much steeper than noise an image must be, over 8 pixel
 
 
 def robust_range(blocks: Sequence[np.ndarray]) -> tuple[float, float]:
-    """Of (h, w) blocks that hold at least one known value."""
+    """Return the least and the greatest value but for outliers, of (h, w) blocks that hold a known one."""
     blocks = without_glare(blocks)
     values = np.concatenate([block[np.isfinite(block)] for block in blocks])
     tail = int(_TAIL * len(values))
@@ -31,7 +31,7 @@ def robust_range(blocks: Sequence[np.ndarray]) -> tuple[float, float]:
 
 
 def without_glare(blocks: Sequence[np.ndarray]) -> Sequence[np.ndarray]:
-    """With NaN in the few cells that lie far beyond all others, such as a bead's, unless nothing else is there."""
+    """Put NaN in the few cells that lie far beyond all others, such as a bead's, unless nothing else is there."""
     cells = [_cells(block) for block in blocks]
     lows, highs = ([extreme.reduce(extreme.reduce(own, 1), 2) for own in cells] for extreme in (np.fmin, np.fmax))
     ranked = [np.sort(np.concatenate([own[np.isfinite(own)] for own in ends])) for ends in (lows, highs)]
@@ -55,7 +55,7 @@ def _cells(block: np.ndarray) -> np.ndarray:
 
 
 def _is_structured(blocks: Sequence[np.ndarray]) -> bool:
-    """Edges and lines give an image more slope than twist, at a scale where noise of any grain has them equal."""
+    """Say whether there are edges or lines: more slope than diagonal detail, which noise has in equal parts."""
     pieces = [haar(haar(haar(block)[0])[0]) for block in blocks]
     slopes, twists = (np.concatenate([piece[k].ravel() for piece in pieces]) for k in (1, 2))
     known = np.isfinite(slopes)
@@ -63,7 +63,7 @@ def _is_structured(blocks: Sequence[np.ndarray]) -> bool:
 
 
 def _highest_plateau(block: np.ndarray, beyond: np.ndarray, sign: int) -> float:
-    """The highest value of `sign` × `block` that a whole small square reaches, among the few pixels `beyond`."""
+    """Return the highest value of `sign` × `block` that a whole small square reaches, among the few pixels `beyond`."""
     corners = np.flatnonzero(beyond[: max(len(block) + 1 - _OBJECT_SIDE, 0)])
     rows, columns = np.divmod(corners[corners % block.shape[1] <= block.shape[1] - _OBJECT_SIDE], block.shape[1])
     down, right = np.indices((_OBJECT_SIDE, _OBJECT_SIDE)).reshape(2, -1, 1)

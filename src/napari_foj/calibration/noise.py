@@ -30,7 +30,7 @@ _MOST_REPEATS = 4  # longer runs of equal rows are the image's own shapes
 
 
 def measure_repeats(blocks: Sequence[np.ndarray]) -> tuple[int, int]:
-    """How many times each row and each column was repeated to enlarge the image; 1 if it was not."""
+    """Measure how many times each row and each column was repeated to enlarge the image; 1 if it was not."""
     return _repeats(blocks), _repeats([block.T for block in blocks])
 
 
@@ -41,7 +41,7 @@ def _repeats(blocks: Sequence[np.ndarray]) -> int:
 
 
 def _runs(block: np.ndarray) -> np.ndarray:
-    """The lengths of the runs of equal rows, other than blank or missing ones."""
+    """Return the lengths of the runs of equal rows, other than blank or missing ones."""
     missing = np.isnan(block)
     equal = ((block[1:] == block[:-1]) | (missing[1:] & missing[:-1])).all(axis=1)
     starts = np.flatnonzero(np.r_[True, ~equal])
@@ -50,7 +50,7 @@ def _runs(block: np.ndarray) -> np.ndarray:
 
 
 def measure_noise(blocks: Sequence[np.ndarray], limits: tuple[float, float]) -> tuple[float, float, float]:
-    """The typical standard deviation, and the gain and dark level of variance = gain × (value − dark), or zeros.
+    """Return the typical standard deviation, and the gain and dark level of variance = gain × (value − dark), or zeros.
 
     The blocks are on a range of about 1, and the detector clips at `limits`, which may be infinite.
     """
@@ -84,7 +84,7 @@ def measure_noise(blocks: Sequence[np.ndarray], limits: tuple[float, float]) -> 
 
 
 def measure_coarseness(blocks: Sequence[np.ndarray], noise: float) -> tuple[float, float]:
-    """How much stronger the noise is over four pixels, and over a patch, than between neighbours; 1 if it is white.
+    """Return the noise over four pixels, and over a patch, over that between neighbours; 1 if it is white.
 
     Demosaicing, compression and resampling smooth the noise, so that it forms blobs which pass for structure.
     """
@@ -112,7 +112,7 @@ def measure_coarseness(blocks: Sequence[np.ndarray], noise: float) -> tuple[floa
 
 
 def _tail_widths(pixels: Sequence[np.ndarray], halved: Sequence[np.ndarray]) -> list[float]:
-    """For each tail of the halved blocks' histogram that is not clipped, the σ of a Gaussian with as wide a one."""
+    """Return the σ of a Gaussian as wide as each unclipped tail of the halved blocks' histogram."""
     values, means = (np.concatenate([block[np.isfinite(block)] for block in blocks]) for blocks in (pixels, halved))
     widths = np.diff(np.quantile(means, _TAILS))[::2] / _TAIL_OF_UNIT_NOISE
     clipped = (np.mean(values == end) > _TAILS[0] / 2 for end in (values.min(), values.max()))
@@ -132,7 +132,7 @@ def _noise_variance(variances: np.ndarray) -> float:
 
 
 def _cells(block: np.ndarray, bottom: float, top: float) -> np.ndarray:
-    """(3, n): the mean, the variance and the share of clipped values of each cell that has no missing value."""
+    """Return (3, n): the mean, variance and share of clipped values of each cell that has no missing value."""
     rows, columns = (side // _CELL for side in block.shape)
     block = block[: rows * _CELL, : columns * _CELL]
 

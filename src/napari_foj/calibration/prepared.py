@@ -52,7 +52,7 @@ class IntensityScale:
         return cls(live, tuple(c.low[k] for k in live), tuple(units.values()), noise, photons, blur)
 
     def averaged(self, looks: float) -> "IntensityScale":
-        """For the mean of so many planes."""
+        """Return the scale of the mean of `looks` planes."""
         photons = tuple(each and (each[0] / looks, each[1], each[2] / looks**0.5) for each in self.photons)
         return replace(self, noise=max(self.noise / looks**0.5, _NOISE_FLOOR), photons=photons, looks=looks)
 

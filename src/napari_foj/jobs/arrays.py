@@ -18,7 +18,7 @@ _LARGEST = 3.4e38
 
 
 def as_array(data: Any, name: str = "image") -> Any:
-    """Something with a `shape`, a real NumPy `dtype` and slicing. Lazy data stays lazy."""
+    """Return the data as something with a `shape`, a real NumPy `dtype` and slicing. Lazy data stays lazy."""
     if isinstance(data, str | bytes | os.PathLike):
         raise TypeError(f"The {name} is a file name or text; read the file first, as with skimage.io.imread.")
     if _is_pyramid(data):
@@ -42,7 +42,7 @@ def as_array(data: Any, name: str = "image") -> Any:
 
 
 def _is_pyramid(data: Any) -> bool:
-    """Whether this is multiscale data, of which `np.asarray` would give the coarsest level, or fail."""
+    """Say whether this is multiscale data, of which `np.asarray` would give the coarsest level, or fail."""
     if not isinstance(data, Sequence) or not len(data):
         return False
     if hasattr(data, "shapes"):  # napari's MultiScaleData
@@ -72,7 +72,7 @@ def _convert(data: Any, name: str) -> np.ndarray:
 
 
 def check_channel_axis(channel_axis: Any, shape: tuple[int, ...]) -> int | None:
-    """The non-negative channel axis, if any."""
+    """Return the non-negative channel axis, if any."""
     if channel_axis is None:
         # A last axis of length 1 cannot be the columns, and means the same as a channel or as a plane.
         return len(shape) - 1 if len(shape) > 2 and shape[-1] == 1 else None
@@ -115,7 +115,7 @@ class Part:
         return Part(self.array[tuple(index)], max(0, self.channel_axis - len(leading)))
 
     def load(self) -> np.ndarray:
-        """A cut's values as (K, h, w), in their own dtype. Do not write to them."""
+        """Return a cut's values as (K, h, w), in their own dtype. Do not write to them."""
         array = self.array.compute() if hasattr(self.array, "compute") else self.array
         array = array if np.ma.isMaskedArray(array) else np.asarray(array)
         return array[None] if self.channel_axis is None else np.moveaxis(array, self.channel_axis, 0)
@@ -134,12 +134,12 @@ class Block:
         return [part.array for part in (*self.parts, self.mask) if part is not None]
 
     def holding(self, arrays: Sequence[Any]) -> "Block":
-        """With others in place of `arrays`, such as their computed values."""
+        """Return the block with others in place of its `arrays`, such as their computed values."""
         parts = tuple(replace(part, array=array) for part, array in zip(self.parts, arrays, strict=False))
         return Block(parts, self.mask and replace(self.mask, array=arrays[-1]), self.alpha)
 
     def load(self, check: Callable[[], None] = lambda: None) -> np.ndarray:
-        """A fresh (K, h, w) float64 array. `check` is called between channels, and may raise to stop."""
+        """Return a fresh (K, h, w) float64 array. `check` is called between channels, and may raise to stop."""
         pixels = np.empty((sum(part.channels for part in self.parts), *self.parts[0].shape))
         for values, target in zip((channel for part in self.parts for channel in part.load()), pixels, strict=True):
             check()

@@ -109,7 +109,7 @@ class Assembly:
         )
 
     def _joined_defects(self) -> np.ndarray | None:
-        """Of the tiles that were solved, in an order that does not depend on theirs."""
+        """Join the defects of the solved tiles, in an order that does not depend on theirs."""
         solved = [
             rows for tile, rows in self._defects.items() if len(rows) and tile in self._reports.get(tile.plane, ())
         ]
@@ -119,7 +119,7 @@ class Assembly:
         return tuple(at - span.start for at, span in zip(tile.plane, self._extent, strict=False))
 
     def _pixels(self, name: str, tile: Tile) -> np.ndarray:
-        """A view of the tile's core: (h, w) of a map, or (K, h, w) of an image."""
+        """Return a view of the tile's core: (h, w) of a map, or (K, h, w) of an image."""
         array, axis = self._arrays[name], self._stack.channel_axis
         if name in _IMAGES:
             array = array[..., None, :, :] if axis is None else np.moveaxis(array, axis, -3)
@@ -127,7 +127,7 @@ class Assembly:
         return array[self._plane(tile)][..., rows, columns]
 
     def _patches(self, tile: Tile) -> list[slice]:
-        """The patches centred in the tile's core. One centred outside the extent goes to the nearest tile."""
+        """Return the patches centred in the tile's core. One centred outside the extent goes to the nearest tile."""
         owned = []
         for origins, span, extent in zip(self._origins, (tile.rows, tile.columns), self._extent[-2:], strict=True):
             centres = (origins + self._parameters.patch_size // 2).clip(extent.start, extent.stop - 1)
@@ -152,7 +152,7 @@ class Assembly:
 
 
 def _run(origins: np.ndarray, wanted: np.ndarray) -> slice:
-    """Where successive `wanted` origins lie among a tile's."""
+    """Return where successive `wanted` origins lie among a tile's."""
     start = int(np.searchsorted(origins, wanted[0])) if len(wanted) else 0
     return slice(start, start + len(wanted))
 

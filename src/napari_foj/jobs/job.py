@@ -42,7 +42,7 @@ class Step:
     _job: "_Job"
 
     def result(self) -> Result:
-        """The job so far. Tiles not yet begun are 0 in the maps and NaN in the images.
+        """Return the job so far. Tiles not yet begun are 0 in the maps and NaN in the images.
 
         In a large job the arrays are those that later tiles are written into. After `Cancelled` this gives the
         finished tiles alone or, if there are none, the last rough frame that was asked for.

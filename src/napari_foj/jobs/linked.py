@@ -37,24 +37,24 @@ class Linking:
         return replace(tile, plane=(*tile.plane[: self.axis], at, *tile.plane[self.axis + 1 :]))
 
     def batch(self, tile: Tile) -> range:
-        """The planes that are best solved together with this tile's."""
+        """Return the planes that are best solved together with this tile's."""
         count = -(-self.length // (bricks.DEPTH if self.across else _FRAMES))
         index = self.at(tile) * count // self.length
         return range(-(-index * self.length // count), -(-(index + 1) * self.length // count))
 
     def leader(self, tile: Tile) -> Tile:
-        """The first tile of its batch."""
+        """Return the first tile of its batch."""
         return self.moved(tile, self.batch(tile).start)
 
     def batches(self, tiles: list[Tile]) -> list[list[Tile]]:
-        """In the order in which each first appears."""
+        """Group tiles by their batch, in the order in which each batch first appears."""
         groups: dict[Tile, list[Tile]] = {}
         for tile in tiles:
             groups.setdefault(self.leader(tile), []).append(tile)
         return list(groups.values())
 
     def needs(self, batch: list[Tile]) -> list[Tile]:
-        """What must be read to solve any of a batch."""
+        """Return what must be read to solve any of a batch."""
         return [self.moved(batch[0], at) for at in self.around(self.batch(batch[0]), for_brick=self.across)]
 
     def around(self, planes: range, *, for_brick: bool) -> range:
@@ -103,7 +103,7 @@ class TileSolver:
 
 
 def _footprint(tile: Tile, frame: str) -> list[slice]:
-    """The brick's rows and columns, in what was "read" or "solved": the core and a little more."""
+    """Return the brick's rows and columns, in what was "read" or "solved": the core and a little more."""
     spans = tile.rows, tile.columns
     wide = [
         range(max(s.core.start - 2 * bricks.HALO, s.solved.start), min(s.core.stop + 2 * bricks.HALO, s.solved.stop))

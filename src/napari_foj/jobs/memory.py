@@ -18,14 +18,14 @@ def release_freed_memory() -> None:
 
 
 def result_bytes(pixels: int, channels: int, parameters: Parameters) -> int:
-    """The size of a `Result`: three maps, two images, the field, and the guide's maps and regions."""
+    """Return the size of a `Result`: three maps, two images, the field, and the guide's maps and regions."""
     terms = 3 if parameters.color_model == "linear" else 1
     field = (2 + parameters.wedges * (1 + channels * terms)) / effective_stride(parameters) ** 2
     return int(4 * pixels * (3 + 4 * parameters.guide + 2 * channels + field))
 
 
 def working_bytes(pixels: int, channels: int, parameters: Parameters) -> int:
-    """A generous estimate of what solving a tile takes: its float64 pixels, and the solver's maps and state."""
+    """Return a generous estimate of what solving a tile takes: its float64 pixels, and the solver's maps and state."""
     planes = {"apart": 1, "time": 12, "depth": 80}[parameters.planes]  # that are held, in several forms
     return (16 * planes * channels + 500 * parameters.guide) * pixels + 8 * result_bytes(pixels, channels, parameters)
 

@@ -42,6 +42,6 @@ def all_regions(shape: tuple[int, ...], channels: int) -> Iterator[Region]:
 
 
 def _cell(length: int, fraction: float) -> slice:
-    """A sample's span. It starts on a multiple of its size, so that it seldom straddles two chunks of a file."""
+    """Return a sample's span. It starts on a multiple of its size, so that it seldom straddles two chunks of a file."""
     start = int(length * fraction) // _SIDE * _SIDE
     return slice(start, min(length, start + _SIDE))

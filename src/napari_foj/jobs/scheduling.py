@@ -45,7 +45,7 @@ class Scheduler:
         self._workers = 1 if get is dask.local.get_sync else max(1, min(self._cores, most_at_once))
 
     def share_cores(self, items: list[T]) -> list[tuple[list[T], int]]:
-        """Groups to run one after the other, and the threads for each item in them.
+        """Split items into groups to run one after the other, each with the threads for one of its items.
 
         A cluster's workers count one core for a task. Here, the last few tasks share the cores that would be idle.
         """

@@ -15,7 +15,7 @@ _SLACK = 3.0
 
 
 def tile_vertices(tile: Tile, vertices: Vertices, shape: tuple[int, ...]) -> Vertices:
-    """Those of a solved tile's vertices that it reports, in the coordinates of the image, which has `shape`."""
+    """Return the vertices that a solved tile reports, in the coordinates of the image, which has `shape`."""
     positions = np.empty((len(vertices), len(shape)))
     positions[:, :-2] = tile.plane
     positions[:, -2:] = vertices.positions + np.array([tile.rows.solved.start, tile.columns.solved.start])
@@ -23,7 +23,7 @@ def tile_vertices(tile: Tile, vertices: Vertices, shape: tuple[int, ...]) -> Ver
 
 
 def depth(positions: np.ndarray, rows: range, columns: range, shape: tuple[int, ...]) -> np.ndarray:
-    """How far inside a rectangle each position lies. Sides on the image's border are infinitely far."""
+    """Measure how far inside a rectangle each position lies. Sides on the image's border are infinitely far."""
     depths = np.full(len(positions), np.inf)
     for axis, extent in (-2, rows), (-1, columns):
         if extent.start > 0:
@@ -34,7 +34,7 @@ def depth(positions: np.ndarray, rows: range, columns: range, shape: tuple[int, 
 
 
 def merge_plane(reports: Sequence[tuple[Tile, Vertices]], shape: tuple[int, ...]) -> Vertices:
-    """The vertices of one plane from its tiles' reports. Of those that match, the one deepest in its tile is kept."""
+    """Join one plane's vertices from its tiles' reports. Of those that match, keep the one deepest in its tile."""
     vertices = Vertices.joined([found for _, found in reports])
     if len(reports) == 1:
         return vertices

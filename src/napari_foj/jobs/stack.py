@@ -80,7 +80,7 @@ class Stack:
         self._calibration: Calibration | None = None
 
     def converted(self, convert: Callable[[Any], Any]) -> "Stack":
-        """The same image, held in other kinds of array."""
+        """Return the same image, held in other kinds of array."""
         stack = copy.copy(self)
         stack.parts = [replace(part, array=convert(part.array)) for part in self.parts]
         stack.mask = self.mask and replace(self.mask, array=convert(self.mask.array))
@@ -111,18 +111,21 @@ class Stack:
         return Block(tuple(part.cut(plane, rows, columns) for part in self.parts), mask, self._alpha)
 
     def read(self, plane: tuple[int, ...], rows: slice, columns: slice) -> np.ndarray:
-        """A fresh (K, h, w) float64 array; masked, transparent and infinite values are NaN. Defects are still in it."""
+        """Return a fresh (K, h, w) float64 array; masked, transparent and infinite values are NaN.
+
+        Defects are still in it.
+        """
         return self.cut(plane, rows, columns).load()
 
     def samples(self, check: Callable[[], None] = lambda: None) -> list[np.ndarray]:
-        """Blocks that stand for the whole image, less their defects. They do not depend on how the image is stored.
+        """Return blocks that stand for the whole image, less their defects, however the image is stored.
 
         `check` is called between reads, and may raise to stop them.
         """
         return self._surveyed(check)[0]
 
     def sample_places(self) -> list[Region]:
-        """Where each of the `samples` lies."""
+        """Return where each of the `samples` lies."""
         self.samples()
         return self._places
 
@@ -130,7 +133,7 @@ class Stack:
         return self._surveyed(lambda: None)[1]
 
     def whole_sample(self) -> np.ndarray | None:
-        """The image less its defects, if it is one plane that was sampled whole."""
+        """Return the image less its defects, if it is one plane that was sampled whole."""
         first = self.samples()[0]
         return first if first[0].size == math.prod(self.shape) else None
 

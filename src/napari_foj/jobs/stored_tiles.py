@@ -169,7 +169,7 @@ class TileWork:
         return Execution(self.engine, self.device, self.threads, self.stop or threading.Event())
 
     def _check_store(self) -> None:
-        """A cluster cannot stop a task that has begun, so it may outlive its job."""
+        """Raise if the store now holds another job: a task on a cluster cannot be stopped, and may outlive its own."""
         current = read_record(self.store.path) or {}
         if any(current.get(key) != self.record.get(key) for key in ("input", "parameters", "regions")):
             raise ValueError(

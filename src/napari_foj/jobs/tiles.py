@@ -59,17 +59,17 @@ class Tile:
         return within(self.rows.core, self.rows.solved), within(self.columns.core, self.columns.solved)
 
     def crop(self, array: np.ndarray) -> np.ndarray:
-        """The core of an array that covers what was solved."""
+        """Return the core of an array that covers what was solved."""
         return array[..., *self.core_slices]
 
 
 def within(inner: range, outer: range = range(0)) -> slice:
-    """The slice that takes `inner` from an array that starts where `outer` does."""
+    """Return the slice that takes `inner` from an array that starts where `outer` does."""
     return slice(inner.start - outer.start, inner.stop - outer.start)
 
 
 def tile_side(side: int, channels: int, parameters: Parameters) -> int:
-    """`side`, made smaller to bound memory where there are many channels, and larger where the halo is wide."""
+    """Shrink `side` to bound memory where there are many channels, and grow it where the halo is wide."""
     side = min(side, _BRICK_SIDE) if parameters.planes == "depth" else side
     side //= 1 if channels <= 4 else 2 if channels <= 24 else 4
     while side < 4 * pipeline.tile_margin(parameters):
@@ -78,7 +78,7 @@ def tile_side(side: int, channels: int, parameters: Parameters) -> int:
 
 
 def even_cuts(extent: range, side: int) -> list[range]:
-    """The fewest equal pieces that are no longer than `side`."""
+    """Return the fewest equal pieces that are no longer than `side`."""
     count = math.ceil(len(extent) / side)
     return [range(*ends) for ends in pairwise(extent.start + len(extent) * at // count for at in range(count + 1))]
 
@@ -92,14 +92,14 @@ def chunk_cuts(length: int, side: int, wanted: range | None = None) -> list[rang
 def lay_tiles(
     shape: tuple[int, ...], planes: list[range], rows: list[range], columns: list[range], parameters: Parameters
 ) -> list[Tile]:
-    """A tile for each plane and pair of cuts, in reading order."""
+    """Return a tile for each plane and pair of cuts, in reading order."""
     row_spans = [Span.around(core, shape[-2], parameters) for core in rows]
     column_spans = [Span.around(core, shape[-1], parameters) for core in columns]
     return [Tile(*spans) for spans in product(product(*planes), row_spans, column_spans)]
 
 
 def removes_defects(parameters: Parameters) -> bool:
-    """The paper's method has none of our additions."""
+    """Say whether faults are left out before solving, as they are except in the paper's method."""
     return parameters.quality != "paper"
 
 

@@ -51,7 +51,7 @@ def vertex_tracks(result: Solution, *, graph: Graph | None = None) -> pd.DataFra
 
 
 def _cells_around(graph: Graph, count: int) -> np.ndarray:
-    """For each vertex, a number for the set of three or more cells that meet in it, or else -1."""
+    """Number the set of three or more cells that meet in each vertex, with -1 for any other vertex."""
     around: list[set[int]] = [set() for _ in range(count)]
     sides = graph.edges[["left", "right"]].to_numpy().tolist()
     for end in ("start", "end"):

@@ -39,7 +39,7 @@ class Calibration:
         return tuple(map(operator.mul, self.noise, self.coarseness)) or self.noise
 
     def among_cells(self) -> "Calibration":
-        """For an image that is known to be full of cells, whose own pattern is then no part of the noise."""
+        """Adapt it to an image that is known to be full of cells, whose own pattern is then no part of the noise."""
         return replace(self, coarseness=self.grain or self.coarseness, cellular=(1.0,) * len(self.low))
 
     def banding(self, channel: int, axis: int) -> tuple[float, bool]:
@@ -54,12 +54,12 @@ class Calibration:
         return replace(self, row_banding=(), column_banding=(), wide_row_banding=(), wide_column_banding=())
 
     def binned(self, side: int) -> "Calibration":
-        """For the means of squares of pixels."""
+        """Return the calibration of the means of squares of `side` pixels."""
         shrink = {"noise": side, "gain": side**2, "blur": side}
         return replace(self, **{name: tuple(each / by for each in getattr(self, name)) for name, by in shrink.items()})
 
     def describe(self) -> str:
-        """The noise that was found, in words for a status line."""
+        """Return the noise that was found, in words for a status line."""
         shares = [noise / span for noise, span in zip(self.effective_noise, self.span, strict=True) if span]
         if not shares or min(shares) < 0.005:
             return "next to no noise"

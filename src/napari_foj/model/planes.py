@@ -6,7 +6,7 @@ from .solution import Solution
 
 
 def channels_of(array: np.ndarray, result: Solution, plane: tuple[int | slice, ...]) -> np.ndarray:
-    """A (K, H, W) view of one plane of an array that is laid out as `result.image`."""
+    """Return a (K, H, W) view of one plane of an array that is laid out as `result.image`."""
     stacked = array[None] if result.channel_axis is None else np.moveaxis(array, result.channel_axis, 0)
     return np.moveaxis(np.moveaxis(stacked, 0, -1)[plane], -1, 0)
 
@@ -27,12 +27,12 @@ def recorded_channels(result: Solution, plane: tuple[int, ...]) -> np.ndarray:
 
 
 def linked_axis(result: Solution) -> int | None:
-    """The axis of `result.boundaries` along which the planes are one specimen, if any."""
+    """Return the axis of `result.boundaries` along which the planes are one specimen, if any."""
     return axis_to_link(result.parameters.planes, result.boundaries.ndim, result.source.axis_labels)
 
 
 def axis_to_link(planes: str, ndim: int, labels: tuple[str, ...] = ()) -> int | None:
-    """The axis that is labelled as `planes` says; or else time comes first, and depth just before the rows."""
+    """Return the axis that is labelled as `planes` says; or else time comes first, and depth just before the rows."""
     if planes == "apart" or ndim < 3:
         return None
     names = ("t", "time") if planes == "time" else ("z", "depth")

@@ -16,7 +16,7 @@ _GRAIN, _WINDOW = 3, 7  # differences are smoothed at the first scale, and their
 # A neighbour counts in full while it differs by up to the first of these times what noise would, and not at all from
 # the second on. Noise alone exceeds the first at one place in a hundred.
 _ALIKE, _UNLIKE = 2.0, 3.5
-_STRANGE, _KIN = 0.8, 0.95  # shares of a neighbourhood in which two planes are alike
+_DISSIMILAR, _SIMILAR = 0.8, 0.95  # shares of a neighbourhood in which two planes are alike
 _COVERED = 0.5  # of a moved pixel must be known
 _LIGHT = 21  # pixels: a neighbour lends nothing wider than this, so that fading and flicker are no difference
 
@@ -25,10 +25,10 @@ def borrow(
     own: Prepared, neighbours: dict[int, Prepared], parameters: Parameters, check: Callable[[], None]
 ) -> Prepared:
     """`neighbours` are by their offset from this plane, and have its shape and scale."""
-    scale, channels, everyone = own.scale, len(own.values), neighbours | {0: own}
+    scale, channels, all_planes = own.scale, len(own.values), neighbours | {0: own}
     planes = {
         at: torch.from_numpy(np.concatenate([each.values, each.weights.min(0)[None]]))
-        for at, each in sorted(everyone.items())
+        for at, each in sorted(all_planes.items())
     }
 
     def in_noise_units(values: Tensor) -> Tensor:
@@ -48,25 +48,25 @@ def borrow(
         if parameters.planes == "time":
             lent -= local_mean(lent - values, shared, _LIGHT)
         alike = _agreement((in_noise_units(lent) - seen_here) * shared, 2.0)
-        say = shared * alike * _kinship(alike, shared)
-        total.addcmul_(lent, say)
-        count += say
+        weight = shared * alike * _local_similarity(alike, shared)
+        total.addcmul_(lent, weight)
+        count += weight
     # All of them together show a change that is too faint to see against any one.
     mean = torch.where(count > 0, total / count.clamp(min=1e-6), values)
     alike = _agreement((in_noise_units(mean) - seen_here) * known, 1 + 1 / count.clamp(min=1))
-    count *= alike * _kinship(alike, known)
+    count *= alike * _local_similarity(alike, known)
     fused = values + (mean - values) * (count / (1 + count))
     looks = 1 + float(count[known > 0].median()) if known.any() else 1.0
     return replace(own, values=fused.numpy(), scale=scale.averaged(looks))
 
 
-def _kinship(alike: Tensor, known: Tensor) -> Tensor:
-    """(1, H, W) from 0 to 1. Where planes differ at many places, they are alike at the others only by chance."""
-    return ((local_mean(alike, known, _LIGHT) - _STRANGE) / (_KIN - _STRANGE)).clamp_(0, 1)
+def _local_similarity(alike: Tensor, known: Tensor) -> Tensor:
+    """Rate from 0 to 1 how alike two planes are round each pixel, to discount matches by chance: (1, H, W)."""
+    return ((local_mean(alike, known, _LIGHT) - _DISSIMILAR) / (_SIMILAR - _DISSIMILAR)).clamp_(0, 1)
 
 
 def _agreement(differences: Tensor, variance: Tensor | float) -> Tensor:
-    """(1, H, W) from 0 to 1. A change in any one channel is a change."""
+    """Rate from 0 to 1 how well noise explains the differences, in the worst channel: (1, H, W)."""
     power = tent(tent(differences, _GRAIN).square_(), _WINDOW).amax(0, keepdim=True) / (
         variance * tent_variance(_GRAIN)
     )

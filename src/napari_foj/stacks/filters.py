@@ -5,7 +5,7 @@ from torch.nn import functional
 
 
 def box(planes: Tensor, side: int) -> Tensor:
-    """The mean over squares of an odd `side`."""
+    """Return the mean over squares of an odd `side`."""
     padded = functional.pad(planes, (side // 2,) * 4)
     for axis in (-2, -1):
         length, total = planes.shape[axis], None
@@ -29,7 +29,7 @@ def tent(planes: Tensor, side: int) -> Tensor:
 
 
 def tent_variance(side: int) -> float:
-    """What `tent` leaves of white noise of variance 1."""
+    """Return what `tent` leaves of white noise of variance 1."""
     return float(((2 * side**2 + 1) / (3 * side**3)) ** 2)
 
 
@@ -38,7 +38,7 @@ def local_mean(planes: Tensor, known: Tensor, side: int) -> Tensor:
 
 
 def shifted(planes: Tensor, down: int, right: int) -> Tensor:
-    """Each pixel takes the value so far down and to the right of it."""
+    """Give each pixel the value that lies so far down and to the right of it."""
     height, width = planes.shape[-2:]
     down, right = (max(-side, min(move, side)) for move, side in ((down, height), (right, width)))
     return functional.pad(planes, (-right, right, -down, down)) if down or right else planes

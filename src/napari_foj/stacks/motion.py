@@ -14,14 +14,14 @@ _SURE = 4.0  # standard deviations by which a block's match must beat chance to 
 
 
 def texture(values: Tensor, known: Tensor) -> Tensor:
-    """(K, H / 2, W / 2): what is matched."""
+    """Halve and high-pass a frame for matching: (K, H / 2, W / 2)."""
     sums, known = (functional.avg_pool2d(each, 2, ceil_mode=True) for each in (values * known, known))
     values = sums / known.clamp(min=1e-4)
     return (values - local_mean(values, known, _GROUND)) * known
 
 
 def follow(own: Tensor, other: Tensor, planes: Tensor) -> Tensor:
-    """The `planes` (C, H, W) of the frame whose texture is `other`, moved onto the frame whose texture is `own`."""
+    """Warp the `planes` (C, H, W) of the frame whose texture is `other` onto that whose texture is `own`."""
     jump = _jump(own, other)
     moves = 2 * (_drift(own, shifted(other, *jump.tolist())) + jump[:, None, None])
     height, width = planes.shape[1:]
@@ -36,19 +36,19 @@ def follow(own: Tensor, other: Tensor, planes: Tensor) -> Tensor:
 
 
 def _correlation(own: Tensor, other: Tensor) -> Tensor:
-    """Summed over the first axis, for every cyclic shift of the last two."""
+    """Cross-correlate the last two axes for every cyclic shift, and sum over the first."""
     return torch.fft.irfft2((torch.fft.rfft2(other) * torch.fft.rfft2(own).conj()).sum(0), own.shape[-2:])
 
 
 def _jump(own: Tensor, other: Tensor) -> Tensor:
-    """The shift of the whole frame, such as a jump of the stage, in whole halved pixels."""
+    """Return the shift of the whole frame, such as a jump of the stage, in whole halved pixels."""
     sides = torch.tensor(own.shape[1:])
     best = torch.stack(torch.unravel_index(_correlation(own, other).argmax(), own.shape[1:]))
     return (best + sides // 2) % sides - sides // 2
 
 
 def _drift(own: Tensor, other: Tensor) -> Tensor:
-    """(2, rows, columns): the shift of each block, the first being centred on the first pixel."""
+    """Match blocks, and return their (2, rows, columns) shifts. The first is centred on the first pixel."""
     half, window = _BLOCK // 2, torch.hann_window(_BLOCK).sqrt()
 
     def blocks(planes: Tensor) -> Tensor:

@@ -120,7 +120,7 @@ def _locate(movie: Movie, label: int, frame: int, references: list[int], min_are
 
     Return None unless it fits into cells that it lay beside, and leaves each of them in one piece.
     """
-    hosts = set()
+    hosts: set[int] = set()
     for other in references:
         shares = movie.overlap_shares(label, other, frame)
         in_view = 1 - shares.pop(-1, 0)

@@ -35,5 +35,5 @@ def stage_offsets(frames: np.ndarray, starts: np.ndarray, ends: np.ndarray, step
 
 
 def _median_velocity(velocities: np.ndarray) -> np.ndarray:
-    """Of two, take the slower."""
+    """Return the median of (n, 2) velocities, or the slower of two."""
     return np.median(velocities, axis=0) if len(velocities) > 2 else velocities[np.hypot(*velocities.T).argmin()]
