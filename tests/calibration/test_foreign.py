@@ -9,6 +9,7 @@ from scipy import ndimage
 from skimage.transform import rotate
 
 import napari_foj as foj
+from napari_foj.calibration.banding import measure_wide_banding
 from napari_foj.calibration.prepared import prepare
 from napari_foj.jobs.stack import Stack
 
@@ -140,10 +141,20 @@ def test_wide_bands_across_cells_are_levelled(kind, turned):
     assert (levelled - tissue).std() < 0.1
 
 
-@pytest.mark.parametrize("kind", ["grid", "bricks", "stripes"])
+def test_chance_agreement_across_a_small_image_of_large_things_is_no_banding():
+    random = np.random.default_rng(0)
+    spots = [ndimage.gaussian_filter(1.0 * (random.random((128, 128)) < 0.01), 2.5) for _ in range(20)]
+    scenes = [*(400 * each for each in spots), *(8 * mosaic(seed, 128, 30).steps for seed in range(10))]
+    images = [random.poisson(1 + scene).astype(float) for scene in scenes]
+    assert not any(measure_wide_banding([turned]) for image in images for turned in (image, image.T))
+
+
+@pytest.mark.parametrize("kind", ["grid", "bricks", "thick walls", "stripes"])
 def test_upright_walls_and_stripes_are_no_banding(kind):
     rows, columns = np.indices((192, 192))
-    stagger = np.random.default_rng(0).integers(0, 40, 16)[rows // 12] * (kind == "bricks")
-    walls = ndimage.gaussian_filter(1.0 * ((rows % 12 == 0) | ((columns + stagger) % 40 == 0)), 1)
-    image = noisy(np.sin(rows / 2) if kind == "stripes" else 2.5 * walls, 0.1)
+    stagger = np.random.default_rng(0).integers(0, 40, 16)[rows // 12] * (kind != "grid")
+    walls = ndimage.gaussian_filter(
+        1.0 * ((rows % 12 == 0) | ((columns + stagger) % 40 == 0)), 2.8 if kind == "thick walls" else 1
+    )
+    image = noisy(np.sin(rows / 2) if kind == "stripes" else 2.5 * walls, 0.02 if kind == "thick walls" else 0.1)
     np.testing.assert_allclose(surveyed(image), image, atol=1e-4)

@@ -11,8 +11,13 @@ _LEAST_LINES, _LEAST_LENGTH = 32, 32
 _SURE = 2.0  # times the jitter that the pixels' own noise gives the lines' means
 _LARGEST = 4.0  # offset, in standard deviations
 _WINDOWS, _WIDE_WINDOWS = (15, 61, 245), (61, 245)  # lines that share a level, for single lines and for wide bands
-_SKEW = 2.0  # one tail of the offsets over the other, beyond which they are a specimen's bright or dark walls
-_TEXTURED = 1.3  # how much more the two halves' profiles must differ than white noise makes them
+# Wide bands must show in each of so many strips side by side. The two that agree least must reach this rank
+# correlation, and this many standard errors.
+_STRIPS, _LEAST_CORRELATION, _STANDARD_ERRORS = 5, 0.5, 4.0
+_SKEW = 1.6  # one tail of the offsets over the other, beyond which they are a specimen's bright or dark walls
+_MOST_DEPENDENCE = 0.4  # the rank correlation of the rows' offsets with their contrast
+_HARMLESS = 0.2  # of the image's standard deviation: weaker bands cost no cell, and a regular pattern gives as much
+_TEXTURED = 1.3  # how much more the strips' profiles must differ than white noise makes them
 
 
 def measure_banding(blocks: Sequence[np.ndarray]) -> float:
@@ -37,25 +42,54 @@ def measure_banding(blocks: Sequence[np.ndarray]) -> float:
 def measure_wide_banding(blocks: Sequence[np.ndarray]) -> float:
     """Return the standard deviation of offsets that neighbouring rows share, as hum or uneven lighting gives, or 0.
 
-    They must be the same in the left and right halves, go both ways, and lie over a texture that is not striped itself.
+    They must be the same right across the image, go both ways, and lie over a texture that is not striped itself.
     """
-    shared, own = [np.empty(0)], [np.empty(0)]
-    for block in blocks:
-        if block.shape[1] >= _LEAST_LENGTH:
-            halves = np.stack([_means(half) for half in np.array_split(block, 2, axis=1)])
-            left, right = halves[:, np.isfinite(halves).all(axis=0)]
-            for profiles, profile in (shared, (left + right) / 2), (own, (left - right) / 2):
-                profiles.append(profile - ndimage.median_filter(profile, _WIDE_WINDOWS[0], mode="mirror"))
-    offsets, differences = np.concatenate(shared), np.concatenate(own)
-    if len(offsets) < 2 * _WIDE_WINDOWS[0]:
+    profiles, (spreads,) = np.split(np.hstack([_strip_profiles(block) for block in blocks]), [_STRIPS])
+    if profiles.shape[1] < 2 * _WIDE_WINDOWS[0] or not np.ptp(profiles, axis=1).all():
         return 0.0
-    both, chance, white = (
-        np.median(np.abs(each)) / MEDIAN_OF_UNIT_NOISE for each in (offsets, differences, np.diff(differences) / 2**0.5)
-    )
+    offsets = profiles.mean(axis=0)
+    own = profiles - offsets
     below, above = np.abs(np.quantile(offsets, (0.05, 0.95)))
-    if both > _SURE * chance and chance > _TEXTURED * white and max(below, above) < _SKEW * min(below, above):
-        return float(np.sqrt(both**2 - chance**2))
-    return 0.0
+    is_textured = np.median(np.abs(own)) > _TEXTURED * np.median(np.abs(np.diff(own))) / 2**0.5
+    if not is_textured or max(below, above) >= _SKEW * min(below, above):
+        return 0.0
+    # An offset leaves a row's contrast as it was. A wall along the row hides the walls that cross it.
+    if abs(_rank_correlations(np.stack([offsets, spreads]))[0, 1]) > _MOST_DEPENDENCE:
+        return 0.0
+    correlation = _rank_correlations(profiles).min()
+    # Fisher's z, with Bartlett's count of the independent rows.
+    rows = len(offsets) / max(1.0, 2 * _autocorrelation(offsets[None]) @ _autocorrelation(own) - 1)
+    if correlation < max(_LEAST_CORRELATION, np.tanh(_STANDARD_ERRORS / rows**0.5)):
+        return 0.0
+    strength = float(np.median(np.abs(offsets)) / MEDIAN_OF_UNIT_NOISE)
+    contrast = np.concatenate([block[np.isfinite(block)] for block in blocks]).std()
+    return strength if strength > _HARMLESS * contrast else 0.0
+
+
+def _rank_correlations(profiles: np.ndarray) -> np.ndarray:
+    """Return Spearman's matrix, which gives a few real edges no more say than any other rows."""
+    return np.corrcoef(profiles.argsort(axis=1).argsort(axis=1))
+
+
+def _strip_profiles(block: np.ndarray) -> np.ndarray:
+    """Return each strip's row means, and then the rows' standard deviations, all less their shading and steps."""
+    if block.shape[1] < _STRIPS * _LEAST_LENGTH // 2:
+        return np.empty((_STRIPS + 1, 0))
+    # Each strip takes its share of a row's known pixels, so that a masked or padded corner leaves none empty.
+    known = np.isfinite(block)
+    rows = known.sum(axis=1) > block.shape[1] / 2
+    block, known = block[rows], known[rows]
+    strips = (known.cumsum(axis=1) - 1) * _STRIPS // known.sum(axis=1, keepdims=True)
+    means = [np.mean(block, axis=1, where=known & (strips == strip)) for strip in range(_STRIPS)]
+    profiles = np.array([*means, np.std(block, axis=1, where=known)])
+    return profiles - ndimage.median_filter(profiles, (1, _WIDE_WINDOWS[0]), mode="mirror")
+
+
+def _autocorrelation(profiles: np.ndarray) -> np.ndarray:
+    """Return the pooled autocorrelation of (n, rows) profiles, at lags from 0 to the width of the widest band."""
+    length = profiles.shape[1]
+    sums = np.array([np.vdot(profiles[:, lag:], profiles[:, : length - lag]) for lag in range(_WIDE_WINDOWS[0] // 2)])
+    return sums / sums[0]
 
 
 def remove_banding(plane: np.ndarray, known: np.ndarray, strength: float, *, wide: bool = False) -> None:
