@@ -13,7 +13,7 @@ _INTERRUPTED = 130
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit with 0 if every input is done, 1 if any failed, 2 for a bad command and 130 if interrupted."""
-    arguments, settings = parse(argv)
+    arguments, options = parse(argv)
     # Batch systems stop a job with SIGTERM, which then cleans up as Ctrl-C does.
     on_main_thread = threading.current_thread() is threading.main_thread()
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler) if on_main_thread else None
@@ -23,11 +23,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         except ValueError as error:
             print(f"napari-foj: error: {error}", file=sys.stderr)
             return 2
+        if arguments.command == "teach":
+            from .teach import teach
+
+            return teach(arguments.inputs, arguments.out, options, arguments.complete)
         from .analyze import analyze
 
-        return analyze(arguments.inputs, arguments.out, settings, arguments.scheduler)
+        return analyze(arguments.inputs, arguments.out, options, arguments.scheduler)
     except KeyboardInterrupt:
-        print("\nInterrupted. Finished work is kept; run the same command again to go on.", file=sys.stderr)
+        kept = "Finished work is kept; run the same command again to go on."
+        print(f"\nInterrupted. {kept if arguments.command == 'analyze' else 'Nothing was written.'}", file=sys.stderr)
         return _INTERRUPTED
     finally:
         if previous is not None:

@@ -44,21 +44,30 @@ def parse(argv: Sequence[str] | None) -> tuple[argparse.Namespace, Options]:
     parser = argparse.ArgumentParser(prog="napari-foj", description="The Field of Junctions, without a display.")
     parser.add_argument("--version", action="version", version=f"napari-foj {__version__}")
     summary = "Find boundaries, vertices and regions in image files, and measure them."
-    command = parser.add_subparsers(required=True, metavar="COMMAND").add_parser(
+    commands = parser.add_subparsers(required=True, metavar="COMMAND", dest="command")
+    command = commands.add_parser(
         "analyze", help=summary, description=summary, usage="%(prog)s INPUT [INPUT ...] --out DIR [options]"
     )
     _add_arguments(command)
+    summary = "Teach the guide on images whose cells are labelled, and write a parameter file for analyze."
+    teach = commands.add_parser(
+        "teach",
+        help=summary,
+        description=summary,
+        usage="%(prog)s INPUT [INPUT ...] --labels PATH --out JSON [options]",
+    )
+    _add_teaching_arguments(teach)
     arguments = parser.parse_args(argv)
+    if arguments.command == "teach":
+        return arguments, _teaching_options(arguments, teach)
     return arguments, _resumed(arguments, command) if arguments.resume else _options(arguments, command)
 
 
 def _options(arguments: argparse.Namespace, command: argparse.ArgumentParser) -> Options:
     flags = {name: value for name in _PARAMETER_HELP if (value := getattr(arguments, name)) is not None}
+    file = _parameter_file(arguments, command)
     try:
-        file = read_parameter_file(arguments.parameters) if arguments.parameters else Settings()
         parameters = replace(file.parameters, **flags)
-    except OSError as error:
-        command.error(f"Cannot read parameters from {arguments.parameters}: {error.strerror}.")
     except (TypeError, ValueError) as error:
         command.error(str(error))
     if flags.get("guide") and parameters.quality == "paper":
@@ -69,20 +78,42 @@ def _options(arguments: argparse.Namespace, command: argparse.ArgumentParser) ->
         command.error(f"--threshold is {arguments.threshold}; give a score from 0 to 1.")
     if arguments.labels and (arguments.zarr or not arguments.geometry):
         command.error("--labels gives regions to measure in memory; leave out --zarr and --no-geometry.")
-    if arguments.axes and arguments.channel_axis is not None:
-        command.error("--axes already says where the channels are, with c; leave out --channel-axis.")
     described = arguments.axes or arguments.pixel_size or file.sizes or arguments.channel_axis is not None
     if arguments.override and not described:
         command.error("--override needs --axes, --channel-axis or --pixel-size. To replace results, use --overwrite.")
     if arguments.invert_mask and not arguments.mask:
         command.error("--invert-mask needs --mask.")
-    values: dict[str, Any] = {
-        field.name: getattr(arguments, field.name) for field in fields(Options) if field.name in arguments
-    }
+    values = _as_given(arguments, command)
     if "plane_spacing" in file.chosen and not file.exported:  # typed by the user, and not the spacing of another image
         flags["plane_spacing"] = parameters.plane_spacing
     values |= {"parameters": parameters, "flags": flags, "chosen": file.chosen | set(flags)}
     return Options(**values, tuned_size=file.sizes or None)
+
+
+def _teaching_options(arguments: argparse.Namespace, command: argparse.ArgumentParser) -> Options:
+    arguments.out = arguments.out.expanduser()
+    if arguments.out.is_dir() or not arguments.out.suffix:
+        arguments.out /= "parameters.json"
+    if arguments.out.exists() and not arguments.overwrite:
+        command.error(f"{arguments.out} already exists. Choose another --out, or pass --overwrite.")
+    parameters = _parameter_file(arguments, command).parameters
+    return Options(**_as_given(arguments, command) | {"parameters": parameters})
+
+
+def _parameter_file(arguments: argparse.Namespace, command: argparse.ArgumentParser) -> Settings:
+    try:
+        return read_parameter_file(arguments.parameters) if arguments.parameters else Settings()
+    except OSError as error:
+        command.error(f"Cannot read parameters from {arguments.parameters}: {error.strerror}.")
+    except ValueError as error:
+        command.error(str(error))
+
+
+def _as_given(arguments: argparse.Namespace, command: argparse.ArgumentParser) -> dict[str, Any]:
+    """Return the arguments that are fields of `Options`."""
+    if arguments.axes and arguments.channel_axis is not None:
+        command.error("--axes already says where the channels are, with c; leave out --channel-axis.")
+    return {field.name: getattr(arguments, field.name) for field in fields(Options) if field.name in arguments}
 
 
 def _resumed(arguments: argparse.Namespace, command: argparse.ArgumentParser) -> Options:
@@ -101,6 +132,21 @@ def _resumed(arguments: argparse.Namespace, command: argparse.ArgumentParser) ->
     if options is None:
         command.error(f"{arguments.out} holds no finished field, so there are no settings to resume with.")
     return replace(options, overwrite=arguments.overwrite, engine=arguments.engine, device=arguments.device)
+
+
+def _add_teaching_arguments(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("inputs", nargs="+", type=Path, metavar="INPUT", help="an image file, or a folder of them")
+    text = "a label image, or a folder of them with the images' names (default: NAME_masks beside each image)"
+    add("--labels", type=existing_path, metavar="PATH", help=text)
+    add("--out", "-o", required=True, type=Path, metavar="JSON", help="the parameter file to write")
+    add("--complete", action="store_true", help="every cell is labelled, so 0 is background (default: 0 is unknown)")
+    add("--parameters", "--params", type=Path, metavar="JSON", help="parameters to start from")
+    add("--channels", type=parse_channels, default=(), metavar="LIST", help="those to outline, by number or by name")
+    add("--series", type=int, metavar="N", help="one image of a file that holds several, from 0 (default: all)")
+    add("--axes", type=parse_axes, metavar="LETTERS", help="for files that do not say, such as tyx, zyx or yxc")
+    add("--channel-axis", type=int, metavar="N", help="for files that do not say, the axis that holds channels")
+    add("--overwrite", action="store_true", help="replace the parameter file")
 
 
 def _add_arguments(command: argparse.ArgumentParser) -> None:
