@@ -1,5 +1,6 @@
 """A store's regions and their tables, against the same analysis in memory."""
 
+import copy
 import shutil
 from dataclasses import replace
 from multiprocessing.connection import wait
@@ -15,8 +16,10 @@ from mosaics import mosaic, noisy
 from ome_zarr_models.v05.image_label import ImageLabel
 
 import napari_foj as foj
+from napari_foj.guide.weights import loaded, packed
+from napari_foj.io.settings import read_parameters
 from napari_foj.io.write import ome_zarr
-from napari_foj.jobs import stored_job
+from napari_foj.jobs import stored_job, stored_tiles
 from napari_foj.regions.overlap import cell_f
 
 PARAMETERS = foj.Parameters(11, quality="draft", structure="bright_lines", guide=True, cell_size=22)
@@ -94,6 +97,32 @@ def test_planes_have_labels_of_their_own_and_a_region_larger_than_any_window_has
     assert table_of(store)["median_intensity"].isna().tolist() == [False, True, True, False, True]
     names = ["label", "z", "y", "x", "area", "perimeter", "elongation", "neighbors", "touches_border", "mean_intensity"]
     assert_tables_match(store, foj.analyze(image, parameters), names, rtol=0.01, atol=1e-4)
+
+
+def test_tiles_of_bare_or_masked_ground_hold_no_region(tmp_path, monkeypatch):
+    monkeypatch.setattr(stored_tiles, "_HALO", 16)
+    monkeypatch.setattr(stored_tiles, "_HALO_CELLS", 0)
+    colony = np.zeros((64, 448))
+    colony[:, :64] = CELLS.membranes()[:64, :64]
+    known = np.indices(colony.shape)[1] < 280
+    store = foj.analyze_to_zarr(noisy(colony, 0.1), tmp_path / "a.zarr", PARAMETERS, mask=known)
+    assert labels_of(store)[:, :64].max() == len(table_of(store)) >= 6
+    assert not labels_of(store)[:, 128:].any()
+    assert 0 < table_of(store, "summary")["confidence"][0] <= 1
+
+
+def test_a_taught_guide_reaches_the_tiles_and_is_part_of_the_store(tmp_path):
+    network = copy.deepcopy(loaded(None))
+    for weight in network.parameters():
+        weight.mul_(0.9)
+    image, taught = IMAGE[0, :32, :32], replace(PARAMETERS, taught_guide=packed(network, 15))
+    store = foj.analyze_to_zarr(image, tmp_path / "a.zarr", taught)
+    found, result = zarr.open_array(store / "boundaries/0", mode="r")[...], foj.analyze(image, taught)
+    np.testing.assert_array_equal(found, result.boundaries)
+    np.testing.assert_array_equal(labels_of(store) > 0, result.regions() > 0)
+    assert read_parameters(store / "parameters.json") == taught
+    with pytest.raises(ValueError, match="taught_guide"):
+        foj.analyze_to_zarr(image, store, replace(taught, taught_guide=packed(loaded(None), 15)))
 
 
 def test_a_job_that_is_stopped_in_each_step_ends_the_same(store, tmp_path):

@@ -12,6 +12,7 @@ import pandas as pd
 from ..io.atomic import atomic_file
 from ..io.write.ome_zarr import Store
 from ..io.write.tables import labelled, labelled_summary, unit_columns, write_csv
+from ..measure.intensities import ratio
 from ..measure.summary import TOTALS, summary_row
 from ..measure.vertex_table import vertex_table
 from ..model.vertices import Vertices
@@ -53,7 +54,8 @@ def write_regions(store: Store, tiles: list[Tile], blank: Result) -> None:
     table = pd.concat([plane.rows for plane in counted]) if counted else none
     totals = np.reshape([plane.totals for plane in counted], (-1, len(TOTALS)))
     confidences, counts = np.vstack([plane.confidences for plane in counted or planes]).T
-    row = summary_row(blank, table, totals, float(np.average(confidences, weights=counts if counts.any() else None)))
+    weights = (counts if counts.any() else 1.0) * np.isfinite(confidences)  # a masked tile has no confidence
+    row = summary_row(blank, table, totals, float(ratio(np.nan_to_num(confidences) @ weights, weights.sum())))
     if large := sum(plane.large for plane in planes):
         note = f"Regions larger than a tile ({large}) were measured on whole pixels, and have no median intensity."
         blank = replace(blank, notes=(*blank.notes, note))

@@ -42,6 +42,7 @@ _GUIDE = tuple(field.name for field in fields(GuideMaps))
 _HALO, _HALO_CELLS = 128, 3
 # A window holds this many pixels round the cells that it measures, since walls are fitted together with those nearby.
 _MARGIN = 48
+_EMPTY = 0.6  # the mean of the guide's background, above which the region finder takes a region for ground
 _NO_SEGMENTS = Segments(np.empty((0, 2)), np.empty((0, 2)), *np.empty((3, 0), int))
 
 
@@ -124,6 +125,8 @@ class TileWork:
         tile = self._widened(tile, (tile.rows.core, tile.columns.core), halo)
         window = self._window(tile)
         labels = find_regions(window, check).reshape(window.boundaries.shape[-2:])
+        if labels.shape != self.store.shape[-2:] and _is_bare_ground(window, labels):
+            labels = np.zeros_like(labels)
         trust = confidence(window, check).item()
         self._check_store()
         self.store.write(WORK_LABELS, chunk_of(tile), tile.crop(labels))
@@ -227,6 +230,13 @@ class TileWork:
             guide=GuideMaps(*(read(f"work/{name}") for name in _GUIDE)) if parameters.guide else None,
             vertices=replace(found, positions=found.positions - window.source.origin(len(shape))),
         )
+
+
+def _is_bare_ground(window: Result, labels: np.ndarray) -> bool:
+    """Say whether a window holds only empty ground. That is one region in a whole plane, but none in a part of one."""
+    if window.guide is None or not labels.any():
+        return False
+    return bool(window.guide.background.reshape(labels.shape)[labels > 0].mean() > _EMPTY)
 
 
 def _clipped(segments: Segments, core: tuple[slice, slice], shape: tuple[int, ...]) -> Segments:
