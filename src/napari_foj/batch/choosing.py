@@ -29,7 +29,7 @@ def choose_parameters(
         parameters = choice.parameters
         seen = f"Auto saw {choice.description}, with {stack.calibration().describe()}"
         if "objects" in choice.description and not parameters.objects:
-            notes += ("The background counts as a region; --objects leaves it out.",)
+            notes += ("If ground between them counts as a region, --objects leaves it out.",)
         notes = (f"{seen}; {_choices(parameters, options)}.", *notes)
     return parameters, (*notes, *_unused_flags(parameters, options))
 
