@@ -13,7 +13,7 @@ from ..guide.infer import Survey, resized, survey, with_known
 from ..guide.network import KINDS, Network
 from ..guide.weights import loaded
 from ..model.execution import Check
-from ..model.parameters import LIMITS, Parameters, largest_cell_for
+from ..model.parameters import LIMITS, Parameters, sizes_binned_by
 from ..model.solution import GuideMaps
 from ..regions.confidence import crispness
 from ..regions.overlap import FOUND, best_overlaps
@@ -28,7 +28,7 @@ _SETTLED = 0.62  # a reliability at which smaller cells are not looked for
 _SMALL = 13  # pixels across those
 _RESIZED = 0.77  # the second reading's scale
 _LARGEST = 5  # times the median area, up to which a region counts in the mean: larger ones may be ground, or clumps
-_JUST_PAST = 1.2
+_JUST_PAST = 1.25
 # Stability counts as if this many more cells had not been found again, since a few shapes are stable in any picture.
 _SCEPTICISM = 5
 # Coarse readings are steady because they leave out the small cells, so merit falls with this power of the cell size.
@@ -77,8 +77,8 @@ class Specimen:
             tried += [each for each in small if each.cell_size < 2.5 * _SMALL]
         best = max(tried, key=lambda each: each.merit)
         # The size sets a run's binning. Just past a step of that, it stays with the binning that was judged best.
-        most = largest_cell_for(best.binning)
-        return replace(best, cell_size=most) if most < best.cell_size < _JUST_PAST * most else best
+        nudged = float(np.clip(best.cell_size, *sizes_binned_by(best.binning)))
+        return replace(best, cell_size=nudged) if 1 / _JUST_PAST < nudged / best.cell_size < _JUST_PAST else best
 
     def _propose(self, structure: str | None, cell_size: float | None) -> Iterator[tuple[float, Candidate]]:
         votes = {binning: votes_of(each) for binning, each in self.surveys.items()}
@@ -108,7 +108,8 @@ class Specimen:
         size = candidate.cell_size / candidate.binning
         zoom = 1.0 if not again else _RESIZED if size > _LEAST_SIZE / _RESIZED else 1 / _RESIZED
         maps = self._look(candidate.binning, candidate.structure, size, model, zoom).maps
-        return maps, Watershed.of_guide(maps, np.ones(maps.wall.shape, bool), Parameters(objects=True)).labels()
+        cells = Parameters(structure=candidate.structure, cell_size=float(np.clip(size, *LIMITS["cell_size"])), objects=True)
+        return maps, Watershed.of_guide(maps, np.ones(maps.wall.shape, bool), cells).labels()
 
     def _look(self, binning: int, structure: str | None, size: float | None, model: Network, zoom: float = 1) -> Survey:
         """Give the planes' surveys, one below the other. With a `zoom` they are made on a resized mirror image."""

@@ -12,6 +12,7 @@ from ..solver.threads import serial_torch
 from ..stacks.borrowing import borrow
 from .candidates import BINNINGS, SIDE
 
+_LEAST_AREA = 1.6 * SIDE**2  # pixels, over all the planes
 _MOST_VALUES = 13_000_000
 _NOISY, _REACH = 0.06, 2  # a plane with this share of its range as noise borrows from so many on each side
 
@@ -19,7 +20,7 @@ _NOISY, _REACH = 0.06, 2  # a plane with this share of its range as noise borrow
 def overview(stack: Stack, parameters: Parameters, check: Callable[[], None]) -> list[Prepared]:
     """The surroundings of the sample with most contrast. Small planes hold few cells, so several are taken."""
     order = np.argsort([-_contrast(block) for block in stack.samples(check)], kind="stable")
-    count = max(1, SIDE**2 // math.prod(stack.shape[-2:]))
+    count = math.ceil(_LEAST_AREA / math.prod(stack.shape[-2:]))
     return [_around(stack, index, parameters, check) for index in order[:count]]
 
 

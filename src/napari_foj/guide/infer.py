@@ -20,6 +20,8 @@ REACH = 80  # binned pixels, beyond which the image has no effect worth the name
 # The answers for mirrored and transposed copies are averaged. Each copy is one thread's job, whatever their number.
 _VIEWS = ((), False), ((2, 3), True), ((2,), False), ((3,), True)
 _VIEW_COUNTS = {"draft": 1, "balanced": 2, "best": 4}
+# The network works at half resolution, so it parts small cells better once enlarged, unless that enlarges much noise.
+_ZOOM, _SMALL_CELL, _LITTLE_NOISE = 1.5, 19, 0.06
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +39,14 @@ def find_walls(
 ) -> GuideMaps:
     """Run the guide on a plane. `origin` is its first pixel's place in the whole image, so tiles share one grid."""
     binning, (height, width) = guide_binning(parameters), prepared.values.shape[1:]
-    top, left = (at % (binning * network.STRIDE) for at in origin)
-    image = functional.pad(with_known(prepared), (left, -(left + width) % binning, top, -(top + height) % binning))
-    planes = features_of(functional.avg_pool2d(image, binning) if binning > 1 else image)
-    hint = network.hint(parameters.structure, guide_cell_size(parameters) / binning)[None]
+    zoom = zoom_for(guide_cell_size(parameters), prepared.scale.noise)
+    unit = network.STRIDE * (binning if zoom == 1 else 2)
+    top, left = (at % unit for at in origin)
+    image = functional.pad(with_known(prepared), (left, -(left + width) % unit, top, -(top + height) % unit))
+    shape = tuple(image.shape[2:])
+    image = functional.avg_pool2d(image, binning) if binning > 1 else image
+    planes = features_of(resized(image, tuple(round(zoom * side) for side in image.shape[2:])))
+    hint = network.hint(parameters.structure, guide_cell_size(parameters) * zoom / binning)[None]
     model = loaded(parameters.taught_guide)
 
     def view(flips: tuple[int, ...], transposed: bool) -> Tensor:
@@ -52,10 +58,15 @@ def find_walls(
     maps = []
     for binned in (sum(views[1:], views[0]) / len(views)).contiguous().split(1, dim=1):
         check()
-        own = _enlarged(binned, binning)[0, 0, top : top + height, left : left + width]
+        own = resized(_enlarged(binned, binning), shape)[0, 0, top : top + height, left : left + width]
         # Files keep these in half precision, and must give the very same regions.
         maps.append(own.half().float().contiguous().numpy())
     return GuideMaps(*maps)
+
+
+def zoom_for(cell_size: float, noise: float) -> float:
+    """Give the factor by which the guide enlarges an image, whose noise is this share of its range."""
+    return _ZOOM if cell_size < _SMALL_CELL and noise < _LITTLE_NOISE else 1.0
 
 
 def survey(image: Tensor, structure: str | None, cell_size: float | None, model: network.Network) -> Survey:

@@ -182,9 +182,9 @@ def binning_for(cell_size: float) -> int:
     return max(1, int(cell_size / _GUIDED_SIZE))
 
 
-def largest_cell_for(binning: int) -> int:
-    """Give the greatest whole cell size for which `binning_for` gives this binning."""
-    return _GUIDED_SIZE * (binning + 1) - 1
+def sizes_binned_by(binning: int) -> tuple[int, int]:
+    """Give the least and the greatest whole cell size for which `binning_for` gives this binning."""
+    return _GUIDED_SIZE * binning * (binning > 1), _GUIDED_SIZE * (binning + 1) - 1
 
 
 def guide_binning(parameters: Parameters) -> int:

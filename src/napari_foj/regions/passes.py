@@ -9,21 +9,26 @@ from .merging import Adjacency, Witness
 
 # Pixels by which the field's map is blurred, and any relief in a volume, so that ripples on a ridge make no basins.
 _BLUR = 0.7
-# The field's weight beside the guide, which rises by 2 on a sure wall. A plain wall clears `_LEAST_RISE` by it alone.
-_FIELD_WEIGHT = 1.0
-# How far a pass must rise, at a `region_detail` of 0, 0.5 and 1.
-_LEAST_RISE = 1.9, 0.65, 0.1
+# The field's weight beside the guide, which rises by 2 on a sure wall. A plain wall clears the least rise by it alone.
+# Steps count for less than lines, because cells hold steps of their own: nuclei, cores and shadows.
+_FIELD_WEIGHTS = {"steps": 1.0, "lines": 2.0}
+# How far a pass must rise by default, and the factors of that at a `region_detail` of 0, 0.5 and 1.
+_LEAST_RISES, _BY_DETAIL = {"steps": 0.55, "lines": 0.95}, (2.8, 1.0, 0.15)
 # The logarithm of a mean of exponentials stands in for the lowest value, because it adds up as regions merge.
 _SHARPNESS = 20.0
 # A wall in a volume has so much area that it is sure to have a weak spot, so more than its lowest pass must count.
 _VOLUME_SHARPNESS = 10.0
 # There a pass rises by these shares: a line shows in every section, but a step fades between cells of like shade.
-_VOLUME_RISES = {"alone": 0.08, "steps": 0.3, "lines": 0.85}
+_VOLUME_RISES = {"alone": 0.11, "steps": 0.33, "lines": 1.4}
+
+
+def wall_kind(parameters: Parameters) -> str:
+    return "steps" if parameters.structure == "edges" else "lines"
 
 
 def relief_of(boundaries: np.ndarray, guide: GuideMaps | None, parameters: Parameters) -> np.ndarray:
     """Add the guide's walls, less its depth, to the field's boundaries. The relief is near 0 well inside a cell."""
-    relief = np.float32(_FIELD_WEIGHT) * boundaries
+    relief = np.float32(_FIELD_WEIGHTS[wall_kind(parameters)]) * boundaries
     if guide is not None:
         relief += guide.wall - guide.depth + 1
     if relief.ndim == 3:
@@ -33,10 +38,10 @@ def relief_of(boundaries: np.ndarray, guide: GuideMaps | None, parameters: Param
 
 def pass_heights(relief: np.ndarray, parameters: Parameters) -> Witness:
     """A border holds if its lowest pass rises far enough above the floor of the shallower basin: its dynamics."""
-    least, sharpness = np.interp(parameters.region_detail, (0, 0.5, 1), _LEAST_RISE), _SHARPNESS
+    kind, sharpness = wall_kind(parameters), _SHARPNESS
+    least = _LEAST_RISES[kind] * np.interp(parameters.region_detail, (0, 0.5, 1), _BY_DETAIL)
     lowness = at_pass = np.exp(np.float32(-_SHARPNESS) * relief)
     if relief.ndim == 3:
-        kind = "steps" if parameters.structure == "edges" else "lines"
         least, sharpness = least * _VOLUME_RISES[kind if parameters.guide else "alone"], _VOLUME_SHARPNESS
         at_pass = np.exp(np.float32(-sharpness) * relief)
 

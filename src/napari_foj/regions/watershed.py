@@ -6,16 +6,18 @@ from itertools import chain
 import numpy as np
 
 from ..model.execution import Check, never_cancel
-from ..model.parameters import Parameters, coarseness
+from ..model.parameters import Parameters, coarseness, guide_cell_size
 from ..model.solution import GuideMaps
 from .basins import descend
 from .merging import Adjacency, Witness, adjacency_of, merge
-from .passes import pass_heights, relief_of
+from .passes import pass_heights, relief_of, wall_kind
 
 # The mean of the guide's background above which a region is no cell, among objects and in a tissue.
 _EMPTY_AMONG_OBJECTS, _EMPTY = 0.5, 0.6
 # At three times the R that suits the cells, regions below this share of the mean cell's area go.
 _SMALL = 0.75
+# Two regions that together exceed a cell need less support to stay apart: by the root of this ratio, within limits.
+_JOINED_AREAS = 0.5, 2.5
 _STRICTER_WITH_R = 0.4  # the power of R by which a border needs more support
 # Shade has half of its full say at this λ_C. Its say multiplies a border's support by the step in shade over the usual
 # step, a share of the image's range, within limits: between like shades a plain line still holds, but a step does not.
@@ -50,7 +52,7 @@ class Watershed:
     @classmethod
     def of_guide(cls, guide: GuideMaps, solved: np.ndarray, parameters: Parameters) -> "Watershed":
         """Read the guide's maps alone, where no field has been solved."""
-        relief = relief_of(guide.wall * np.float32(0.6), guide, parameters)  # what a field would add on its walls
+        relief = relief_of(guide.wall * np.float32(0.75), guide, parameters)  # what a field would add on its walls
         return cls(relief, solved, pass_heights(relief, parameters), [], guide, parameters)
 
     @property
@@ -83,11 +85,12 @@ class Watershed:
         support = self._judge(replace(adjacency, region_sums=adjacency.region_sums[:, self._own :]))
         if self._shades:
             steps = np.abs(means[:, 0] - means[:, 1])[:, : self._shades].max(axis=1) / _USUAL_STEP
-            gains = steps.clip(_LEAST_GAIN["steps" if p.structure == "edges" else "lines"], _MOST_GAIN)
+            gains = steps.clip(_LEAST_GAIN[wall_kind(p)], _MOST_GAIN)
             support = support * gains ** (p.color_weight / (p.color_weight + _HALF_SAY))
         support = support / (strictness * coarseness(p) ** _STRICTER_WITH_R)
         doubted = areas.min(axis=1) < self._least_area()
         if self._guide is not None:
+            support *= np.sqrt((areas.sum(axis=1) / self._cell_area(guide_cell_size(p))).clip(*_JOINED_AREAS))
             doubted |= means[..., self._shades].min(axis=1) > self._empty
         # A doubted border goes, but after those that have less support.
         return np.where(doubted & np.isfinite(support), 1 - 1 / (1 + support.clip(max=1e9)), support)
@@ -96,5 +99,8 @@ class Watershed:
         """Nothing goes for its size up to the R that suits the cells; at three times that R the small cells do."""
         p, ratio = self._parameters, coarseness(self._parameters)
         share = _SMALL * min((ratio**4 - 1) / (3**4 - 1), (ratio / 3) ** 2)
-        cell = np.pi / 4 * p.cell_size**2 if self._ndim == 2 else np.pi / 6 * p.cell_size**3 / p.plane_spacing
-        return max(p.min_area, share * cell)
+        return max(p.min_area, share * self._cell_area(p.cell_size))
+
+    def _cell_area(self, size: float) -> float:
+        """Give the pixels, or voxels, in a round cell of this diameter."""
+        return np.pi / 4 * size**2 if self._ndim == 2 else np.pi / 6 * size**3 / self._parameters.plane_spacing

@@ -18,7 +18,7 @@ _RIM = 1.6  # of the guide's pixels: so far beyond a known cell, its wall still 
 _MAPS = len(network.MAPS)
 
 
-def targets_of(window: Window, shown: np.ndarray, binning: int, untaught: GuideMaps, trust: float) -> Tensor:
+def targets_of(window: Window, shown: np.ndarray, scale: float, untaught: GuideMaps, trust: float) -> Tensor:
     """Give (1, 6, h, w) at the guide's scale: the three maps, then the weight of each.
 
     `shown` lists the cells that may be learnt from. Away from them the maps are the `untaught` ones, with the weight
@@ -33,7 +33,7 @@ def targets_of(window: Window, shown: np.ndarray, binning: int, untaught: GuideM
         on_wall[one] |= differ
         on_wall[other] |= differ
     distance = (
-        (ndimage.distance_transform_edt(~on_wall) + 0.45) / binning if on_wall.any() else np.full(cells.shape, SIDE)
+        (ndimage.distance_transform_edt(~on_wall) + 0.45) / scale if on_wall.any() else np.full(cells.shape, SIDE)
     )
     radii = np.ones(window.labels.max() + 1)
     np.maximum.at(radii, cells.ravel(), distance.ravel())
@@ -41,7 +41,7 @@ def targets_of(window: Window, shown: np.ndarray, binning: int, untaught: GuideM
     maps = np.stack([*wall_and_depth(distance, radii[cells]), window.background])
 
     # A wall may lie just beyond the known pixels, so the depth is known only where a known wall is nearer than that.
-    room = ndimage.distance_transform_edt(known) / binning if not known.all() else np.full(cells.shape, np.inf)
+    room = ndimage.distance_transform_edt(known) / scale if not known.all() else np.full(cells.shape, np.inf)
     inside = known & ((distance <= room + 1) | (maps[1] == 1) & (room > radii[cells]))
     rim = ~known & (distance < _RIM)
     weights = np.stack([rim | inside | (room > 2), rim | inside, known])

@@ -10,11 +10,11 @@ from scipy import ndimage
 
 from ..auto.candidates import channel_images
 from ..auto.choose import choose
-from ..guide.infer import resized, survey
+from ..guide.infer import resized, survey, zoom_for
 from ..guide.network import Network
 from ..guide.weights import loaded
 from ..model.execution import Check
-from ..model.parameters import CHOICES, LIMITS, Parameters, binning_for
+from ..model.parameters import CHOICES, LIMITS, Parameters, binning_for, natural_patch_size
 from ..model.solution import GuideMaps
 from ..regions.overlap import best_overlaps
 from ..regions.watershed import Watershed
@@ -75,17 +75,18 @@ class Lesson:
             for (window, cells), is_hidden, maps in zip(self._pairs(), hidden, self._untaught, strict=True):
                 self._check()
                 used = np.setdiff1d(np.arange(1, window.labels.max() + 1), cells[is_hidden])
-                targets.append(targets_of(window, used, self._binning, maps, trust))
-            return Crops(self._images, targets, self.parameters.structure, self.parameters.cell_size / self._binning)
+                targets.append(targets_of(window, used, self._scale, maps, trust))
+            return Crops(self._images, targets, self.parameters.structure, self.parameters.cell_size / self._scale)
 
     def _pairs(self) -> list[tuple[Window, np.ndarray]]:
         return list(zip(self._windows, self._judged, strict=True))
 
     def _see_as(self, parameters: Parameters) -> None:
-        self.parameters, self._binning, self._images = parameters, binning_for(parameters.cell_size), []
+        size, self.parameters, self._images = parameters.cell_size, parameters, []
+        self._scale = binning_for(size) / zoom_for(size, self._windows[0].image.scale.noise)  # pixels to the guide's one
         for window in self._windows:
             image = channel_images(window.image, window.spans, parameters.channels)
-            self._images.append(resized(image, tuple(-(-side // self._binning) for side in window.labels.shape)))
+            self._images.append(resized(image, tuple(round(side / self._scale) for side in window.labels.shape)))
 
     def _best_structure(self) -> str:
         def merit(structure: str) -> float:
@@ -101,14 +102,14 @@ class Lesson:
         for image in self._images:
             self._check()
             if sum(each.wall.size for each in maps) < most:
-                maps.append(survey(image, structure, self.parameters.cell_size / self._binning, model).maps)
+                maps.append(survey(image, structure, self.parameters.cell_size / self._scale, model).maps)
         return maps
 
     def _overlaps(self, all_maps: list[GuideMaps]) -> np.ndarray:
         overlaps = [np.empty(0)]
         for (window, cells), maps in zip(self._pairs(), all_maps, strict=False):
             planes = resized(torch.from_numpy(np.stack(list(vars(maps).values())))[None], window.labels.shape)
-            usual = Parameters(objects=self.parameters.objects)
+            usual = replace(self.parameters, patch_size=natural_patch_size(self.parameters), stride=None)
             found = Watershed.of_guide(
                 GuideMaps(*planes[0].numpy()), np.ones(window.labels.shape, bool), usual
             ).labels()
