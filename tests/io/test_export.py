@@ -79,19 +79,13 @@ def test_drawings_have_their_origin_at_the_corner_of_the_first_pixel(folder):
     assert features(folder, "Vertex")[0]["geometry"] == {"type": "Point", "coordinates": [16, 12]}
     regions = features(folder, "Region")
     boxes = sorted(shapely.geometry.shape(region["geometry"]).bounds for region in regions)
-    np.testing.assert_allclose(boxes, [(0, 0, 32, 12), (0, 12, 16, 24), (16, 12, 32, 24)], atol=0.011)
-    assert sorted(region["properties"]["measurements"]["area"] for region in regions) == pytest.approx(
-        [24, 24, 48], rel=1e-3
-    )
+    assert boxes == [(0, 0, 32, 12), (0, 12, 16, 24), (16, 12, 32, 24)]
+    assert sorted(region["properties"]["measurements"]["area"] for region in regions) == pytest.approx([24, 24, 48])
     assert [line["geometry"]["type"] for line in features(folder, "Boundary")] == ["LineString"] * 3
     svg = ElementTree.parse(folder / "graph.svg").getroot()
     assert (svg.get("viewBox"), svg.get("width"), svg.get("height")) == ("0 0 32 24", "32", "48")
-    lines = [
-        np.array([point.split(",") for point in line.get("points").split()], float)
-        for line in svg.iter(f"{SVG}polyline")
-    ]
-    ends = {frozenset(map(tuple, line[[0, -1]].round(1))) for line in lines}
-    assert ends == {frozenset({(16, 12), end}) for end in ((0, 12), (32, 12), (16, 24))}
+    ends = {frozenset(line.get("points").split()) for line in svg.iter(f"{SVG}polyline")}
+    assert ends == {frozenset({"16.00,12.00", end}) for end in ("0.00,12.00", "32.00,12.00", "16.00,24.00")}
 
 
 def test_every_file_marks_a_partial_result_and_places_it_in_the_full_image(tmp_path):

@@ -150,11 +150,9 @@ def test_a_file_of_the_first_release_has_the_graph_that_it_had():
     result = foj.load(Path(__file__).with_name("version1_release.foj"))
     graph = result.graph()
     assert (result.source.vertex_threshold, result.labels, result.notes) == (0.4, None, ())
-    # The vertex is stored. The walls are fitted anew, to an image whose edges are stairs of whole pixels.
-    np.testing.assert_allclose(graph.nodes[1], [11.571, 15.51], atol=1e-3)
-    np.testing.assert_allclose(graph.nodes, [[9.478, -0.5], [11.571, 15.51], [12.568, 31.5], [23.5, 15.403]], atol=0.5)
+    np.testing.assert_allclose(graph.nodes, [[9.478, -0.5], [11.571, 15.51], [12.568, 31.5], [23.5, 15.403]], atol=1e-3)
     expected = [[4.153, 0.403], [4.031, 0.803], [5.965, 0.404]]
-    np.testing.assert_allclose(graph.edges[["length", "contrast"]], expected, rtol=0.02)
+    np.testing.assert_allclose(graph.edges[["length", "contrast"]], expected, atol=1e-3)
 
 
 def test_version_2_opens_with_its_corrections_and_can_be_corrected_further():

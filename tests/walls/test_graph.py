@@ -12,18 +12,16 @@ from scipy.spatial import KDTree
 from skimage.measure import label
 
 from napari_foj import Parameters
-from napari_foj.borders.cracks import trace
 from napari_foj.model.source import Source
+from napari_foj.borders.cracks import trace
+from napari_foj.walls.crests import follow_crests
 from napari_foj.walls.graph import plane_outlines
 
 
 def drawn(shape, corners=(), rays=(0, 90)):
     """A bright Shapely polygon, in (row, column), on a dark 64 × 64 image."""
     pixels = shapely.points(np.indices((64, 64)).transpose(1, 2, 0))
-    distances = shapely.distance(shape.boundary, pixels)
-    result = ideal_result(
-        (0.5 + np.where(shapely.contains(shape, pixels), distances, -distances)).clip(0, 1), distances
-    )
+    result = ideal_result(shapely.contains(shape, pixels), shapely.distance(shape.boundary, pixels))
     return replace(result, vertices=vertices_of(corners, [rays] * len(corners), wedges=4)) if len(corners) else result
 
 
@@ -115,7 +113,7 @@ def test_missing_data_ends_edges_but_is_no_edge():
     result = tee_result()
     result.smoothed[8:16, 4:10] = result.image[8:16, 4:10] = np.nan
     graph = result.graph()
-    assert graph.edges["length"].sum() == pytest.approx(44 - 6, abs=1e-3)
+    assert graph.edges["length"].sum() == pytest.approx(44 - 6)
     assert sum(polygon.area for polygon in plane_outlines(graph).values()) == pytest.approx(24 * 32 - 8 * 6)
 
 
@@ -123,8 +121,10 @@ def test_missing_data_ends_edges_but_is_no_edge():
 def test_traced_cracks_enclose_each_region_exactly(seed):
     labels = label(np.random.default_rng(seed).integers(0, 3, (9, 12)), connectivity=1)
     chains = trace(labels)
-    linked = np.delete(np.arange(len(chains.tails)), chains.bounds[1:] - 1)
-    np.testing.assert_array_equal(chains.heads[linked], chains.tails[linked + 1])
+    before, after = chains.neighbours()
+    linked = after != np.arange(len(after))
+    np.testing.assert_array_equal(chains.heads[linked], chains.tails[after[linked]])
+    np.testing.assert_array_equal(before[after[linked]], np.flatnonzero(linked))
     shoelace = (chains.tails[:, 0] * chains.heads[:, 1] - chains.tails[:, 1] * chains.heads[:, 0]) / 2
     swept = np.add.reduceat(shoelace, chains.bounds[:-1])
     areas = np.bincount(chains.left, swept) - np.bincount(chains.right, swept, labels.max() + 1)
@@ -142,5 +142,5 @@ def test_a_small_cell_on_a_crossing_is_not_swallowed_by_it():
     labels = 1 + np.add.outer(2 * (np.arange(20) > 9), np.arange(20) > 9)
     labels[8:12, 8:12] = 5
     crossing = vertices_of([[9.5, 9.5]], [(0, 90, 180, 270)], wedges=4)
-    edges = ideal_result(labels, np.full((20, 20), 9), vertices=crossing).with_regions(labels).graph().edges
-    assert sorted(edges["right"][edges["left"] == 5]) == [1, 2, 3, 4]
+    _, links = follow_crests(trace(labels), np.zeros(labels.shape), crossing)
+    assert sorted(link.right for link in links if link.left == 5) == [1, 2, 3, 4]

@@ -22,6 +22,15 @@ class Chains:
     bounds: np.ndarray  # (chains + 1,) chain i is the cracks bounds[i]:bounds[i + 1]
     left: np.ndarray  # (chains,)
     right: np.ndarray
+    closed: np.ndarray
+
+    def neighbours(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the index of the crack before and after each; at an open end, its own."""
+        first, last = self.bounds[:-1], self.bounds[1:] - 1
+        before, after = np.arange(len(self.tails)) - 1, np.arange(len(self.tails)) + 1
+        before[first] = np.where(self.closed, last, first)
+        after[last] = np.where(self.closed, first, last)
+        return before, after
 
     def keys(self, origin: complex = 0) -> np.ndarray:
         """Return a number that identifies each chain, in whatever window of the plane and direction it was traced.
@@ -45,7 +54,7 @@ def trace(labels: np.ndarray, check: Check = never_cancel) -> Chains:
     for corners in tails, heads:
         check()
         places.append(np.stack(np.divmod(corners[order], labels.shape[1] + 2), axis=1) - 0.5)
-    return Chains(places[0], places[1], bounds, left[first], right[first])
+    return Chains(places[0], places[1], bounds, left[first], right[first], ~is_start[first])
 
 
 def _cracks(labels: np.ndarray, check: Check) -> tuple[np.ndarray, ...]:

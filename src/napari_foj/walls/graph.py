@@ -7,17 +7,25 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ..borders.curves import Mesh, to_complex, to_positions
+from ..borders.cracks import trace
+from ..borders.curves import Curves, Mesh, to_complex, to_positions
 from ..borders.straightening import smoothing_length
 from ..model.axes import plane_metric
 from ..model.numbering import by_plane
 from ..model.solution import Solution
+from ..model.vertices import Vertices
 from ..segmentation import regions
 from .cache import walls_of
 from .corrections import corrections_of, found_positions, paired, vertex_edits
+from .crests import follow_crests
 from .junctions import SAME_VERTEX
+from .offsets import trust
 from .plane_walls import Walls
+from .profiles import Profiles
+from .tracing import contrasts
 
+# Polylines along the crest of the boundary map drop the points that move them by less than this many pixels.
+_TOLERANCE = 0.05
 # A node is the solver's vertex if that lies within this many pixels. Beside a small region it must be nearer:
 # half a pixel, and one more for so much of the region's area.
 _VERTEX_REACH, _AREA_PER_PIXEL = 4.0, 40.0
@@ -76,6 +84,17 @@ class Graph:
         return np.flatnonzero((self.degrees > 2) | (self.node_vertices >= 0))
 
 
+@dataclass(frozen=True, eq=False)
+class _Borders:
+    mesh: Mesh
+    node_vertices: np.ndarray
+    sides: np.ndarray
+    contrasts: np.ndarray
+    support: np.ndarray
+    rims: Curves
+    rim_labels: np.ndarray
+
+
 _GRAPHS: WeakKeyDictionary[Solution, Graph] = WeakKeyDictionary()
 
 
@@ -108,29 +127,31 @@ def _graph(result: Solution) -> Graph:
     for plane in np.ndindex(labels.shape[:-2]):
         if not labels[plane].any():
             continue
-        walls, here = walls_of(result, labels, plane), in_plane[plane][is_found[in_plane[plane]]]
-        mesh, vertices = _through_vertices(result, walls, plane, found[here], result.vertices.positions[here])
-        curves = mesh.curves
+        here = in_plane[plane]
+        if result.labels is None and not result.parameters.objects and not smoothing_length(result):
+            part = _along_crests(result, labels, plane, result.vertices[here])
+        else:
+            here = here[is_found[here]]
+            part = _fitted(result, walls_of(result, labels, plane), plane, found[here], result.vertices.positions[here])
+        mesh, curves = part.mesh, part.mesh.curves
         used, ends = np.unique(mesh.ends, return_inverse=True)
         steps = np.linalg.norm(to_positions(curves.steps) @ metric.T, axis=1)
         ends = ends.reshape(-1, 2) + sum(map(len, nodes))
         rows.append(
-            np.column_stack([ends, walls.sides, curves.sums(steps), curves.lengths, walls.contrasts, walls.support])
+            np.column_stack([ends, part.sides, curves.sums(steps), curves.lengths, part.contrasts, part.support])
         )
         nodes.append(np.hstack([np.tile(plane, (len(used), 1)), to_positions(mesh.nodes[used])]))
-        node_vertices.append(np.append(here, -1)[vertices[used]])
+        node_vertices.append(np.append(here, -1)[part.node_vertices[used]])
         paths += curves.split(plane)
-        rims += zip(walls.rim_labels.tolist(), walls.rims.curves.split(plane), strict=True)
+        rims += zip(part.rim_labels.tolist(), part.rims.split(plane), strict=True)
     edges = pd.DataFrame(
         {name: column.astype(kind) for (name, kind), column in zip(_COLUMNS.items(), np.vstack(rows).T, strict=True)}
     )
     return Graph(np.vstack(nodes), np.concatenate(node_vertices), paths, edges, labels, rims)
 
 
-def _through_vertices(
-    result: Solution, walls: Walls, plane: tuple[int, ...], found: np.ndarray, now: np.ndarray
-) -> tuple[Mesh, np.ndarray]:
-    """Bend the walls so that each node lies where its vertex is `now`. Also return each node's vertex, or −1.
+def _fitted(result: Solution, walls: Walls, plane: tuple[int, ...], found: np.ndarray, now: np.ndarray) -> _Borders:
+    """Return the fitted walls, bent so that each node lies where its vertex is `now`.
 
     A node's vertex is the one that was `found` nearest to it.
     """
@@ -148,4 +169,26 @@ def _through_vertices(
     is_paired, moved = node_vertices >= 0, nodes.copy()
     nodes[is_paired], moved[is_paired] = (to_complex(each[node_vertices[is_paired]]) for each in (found, now))
     mesh = walls.mesh.bent(nodes, _VERTEX_REACH + smoothing_length(result))  # a stiff wall follows its ends further
-    return (mesh if np.array_equal(nodes, moved) else mesh.bent(moved)), node_vertices
+    mesh = mesh if np.array_equal(nodes, moved) else mesh.bent(moved)
+    rims = walls.rims.curves
+    return _Borders(mesh, node_vertices, walls.sides, walls.contrasts, walls.support, rims, walls.rim_labels)
+
+
+def _along_crests(result: Solution, labels: np.ndarray, plane: tuple[int, ...], vertices: Vertices) -> _Borders:
+    """Return the borders of regions that were found on demand, on the crest of the boundary map."""
+    nodes, links = follow_crests(trace(labels[plane]), result.boundaries[plane], vertices)
+    counts = np.array([len(link.path) for link in links])
+    every = Curves.of(to_complex(np.vstack([link.path for link in links])), counts)
+    table = np.array([(link.start, link.end, link.left, link.right) for link in links])
+    is_edge = table[:, 3] > 0
+    curves, ends, points = every.take(is_edge), table[is_edge, :2], to_complex(np.array(nodes.positions))
+    heights = support = np.empty(0)
+    if len(curves):
+        heights, profiles = contrasts(curves, result, plane), Profiles.of(result, plane)
+        even = Mesh(curves.resampled(1.0, 4), ends, points)
+        support = profiles.support(even.curves, trust(even, profiles.blur))
+        lines = shapely.linestrings(to_positions(curves.points), indices=curves.spread(np.arange(len(curves))))
+        simple, owners = shapely.get_coordinates(shapely.simplify(lines, _TOLERANCE), return_index=True)
+        curves = Curves.of(to_complex(simple), np.bincount(owners))
+    mesh, rims = Mesh(curves, ends, points), every.take(~is_edge)
+    return _Borders(mesh, np.array(nodes.vertices), table[is_edge, 2:], heights, support, rims, table[~is_edge, 2])

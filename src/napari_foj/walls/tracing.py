@@ -49,7 +49,7 @@ def number_regions(
     return runs[1:].astype(np.int32).repeat(lengths).reshape(labels.shape), names, np.bincount(runs[1:], lengths)
 
 
-def _contrasts(curves: Curves, result: Solution, plane: tuple[int, ...]) -> np.ndarray:
+def contrasts(curves: Curves, result: Solution, plane: tuple[int, ...]) -> np.ndarray:
     """Return the median along each curve of the step in `smoothed`, or of a line's height, in its strongest channel."""
     is_step = result.parameters.structure == "edges"
     reach = _STEP_REACH if is_step else 1.5 * result.parameters.line_width + 1
@@ -102,7 +102,7 @@ def trace_walls(
         def read(batch: Mesh, _: slice) -> tuple[np.ndarray, ...]:
             curves = batch.curves
             rays = np.angle(curves.tangents[curves.tips] * [1, -1])
-            return rays, profiles.support(curves, trust(batch, profiles.blur)), _contrasts(curves, result, plane)
+            return rays, profiles.support(curves, trust(batch, profiles.blur)), contrasts(curves, result, plane)
 
         traced = Mesh(Curves.of(*mesh.in_batches(even, check)), mesh.ends, nodes)
         # Unless regions are kept, the vertices are the solver's, and each that lies on a wall is a node of it.
