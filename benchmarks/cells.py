@@ -6,67 +6,79 @@ its `boundaries.txt` ("bright", "dark" or "steps") is told to the watershed alon
 
 import argparse
 import warnings
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
-import tifffile
 from harness import labelled, report
+from scipy import stats
 
 import napari_foj as foj
 from napari_foj.model.vertices import DEFAULT_THRESHOLD
+from napari_foj.regions.watershed import Watershed
 
 POLARITIES = {"bright": 1, "dark": -1, "steps": 0}
+COLUMNS = "Guide alone", "Field alone", "Both", "Watershed", "Junction F"
 
 
-def read(folder, sigma):
-    """Grey images with a robust range of 1 and noise of `sigma` added, and their labels."""
-    random, images, truths = np.random.default_rng(0), [], []
-    for path in sorted(folder.glob("*_labels.tif")):
-        truths.append(tifffile.imread(path).astype(np.int32))
-        image = tifffile.imread(path.with_name(path.name.replace("_labels", "_image"))).astype(np.float32)
-        image = image.reshape(*truths[-1].shape, -1).mean(axis=-1)
-        low, high = np.percentile(image, (0.5, 99.5))
-        images.append(((image - low) / (high - low) + random.normal(0, sigma, image.shape)).astype(np.float32))
-    return images, truths
+def guide_alone(result):
+    """The guide's regions without the field. Where Auto leaves the guide off, there are none."""
+    if result.guide is None:
+        return np.zeros(result.boundaries.shape, int)
+    return Watershed.of_guide(result.guide, np.ones(result.boundaries.shape, bool), result.parameters).labels()
 
 
-def ours(images, truths, folder):
-    results = [foj.analyze(image, foj.suggest_parameters(image)) for image in images]
-    vertices = [result.vertices[result.vertices.scores >= DEFAULT_THRESHOLD] for result in results]
-    points = [each.positions[np.isfinite(each.directions).sum(axis=1) >= 3] for each in vertices]
-    return labelled.cell_f([result.regions() for result in results], truths), labelled.junction_f(points, truths)
+def junctions(result):
+    vertices = result.vertices[result.vertices.scores >= DEFAULT_THRESHOLD]
+    return vertices.positions[np.isfinite(vertices.directions).sum(axis=1) >= 3]
 
 
-def watershed(images, truths, folder):
-    regions = labelled.tuned_watershed(images, truths, POLARITIES[(folder / "boundaries.txt").read_text().split()[0]])
-    return labelled.cell_f(regions, truths), labelled.junction_f(list(map(labelled.meeting_points, regions)), truths)
+def score(folder, sigma, columns, estimates):
+    """The figures of one set. Each image's confidence and true cell F are added to `estimates`."""
+    images, truths = labelled.read(folder, sigma)
+    results = [labelled.analyze(image) for image in images]
+    for result, truth in zip(results, truths, strict=True):
+        estimates.append((foj.summary(result)["confidence"][0], labelled.cell_f([result.regions()], [truth])))
+    polarity = POLARITIES[(folder / "boundaries.txt").read_text().split()[0]]
+    regions = {
+        "Guide alone": lambda: map(guide_alone, results),
+        "Field alone": lambda: (
+            labelled.analyze(image, replace(result.parameters, guide=False)).regions()
+            for image, result in zip(images, results, strict=True)
+        ),
+        "Both": lambda: (result.regions() for result in results),
+        "Watershed": lambda: labelled.tuned_watershed(list(map(labelled.grey, images)), truths, polarity),
+    }
+    return [
+        labelled.cell_f(regions[name](), truths)
+        if name in regions
+        else labelled.junction_f(map(junctions, results), truths)
+        for name in columns
+    ]
 
 
-def rows(folders, method, sigmas):
+def rows(options, estimates):
     def row(name, scores):
         return [name, *(" / ".join(f"{value:.2f}" for value in measure) for measure in np.transpose(scores))]
 
     every = []
-    for folder in folders:
-        every.append([method(*read(folder, sigma), folder) for sigma in sigmas])
+    for folder in options.folders:
+        every.append([score(folder, sigma, options.columns, estimates) for sigma in options.noise])
         yield row(folder.name, every[-1])
     yield row("Mean", np.mean(every, axis=0))
 
 
 def main():
-    methods = {"napari-foj": ours, "watershed": watershed}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("folders", nargs="+", type=Path)
-    parser.add_argument("--noise", type=float, nargs="+", default=(0, 0.3), help="added σ, as shares of the range")
-    parser.add_argument("--methods", nargs="+", choices=methods, default=methods)
-    options = parser.parse_args()
-    for folder in options.folders:
-        if not any(folder.glob("*_labels.tif")):
-            parser.error(f"{folder} holds no NAME_labels.tif; name a folder of labelled images.")
+    parser.add_argument("folders", nargs="+", type=labelled.folder)
+    parser.add_argument("--noise", type=float, nargs="+", default=[0], help="added σ, as shares of the range")
+    parser.add_argument("--columns", nargs="+", choices=COLUMNS, default=COLUMNS)
+    options, estimates = parser.parse_args(), []
     warnings.simplefilter("ignore", UserWarning)
-    for name in options.methods:
-        print(f"{name}, with added noise of σ = {' / '.join(map(str, options.noise))}:\n")
-        report.print_table(["", "Cell F", "Junction F"], rows(options.folders, methods[name], options.noise))
+    print(f"Cell F, with added noise of σ = {' / '.join(map(str, options.noise))}:\n")
+    report.print_table(["", *options.columns], rows(options, estimates))
+    if len(estimates) > 2:
+        rank, error = stats.spearmanr(estimates)[0], np.abs(np.diff(estimates)).mean()
+        print(f"Confidence on {len(estimates)} images: rank correlation {rank:.2f}, mean error {error:.2f}")
 
 
 if __name__ == "__main__":

@@ -55,7 +55,7 @@ def record(scene: Scene, random: Sampler, window: tuple[slice, slice] = np.s_[:,
     # Wide walls and large cells hold more photons, so they can be found in more noise.
     limit = 1.2 * scene.noise * (scene.size / 25 * (scene.width or 2.0) / 2.4) ** 0.5
     noise = limit * (random.uniform(0.2, 1.1) if random.happens(0.5 * scene.noise) else random.log_uniform(0.01, 0.4))
-    photons, grain = random.happens(0.35), random.happens(0.3) * random.uniform(0.4, 1.2)
+    photons, grain = random.happens(max(scene.overexposed, 0.35)), random.happens(0.3) * random.uniform(0.4, 1.2)
     shared, planes = random.white(side, side) if random.happens(0.7 if is_tinted else 0.25) else None, []
     for clean in cleans:
         image = (clean + 0.3) * gain
@@ -72,6 +72,8 @@ def record(scene: Scene, random: Sampler, window: tuple[slice, slice] = np.s_[:,
         if random.happens(0.08):
             errors = errors + random.uniform(0, 0.7) * random.white(side, 1)
         planes.append(image + light * (not photons or random.happens(0.3)) + noise * errors)
+    if random.happens(scene.overexposed):
+        planes = [np.minimum(plane, np.quantile(plane[::3, ::3], random.uniform(0.85, 0.99))) for plane in planes]
     if is_tinted or len(planes) == 1:
         recorded = _digitised(np.stack(planes), random, random.happens(0.6 if is_tinted else 0.08))
     else:

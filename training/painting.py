@@ -20,6 +20,7 @@ class Scene:
     width: float = 0.0  # of the lines; 0 for steps
     noise: float = 1.0  # how much noise it bears, as a share of the usual
     other_structure: str | None = None  # that a user might also fairly choose
+    overexposed: float = 0.04  # the probability that its brightest parts saturate
 
 
 def lined(

@@ -5,7 +5,8 @@ from .painting import Scene
 from .sampling import Sampler
 
 _SHARES = {
-    walled.membranes: 17,
+    walled.membranes: 14,
+    walled.optical_sections: 8,
     walled.pavement: 8,
     walled.sections: 8,
     walled.etched: 8,

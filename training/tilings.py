@@ -24,6 +24,15 @@ def tiling(random: Sampler, size: float, *, unruly: float, jagged: float, usual:
     return _cut(random, labels, size, laths=form == "laths")
 
 
+def organ(random: Sampler, labels: np.ndarray, size: float) -> np.ndarray:
+    """Cut a tiling to a smooth outline on an empty background. Cells that keep little of their area go."""
+    radius = random.uniform(1.5, 2.5) * size + random.uniform(0, 40)
+    distance = np.hypot(*(GRID - 25 * random.white(2, 1, 1))) * np.exp(0.15 * refine(random.smooth(3 * size)))
+    inside = labels * (distance < radius)
+    is_kept = np.bincount(inside.ravel()) > 0.1 * (FINE * size) ** 2
+    return _consecutive(inside * is_kept[inside])
+
+
 def _boxes(random: Sampler, size: float) -> np.ndarray:
     """Draw files of rectangles, as in wood, a root or an onion's skin."""
     across, along = _warped(random, 2 * size, 0, random.uniform(0, 0.15), stretch=1)

@@ -7,7 +7,7 @@ from . import packings
 from .layout import Layout
 from .painting import FULL_WIDTH, Scene, cores, corners, lined, relief, ridge, textures, uneven
 from .sampling import FINE, SIDE, Sampler, coarsen, refine, step
-from .tilings import tiling
+from .tilings import organ, tiling
 
 
 def membranes(random: Sampler, size: float) -> Scene:
@@ -42,6 +42,25 @@ def membranes(random: Sampler, size: float) -> Scene:
         image += random.uniform(0.2, 0.8) * tissue * step(2 * (random.smooth(size / 2) - random.uniform(1, 2)))
         image *= np.exp(random.uniform(0.2, 0.7) * random.smooth(3 * size))
     return lined(random, image, layout, size, FULL_WIDTH * width, 0.85)
+
+
+def optical_sections(random: Sampler, size: float) -> Scene:
+    """Stained walls deep in an organ: wide where they slant, hazy, fading, and often overexposed."""
+    size = max(size, 16)
+    labels = tiling(random, size, unruly=random.uniform(0.4, 1.1), jagged=random.uniform(0, 0.3), usual=0.45)
+    layout = Layout(organ(random, labels, size) if random.happens(0.5) else labels)
+    width = max(size * random.log_uniform(0.03, 0.09), 0.8)
+    slant = np.exp(random.uniform(0.1, 0.45) * layout.by_wall(random)).clip(0.7, 2.5)
+    stain = np.exp(random.uniform(0.2, 0.8) * layout.by_wall(random)) * uneven(random, layout, size, 0.3)
+    image = ridge(layout, width * slant, random.uniform(1.3, 2)) * stain / slant**0.5
+    image += random.uniform(0, 1) * corners(layout, 2 * width) * ndimage.gaussian_filter(image, width)
+    image = ndimage.gaussian_filter(image, 0.6 * width)
+    image += random.uniform(0.1, 1.2) * ndimage.gaussian_filter(image, width * random.uniform(1.5, 4))
+    tissue = ndimage.gaussian_filter(layout.by_cell(np.arange(layout.count) > 0), width)
+    image += random.log_uniform(0.02, 0.4) * tissue * np.exp(0.4 * random.smooth(size / 2))
+    image *= np.exp(random.uniform(0.1, 0.7) * random.smooth(size * random.uniform(2, 5)))
+    image *= 1.5 / (np.average(image, weights=(layout.distance < 1) + 1e-6) + 1e-3)
+    return Scene([image], layout, "bright_lines", size, 1.15 * FULL_WIDTH * width, noise=0.4, overexposed=0.6)
 
 
 def pavement(random: Sampler, size: float) -> Scene:

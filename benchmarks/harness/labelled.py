@@ -1,15 +1,53 @@
-"""Scores of regions against true labels, and the watershed that they are set beside."""
+"""Folders of labelled images, scores of regions against them, and the watershed that they are set beside."""
 
+import argparse
 from itertools import product
+from pathlib import Path
 
 import numpy as np
+import tifffile
 from scipy import ndimage
 from skimage import filters, measure, morphology, segmentation
+
+import napari_foj as foj
 
 from .scoring import match
 
 _OVERLAP, _LEAST_AREA = 0.7, 12
 _WIDTHS, _DEPTHS = (1, 1.5, 2.2, 3.2), (0.05, 0.1, 0.2, 0.4, 0.7, 1.2)
+
+
+def folder(text):
+    if not any(Path(text).glob("*_labels.tif")):
+        raise argparse.ArgumentTypeError(f"{text} holds no NAME_labels.tif; name a folder of labelled images")
+    return Path(text)
+
+
+def read(folder, sigma=0.0):
+    """The images as they were recorded, or else in grey with noise of `sigma` times their range, and their labels."""
+    random, images, truths = np.random.default_rng(0), [], []
+    for path in sorted(folder.glob("*_labels.tif")):
+        truths.append(measure.label(tifffile.imread(path), connectivity=1))
+        image = tifffile.imread(path.with_name(path.name.replace("_labels", "_image")))
+        images.append(random.normal(grey(image), sigma).astype(np.float32) if sigma else image)
+    return images, truths
+
+
+def grey(image):
+    """The mean of the channels, with a robust range of 1."""
+    image = np.atleast_3d(image).mean(axis=-1)
+    low, high = np.percentile(image, (0.5, 99.5))
+    return ((image - low) / (high - low)).astype(np.float32)
+
+
+def channel_axis(image):
+    return -1 if image.ndim == 3 else None
+
+
+def analyze(image, parameters=None):
+    """With Auto, unless parameters are given."""
+    axis = channel_axis(image)
+    return foj.analyze(image, parameters or foj.suggest_parameters(image, channel_axis=axis), channel_axis=axis)
 
 
 def cell_f(found, truths):
