@@ -25,14 +25,14 @@ SIDE, BINNINGS = 256, (1, 2, 4, 8)  # the guide is shown this many binned pixels
 _LEAST_SIDE, _LEAST_SIZE = 32, 17  # binned pixels of an image, and across a cell, below which it is binned no further
 _RIVAL, _MOST_RIVALS = 0.35, 4  # a candidate is tried if the survey gives it this share of the best one's promise
 _SETTLED = 0.62  # a reliability at which smaller cells are not looked for
-_SMALL = 13  # pixels across those
+_SMALL, _MOST_SMALL = 13, 20  # pixels across those, as the guide is told and as it may find them
 _RESIZED = 0.77  # the second reading's scale
 _LARGEST = 5  # times the median area, up to which a region counts in the mean: larger ones may be ground, or clumps
 _JUST_PAST = 1.25
 # Stability counts as if this many more cells had not been found again, since a few shapes are stable in any picture.
 _SCEPTICISM = 5
-# Coarse readings are steady because they leave out the small cells, so merit falls with this power of the cell size.
-_FINER = 0.8
+# Between readings that are about as reliable, the finer misses fewer small cells, and the survey's vote has a say.
+_TIE_BREAK = 0.15
 _STRUCTURES = {"bright_lines": [1], "dark_lines": [2], "edges": [3, 4]}  # the guide's kinds of specimen that have each
 
 
@@ -48,7 +48,7 @@ class Candidate:
 
     @property
     def merit(self) -> float:
-        return float(self.reliability * self.vote**0.3 / self.cell_size**_FINER)
+        return float(self.reliability * (self.vote / self.binning) ** _TIE_BREAK)
 
 
 class Specimen:
@@ -74,7 +74,7 @@ class Specimen:
             structures = {max(tried, key=lambda each: each.merit).structure, structure or "edges"}
             finest = [each for _, each in proposed if each.binning == 1 and each.structure in structures]
             small = self._try_all([replace(each, cell_size=_SMALL) for each in finest], model)
-            tried += [each for each in small if each.cell_size < 2.5 * _SMALL]
+            tried += [each for each in small if each.cell_size <= _MOST_SMALL]
         best = max(tried, key=lambda each: each.merit)
         # The size sets a run's binning. Just past a step of that, it stays with the binning that was judged best.
         nudged = float(np.clip(best.cell_size, *sizes_binned_by(best.binning)))
