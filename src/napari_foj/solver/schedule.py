@@ -2,7 +2,8 @@
 
 Large patches find faint, straight boundaries and are quick to solve on the halved image, so they come first. Each
 size is offered the junctions of the one before. The readouts fuse the three by how well each patch fits.
-The guide's walls are offered too. For lines, whose search is slow, they replace the large patches and most of it.
+The guide's walls are offered too. For lines, whose search is slow, they replace the large patches, most of the
+search and one round.
 """
 
 from collections.abc import Callable, Iterator
@@ -77,7 +78,7 @@ def solve(problem: Problem, searches: dict[str, Any]) -> Iterator[State]:
         for share in _search_alone(main, searches):
             yield 0.2 * share if p.refine else 0.99 * share, _fixed([Tier(grid, main.junctions)])
     if p.refine:
-        for share in _refine(main, p, effort.rounds, effort.steps, quick=dense):
+        for share in _refine(main, p, effort.rounds - (dense and follows_guide), effort.steps, quick=dense):
             yield 0.3 + 0.55 * share, _fixed([Tier(grid, main.junctions)])
     tiers.insert(0, Tier(grid, main.junctions))
 
