@@ -96,7 +96,10 @@ class Driver:
         return self.wait()
 
     def drag(self, start, end, steps=6):
-        first, *rest = map(self.spot, np.linspace(start, end, steps))
+        return self.trace(np.linspace(start, end, steps))
+
+    def trace(self, positions):
+        first, *rest = map(self.spot, positions)
         QTest.mousePress(self.canvas, Qt.MouseButton.LeftButton, pos=first)
         for spot in rest:
             QTest.mouseMove(self.canvas, spot)

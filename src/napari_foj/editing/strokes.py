@@ -17,6 +17,7 @@ _STRAYING, _SLANTING = 0.2, 0.6
 _LEAST_HEIGHT = 2.0
 # A part with no pixel this far inside it is a sliver, which an unsteady hand has cut off.
 _LEAST_DEPTH = 2.0
+_STEADY = 2.0  # along a boundary that runs all the way round, the mean height is this many times its deviation
 
 
 def cut(labels: np.ndarray, stroke: np.ndarray, profiles: Profiles) -> list[list[np.ndarray]]:
@@ -47,6 +48,22 @@ def cut(labels: np.ndarray, stroke: np.ndarray, profiles: Profiles) -> list[list
     return [parts for label in crossed if len(parts := _parts(labels == label, pixels, beside)) > 1]
 
 
+def snapped_loop(stroke: np.ndarray, profiles: Profiles, reach: float) -> np.ndarray:
+    """Close a stroke of complex points, and move it to the image's boundary at most `reach` pixels away.
+
+    It stays as drawn unless that boundary runs all the way round, since it may not be of the kind that is looked for.
+    """
+    drawn = _curve(np.append(stroke, stroke[0])).resampled(1.0, 4).smoothed(4)
+    path = _snapped(drawn, np.zeros(profiles.boundaries.shape, np.uint8), profiles, reach)
+    heights = _heights(profiles, path.points, 1j * path.tangents)
+    return path.points if heights.mean() > _STEADY * heights.std() else drawn.points
+
+
+def _heights(profiles: Profiles, points: np.ndarray, normals: np.ndarray) -> np.ndarray:
+    heights = np.nan_to_num(profiles.heights(points, normals))
+    return np.asarray(np.linalg.norm(heights if profiles.is_step else heights.clip(0), axis=0))
+
+
 def _curve(points: np.ndarray) -> Curves:
     return Curves.of(points, np.array([len(points)]))
 
@@ -55,8 +72,7 @@ def _snapped(drawn: Curves, labels: np.ndarray, profiles: Profiles, reach: float
     """Return the path near the stroke that gathers most of the boundary's height, by dynamic programming."""
     offsets, normals = np.arange(-int(reach / _GRID), int(reach / _GRID) + 1) * _GRID, 1j * drawn.tangents[:, None]
     places = drawn.points[:, None] + offsets * normals
-    heights = np.nan_to_num(profiles.heights(places, np.broadcast_to(normals, places.shape)))
-    heights = np.linalg.norm(heights if profiles.is_step else heights.clip(0), axis=0)
+    heights = _heights(profiles, places, np.broadcast_to(normals, places.shape))
     # The walls that are there already would draw it away from a fainter one.
     taken = ndimage.maximum_filter(find_boundaries(labels), 2 * round(profiles.spacing) + 1)
     heights[_labels_at(taken, places) != 0] = 0

@@ -26,6 +26,8 @@ from .tabs.measure.panel import MeasurePanel
 from .tabs.regions.editor import Editor
 from .tabs.regions.panel import RegionsPanel
 from .tabs.regions.walk import Walk
+from .tabs.teach.overlay import ROLE as EXAMPLES
+from .tabs.teach.panel import TeachPanel
 from .tabs.vertices.panel import VertexPanel
 from .view_switch import ViewSwitch
 
@@ -48,12 +50,14 @@ class FieldOfJunctions(QWidget):
         self.walk = Walk(viewer, self.session, self.editor, self.marks, self)
         self.panel = VertexPanel(viewer, self.marks)
         self.regions = RegionsPanel(viewer, self.session, self.form.parameters, self.editor, self.walk)
+        self.teach = TeachPanel(viewer, self.session, self.walk, self.marks)
         self.measure = MeasurePanel(viewer, self.session, self.editor, self.marks)
         self.folder = FolderPanel(viewer, self.session, self.form.settings)
         self.tabs = QTabWidget()
         self.tabs.addTab(self.form, "Analyse")
         self.tabs.addTab(self.panel, "Vertices")
         self.tabs.addTab(self.regions, "Regions")
+        self.tabs.addTab(self.teach, "Teach")
         self.tabs.addTab(self.measure, "Measure")
         self.tabs.addTab(self.folder, "Folder")
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)  # a click on a button enters what is being typed in a box
@@ -127,9 +131,10 @@ class FieldOfJunctions(QWidget):
             (self.run_button.clicked, session.run),
             (self.stop_button.clicked, self._stop),
             (self.folder.changed, self._update_buttons),
+            (self.teach.changed, self._update_buttons),
             (self.live.toggled, self._set_live),
-            (self.undo_button.clicked, session.undo),
-            (self.redo_button.clicked, session.redo),
+            (self.undo_button.clicked, self._undo),
+            (self.redo_button.clicked, self._redo),
             (self.snapshot_button.clicked, self._snapshot),
             (self.export_button.clicked, self._export),
             (self.save_button.clicked, self._save),
@@ -167,10 +172,10 @@ class FieldOfJunctions(QWidget):
         return [events.inserted, events.removed, events.reordered, events.renamed]
 
     def _bind_keys(self) -> Keys:
-        editor, walk, session = self.editor, self.walk, self.session
+        editor, walk = self.editor, self.walk
         tools = {"W": editor.toggle_remove, "D": editor.toggle_draw, "R": editor.toggle_delete, "Escape": self._escape}
         checks = {"T": self.view_switch.flip, "N": self._next, "K": walk.keep, "J": walk.remove}
-        usual = {"Control-Z": session.undo, "Control-Shift-Z": session.redo, "Control-C": self.measure.copy}
+        usual = {"Control-Z": self._undo, "Control-Shift-Z": self._redo, "Control-C": self.measure.copy}
         return Keys(self._viewer, tools | checks | usual)
 
     # The dock's life.
@@ -205,6 +210,7 @@ class FieldOfJunctions(QWidget):
         self._escape()
         self.marks.clear()
         self.folder.shut_down()
+        self.teach.shut_down()
         self.session.release("Stopped.")
         self.session.close()
         self.session.documents.changed.disconnect(self._update_buttons)
@@ -288,13 +294,15 @@ class FieldOfJunctions(QWidget):
         tab = self.tabs.currentWidget()
         if tab is not self.regions:
             self.editor.disarm()
+        self.teach.set_active(tab is self.teach)
         for layer in self.session.view.layers.all:
             if tab is not {"regions": self.regions, "vertices": self.panel}.get(role_of(layer) or ""):
                 layer.mode = "pan_zoom"
-        if tab in (self.regions, self.measure):
+        if tab in (self.regions, self.teach, self.measure):
             self.view_switch.show_outlines()
         elif tab is self.panel:
             self.view_switch.show_field()
+        self._update_buttons()
 
     def _tool_changed(self) -> None:
         self.panel.clicks_pick = self.editor.tool is None
@@ -309,7 +317,14 @@ class FieldOfJunctions(QWidget):
         if self.walk.doubt is not None:
             self.session.say("Left the walk. N goes on with it.")
         self.editor.disarm()
+        self.teach.tools.disarm()
         self.walk.leave()
+
+    def _undo(self) -> None:
+        (self.teach.tools if self.teach.can("undo") else self.session).undo()
+
+    def _redo(self) -> None:
+        (self.teach.tools if self.teach.can("redo") else self.session).redo()
 
     def _result_changed(self) -> None:
         view = self.session.view
@@ -321,7 +336,7 @@ class FieldOfJunctions(QWidget):
         self._update_buttons()
 
     def _has_results(self) -> bool:
-        return any(role_of(layer) not in (None, ROLE) for layer in self._viewer.layers)
+        return any(role_of(layer) not in (None, ROLE, EXAMPLES) for layer in self._viewer.layers)
 
     def _update_buttons(self) -> None:
         session, document = self.session, self.session.document
@@ -329,8 +344,8 @@ class FieldOfJunctions(QWidget):
         self.run_button.setEnabled(session.activity not in (Activity.SOLVING, Activity.STOPPING))
         self.stop_button.setEnabled(session.busy or self.folder.running)
         self.unsaved.setVisible(any(each.unsaved for each in session.documents.all))
-        self.undo_button.setEnabled(session.settled and document.history.can_undo)
-        self.redo_button.setEnabled(session.settled and document.history.can_redo)
+        self.undo_button.setEnabled(self.teach.can("undo") or (session.settled and document.history.can_undo))
+        self.redo_button.setEnabled(self.teach.can("redo") or (session.settled and document.history.can_redo))
         self.snapshot_button.setEnabled(ready and bool(session.view.layers.all) and not document.is_snapshot)
         self.export_button.setEnabled(ready)
         self.save_button.setEnabled(ready)

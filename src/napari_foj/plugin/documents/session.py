@@ -190,7 +190,7 @@ class Session(QObject):
     def suggest(self) -> None:
         if (settings := self._settings_to_run()) is not None and (inputs := settings.inputs) is not None:
             try:
-                task = partial(tasks.suggest, self._stack_of(inputs), settings, inputs.source())
+                task = partial(tasks.suggest, self.stack_of(inputs), settings, inputs.source())
             except (ValueError, TypeError) as error:
                 self._fail(error)
             else:
@@ -376,7 +376,7 @@ class Session(QObject):
         if settings.inputs is None:
             raise no_image(self._viewer.layers)
         return tasks.request_for(
-            self._viewer, settings, settings.inputs, self._stack_of(settings.inputs), self._tuning.request
+            self._viewer, settings, settings.inputs, self.stack_of(settings.inputs), self._tuning.request
         )
 
     def _take_as_solved(self) -> None:
@@ -401,7 +401,8 @@ class Session(QObject):
                 self._take_as_solved()
                 self.say(f"{done} {messages.earlier_run(result)}")
 
-    def _stack_of(self, inputs: Inputs) -> Stack:
+    def stack_of(self, inputs: Inputs) -> Stack:
+        """Return the current image as its runs read it, with whatever they have measured of it."""
         tuning = self._tuning
         if tuning.stack is None or inputs != tuning.inputs:
             self._watcher.watch(inputs)  # first, so that mending a layer that is refused starts the run

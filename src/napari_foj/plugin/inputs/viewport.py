@@ -57,10 +57,10 @@ def window_in_view(viewer: "Viewer", source: Source, shape: tuple[int, ...]) -> 
     return slice(int(start[0]), int(stop[0])), slice(int(start[1]), int(stop[1]))
 
 
-def middle_of(window: Window) -> Window:
-    """Crop a window to its middle `VIEW_SIDE` pixels a side."""
+def middle_of(window: Window, side: int = VIEW_SIDE) -> Window:
+    """Crop a window to its middle `side` × `side` pixels."""
     rows, columns = (
-        slice(start := max(cut.start, (cut.start + cut.stop - VIEW_SIDE) // 2), min(cut.stop, start + VIEW_SIDE))
+        slice(start := max(cut.start, (cut.start + cut.stop - side) // 2), min(cut.stop, start + side))
         for cut in window
     )
     return rows, columns

@@ -11,6 +11,7 @@ from .layer_data import slot_of
 class Reason(Enum):
     OUTLINES = auto()  # the regions are drawn over the raw image
     VOLUME = auto()  # the 3D view shows the cells alone
+    PREVIEW = auto()  # the outlines of a guide that is being taught are shown instead
     RAW = auto()  # the user has flipped to the raw image
 
 

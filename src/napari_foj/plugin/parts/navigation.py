@@ -61,6 +61,25 @@ def released(event: Any) -> Any:
     return np.abs(event.pos - start).max() < _STILL
 
 
+def traced(viewer: "Viewer", event: Any, layer: Layer, show: Callable[[np.ndarray], None]) -> Any:
+    """Yield from this in a mouse callback to follow a drag, which then does not pan. `show` gets the stroke so far.
+
+    It gives the stroke's (k, ndim) positions in the layer, or just one for a click.
+    """
+    camera, stroke, start = viewer.scene.camera, [layer.world_to_data(event.position)], np.array(event.pos)
+    panned, camera.mouse_pan, moved = camera.mouse_pan, False, False
+    try:
+        while event.type != "mouse_release":
+            yield
+            stroke.append(layer.world_to_data(event.position))
+            moved |= np.abs(event.pos - start).max() >= _STILL
+            if moved and event.type == "mouse_move":
+                show(np.array(stroke))
+    finally:
+        camera.mouse_pan = panned
+    return np.array(stroke if moved else stroke[:1])
+
+
 def _pressed(reference: "weakref.WeakMethod[Any]", viewer: "Viewer", event: Any) -> Iterator[None]:
     method, active = reference(), viewer.layers.selection.active
     is_free = viewer.dims.ndisplay == 2 and (active is None or active.mode == "pan_zoom")

@@ -14,7 +14,7 @@ from ....segmentation import regions
 from ...documents.session import Session
 from ...inputs.viewport import shows_planes
 from ...layers.marks import Marks, screen_pixel
-from ...parts.navigation import REACH, label_at, on_press, released
+from ...parts.navigation import REACH, label_at, on_press, released, traced
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -104,13 +104,15 @@ class Editor(QObject):
         result, layers = self._session.result, self._session.view.layers.all
         if self.tool is None or result is None or not layers or "Shift" in event.modifiers:
             return
-        to_pixels = layers[0].world_to_data
         if not shows_planes(self._viewer):
             self._session.status.emit("Show the last two axes, which are those that were solved, to correct.", True)
         elif self.tool is Tool.DRAW:
-            yield from self._draw(result, event, to_pixels)
+            show = partial(self._marks.show, self, result)
+            stroke = yield from traced(self._viewer, event, layers[0], lambda path: show([path]))
+            self._marks.clear(self)
+            self.apply(partial(edits.draw_wall, stroke=stroke), "Drew the wall.")
         elif (yield from released(event)):
-            position = np.asarray(to_pixels(event.position))
+            position = np.asarray(layers[0].world_to_data(event.position))
             if self.tool is Tool.REMOVE:
                 self.apply(partial(self._without_wall, position), "Removed the wall.")
             elif label := label_at(regions(result), position):
@@ -123,18 +125,3 @@ class Editor(QObject):
         if wall is None:
             raise ValueError("There is no wall there. Click nearer to the one to remove.")
         return edits.remove_wall(result, wall)
-
-    def _draw(self, result: Result, event: Any, to_pixels: Callable[[Any], Any]) -> Iterator[None]:
-        camera, stroke = self._viewer.scene.camera, [to_pixels(event.position)]
-        panned, camera.mouse_pan = camera.mouse_pan, False
-        try:
-            yield
-            while event.type == "mouse_move":
-                stroke.append(to_pixels(event.position))
-                self._marks.show(self, result, [np.array(stroke)])
-                yield
-        finally:
-            camera.mouse_pan = panned
-        self._marks.clear(self)
-        stroke.append(to_pixels(event.position))
-        self.apply(partial(edits.draw_wall, stroke=np.array(stroke)), "Drew the wall.")

@@ -29,7 +29,7 @@ class RegionsPanel(QWidget):
         self.tools = {tool: toggle_button(text, tool.value) for tool, text in _TOOLS.items()}
         self.given = GivenLabels(viewer, session)
         self.clear = button("Clear corrections", "Run again without them. Undo brings them back.")
-        self.next = button("Next doubtful wall (N)", "Go to the wall with the least support in the pixels.")
+        self.next = button("Next doubtful wall (N)", "Go to a wall with little support, or a region that lacks one.")
         self.keep = button("Keep wall (K)", "The marked wall is right. Go to the next.")
         self.remove = button("Remove it (J)", "Join the regions on the marked wall’s sides. Go to the next.")
 

@@ -1,4 +1,4 @@
-"""The walk through the walls with the least support, and through a movie's suspect events."""
+"""The walk through the doubtful walls and regions, and through a movie's suspect events."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -12,6 +12,7 @@ import shapely
 from qtpy.QtCore import QObject, Signal
 
 from ....editing import edits
+from ....editing.doubts import doubtful_places
 from ....measure.event_table import review_event
 from ....model.planes import linked_axis
 from ....result import Result
@@ -75,6 +76,13 @@ class Walk(QObject):
         if (doubt := self.doubt) is None:
             self._session.say("No wall is marked. Press Next doubtful wall, or N.")
             return
+        if doubt.event is None and doubt.wall is None:
+            if right:
+                self._passed.add(doubt.key)
+                self._go("Left it whole. ", zoom=False)
+            else:
+                self._session.say("No wall is marked, but a region that may lack one. D draws it, and N goes on.")
+            return
         if doubt.event is None:
             done = "Kept." if right else "Removed."
         else:
@@ -103,14 +111,15 @@ class Walk(QObject):
             return
         self.doubt, self._result = doubt, result
         session.view.uncover(doubt.wall)
-        self._look_at(result, doubt.path, zoom)
-        keys = "K keeps it, J removes it"
+        self.look_at(result, doubt.path, zoom=zoom)
+        keys = "D draws one, K leaves it whole" if doubt.wall is None else "K keeps it, J removes it"
         if doubt.event is not None:
             keys = f"K confirms it, J {'rejects it' if doubt.wall is None else 'removes this wall'}"
         session.say(f"{preface}{doubt.words} {keys}, N goes on, and T shows the raw image.")
         self.changed.emit()
 
-    def _look_at(self, result: Result, path: np.ndarray, zoom: bool) -> None:
+    def look_at(self, result: Result, path: np.ndarray, *, zoom: bool) -> None:
+        """Centre the view on a path in the result's pixels, and draw a line round it."""
         viewer = self._viewer
         viewer.dims.ndisplay = 2
         centre_on(viewer, self._session.view.layers.all[0], (path.min(axis=0) + path.max(axis=0)) / 2)
@@ -142,19 +151,9 @@ def _with_verdict(doubt: Doubt, right: bool, result: Result) -> Result:
 
 def _doubts(result: Result, tracked: Tracked | None) -> Iterator[Doubt]:
     """List a movie's suspect events and the weak walls, taking turns."""
-    turns = zip_longest(() if tracked is None else _suspect_events(result, tracked), _weak_walls(result))
+    places = (Doubt(place.key, place.path, place.wall, place.words) for place in doubtful_places(result))
+    turns = zip_longest(() if tracked is None else _suspect_events(result, tracked), places)
     return filter(None, chain.from_iterable(turns))
-
-
-def _weak_walls(result: Result) -> Iterator[Doubt]:
-    network, walls = graph(result), edits.doubtful_walls(result)
-    left, right, support = (network.edges[name].to_numpy() for name in ("left", "right", "support"))
-    # Those that end at the frame lie between regions that count in no mean, and are often too short to judge.
-    at_frame = (network.degrees[network.edges[["start", "end"]].to_numpy()] == 1).any(axis=1)
-    for wall in walls[np.argsort(at_frame[walls], kind="stable")].tolist():
-        path = network.paths[wall]
-        words = f"This wall’s support is {support[wall]:.1f} times the noise; {len(walls):,} walls are unchecked."
-        yield Doubt(("wall", *path[0, :-2], left[wall], right[wall]), path, wall, words)
 
 
 def _suspect_events(result: Result, tracked: Tracked) -> Iterator[Doubt]:

@@ -1,0 +1,1 @@
+"""The "Teach" tab: giving the guide examples, and training it on them."""
