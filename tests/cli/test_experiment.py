@@ -58,7 +58,7 @@ def test_subfolders_and_series_reach_one_table_a_workbook_and_a_report(capsys):
             file.write(image, metadata={"axes": "YX", "Name": name})
     Path("lab/control/cut.tif").write_bytes(b"II*\0")
     assert analyze("lab") == 1
-    summary = table(dtype={"image": str}).fillna("")
+    summary = table(dtype={"image": str}).astype(object).fillna("")
     assert summary[["subfolder", "image", "series", "series_name"]].values.tolist() == [
         [f"'{odd}", "007", 0, ""],
         ["control", "007", 0, ""],
@@ -86,7 +86,7 @@ def test_subfolders_and_series_reach_one_table_a_workbook_and_a_report(capsys):
 
     assert analyze("lab/control/plate.ome.tif", "--series", 1) == 0
     assert "0 done, 1 skipped" in capsys.readouterr().out
-    pd.testing.assert_frame_equal(table(dtype={"image": str}).fillna(""), summary)
+    pd.testing.assert_frame_equal(table(dtype={"image": str}).astype(object).fillna(""), summary)
 
 
 def test_later_runs_add_to_the_tables_and_keep_what_the_user_added(folder):

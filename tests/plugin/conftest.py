@@ -14,6 +14,7 @@ import napari_foj as foj
 from napari_foj import pipeline
 from napari_foj.plugin.documents.collection import documents_of
 from napari_foj.plugin.layers import vertex_layers
+from napari_foj.plugin.tabs.teach.examples import examples_of
 
 
 def pytest_configure(config):
@@ -53,6 +54,8 @@ def open_widget(viewer, qtbot, qapp, monkeypatch, tmp_path):
 
     monkeypatch.setenv("NAPARI_FOJ_RECOVERY", str(tmp_path / "recovery"))
     documents_of(viewer).live = True
+    examples = examples_of(documents_of(viewer))  # they outlast their images, and tests share one window
+    examples.images, examples.taught = [], None
     widgets = []
 
     def open_widget(*, by_reader=False):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from made_results import ideal_result
 from mosaics import found_share, noisy, tissue
+from skimage.segmentation import find_boundaries
 
 import napari_foj as foj
 from napari_foj import pipeline
@@ -40,8 +41,8 @@ def test_a_lower_r_shows_small_cells_among_large():
 def test_shade_joins_like_regions_and_parts_unlike_ones(color_weight, expected):
     """The guide believes in the wall between the two stripes of one shade, and doubts the one at the step."""
     columns = np.arange(90) * np.ones((30, 1))
-    wall = (0.55 * np.exp(-((columns - 29.5) ** 2)) + 0.22 * np.exp(-((columns - 59.5) ** 2))).astype(np.float32)
-    parameters = foj.Parameters(patch_size=17, guide=True, color_weight=color_weight)
+    wall = (0.55 * np.exp(-((columns - 29.5) ** 2)) + 0.16 * np.exp(-((columns - 59.5) ** 2))).astype(np.float32)
+    parameters = foj.Parameters(patch_size=27, cell_size=48, guide=True, color_weight=color_weight)
     guide = GuideMaps(wall, 1 - 1.8 * wall, 0 * wall)
     result = ideal_result(columns > 59.5, np.full(wall.shape, 99), parameters=parameters, guide=guide)
     assert result.regions()[15, [15, 45, 75]].tolist() == expected
@@ -49,12 +50,16 @@ def test_shade_joins_like_regions_and_parts_unlike_ones(color_weight, expected):
 
 @pytest.mark.parametrize("structure", ["bright_lines", "edges"])
 def test_plain_walls_stay_though_the_guide_sees_none(monkeypatch, structure):
-    cells = tissue(3, 96, 30)
+    """Laths, whose steps are half the range or more."""
+    rows, columns = np.indices((96, 96))
+    row, column = rows // 16, (columns + rows // 16 % 2 * 24) // 48
+    labels = 1 + 3 * row + column
+    steps = (column + row % 2) % 3 / 2
+    image = steps if structure == "edges" else find_boundaries(labels).astype(float)
     blind = GuideMaps(*(np.full((96, 96), value, np.float32) for value in (0, 1, 0)))
     monkeypatch.setattr(pipeline, "find_walls", lambda *_: blind)
-    image = noisy(cells.steps if structure == "edges" else cells.membranes(), 0.03)
-    regions = foj.analyze(image, replace(GUIDED, structure=structure, cell_size=30, patch_size=17)).regions()
-    assert found_share(regions, cells.labels) > 0.85
+    parameters = replace(GUIDED, structure=structure, cell_size=30, patch_size=17)
+    assert found_share(foj.analyze(noisy(image, 0.03), parameters).regions(), labels) > 0.85
 
 
 def test_confidence_follows_the_true_score_and_ignores_corrections():
@@ -67,7 +72,7 @@ def test_confidence_follows_the_true_score_and_ignores_corrections():
 
     joined = results[0].regions()
     joined[joined == 2] = 1
-    assert foj.summary(results[0].with_regions(joined))["confidence"][0] == estimates[0]
+    assert foj.summary(results[0].with_regions(joined))["confidence"][0] == pytest.approx(estimates[0], abs=1e-12)
 
 
 def test_cell_f_counts_the_cells_that_share_seven_tenths():

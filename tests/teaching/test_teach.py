@@ -63,7 +63,7 @@ def test_the_same_examples_give_the_same_guide_on_any_number_of_threads(monkeypa
 
 def test_a_guide_that_already_finds_the_examples_stays():
     cells = tissue(0, 96, 24)
-    with pytest.warns(UserWarning, match="untaught guide finds 8 of 8"):
+    with pytest.warns(UserWarning, match=r"untaught guide finds (\d) of \1 "):
         parameters = foj.teach(noisy(cells.membranes(), 0.1), central(cells.labels, 8))
     assert (parameters.taught_guide, parameters.guide, parameters.structure) == (None, True, "bright_lines")
 

@@ -12,8 +12,8 @@ from scipy.spatial import KDTree
 from skimage.measure import label
 
 from napari_foj import Parameters
-from napari_foj.model.source import Source
 from napari_foj.borders.cracks import trace
+from napari_foj.model.source import Source
 from napari_foj.walls.crests import follow_crests
 from napari_foj.walls.graph import plane_outlines
 

@@ -108,7 +108,9 @@ class Specimen:
         size = candidate.cell_size / candidate.binning
         zoom = 1.0 if not again else _RESIZED if size > _LEAST_SIZE / _RESIZED else 1 / _RESIZED
         maps = self._look(candidate.binning, candidate.structure, size, model, zoom).maps
-        cells = Parameters(structure=candidate.structure, cell_size=float(np.clip(size, *LIMITS["cell_size"])), objects=True)
+        cells = Parameters(
+            structure=candidate.structure, cell_size=float(np.clip(size, *LIMITS["cell_size"])), objects=True
+        )
         return maps, Watershed.of_guide(maps, np.ones(maps.wall.shape, bool), cells).labels()
 
     def _look(self, binning: int, structure: str | None, size: float | None, model: Network, zoom: float = 1) -> Survey:

@@ -14,6 +14,7 @@ from .receipts import Receipt, read_json
 
 Key = tuple[str, int]  # a field's file and series
 
+_NULLABLE = {"i": "Int64", "b": "boolean"}
 FIRST_COLUMNS = ["image", "file", "folder", "subfolder", "series", "series_name"]
 _LAST_COLUMNS = ("unit", "guided", "taught_cells", "edited", "status", "notes")  # after those of planes and volumes
 _TEXT_COLUMNS = ("image", "status", "notes", "unit")
@@ -85,7 +86,9 @@ def regions_table(summary: pd.DataFrame, out: Path) -> tuple[pd.DataFrame, list[
         parts.append(pd.concat([pd.DataFrame(names, own.index), own], axis=1))
     filled = [part for part in parts if len(part)] or parts[-1:]
     if any(list(part) != list(filled[0]) for part in filled):  # whole numbers and flags must survive missing cells
-        filled = [part.convert_dtypes(convert_floating=False, convert_string=False) for part in filled]
+        filled = [
+            part.astype({name: _NULLABLE.get(kind.kind, kind) for name, kind in part.dtypes.items()}) for part in filled
+        ]
     return pd.concat(filled, ignore_index=True), warnings
 
 

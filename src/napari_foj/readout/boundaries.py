@@ -53,15 +53,22 @@ def boundaries(problem: Problem, scale: IntensityScale, maps: Maps) -> np.ndarra
 
 
 def _with_guide(strength: np.ndarray, walls: np.ndarray, parameters: Parameters) -> np.ndarray:
-    """Keep the field's boundaries on the guide's walls, and elsewhere if they are as strong as the walls around."""
-    side = round(_SURROUNDINGS * guide_cell_size(parameters)) | 1
-    weights = np.square(walls * walls)
+    """Keep the field's boundaries on the guide's walls, and elsewhere if they are plain.
+
+    A taught guide has the last word, since the user has shown it which of the plain lines are walls.
+    """
+    kept = ndimage.uniform_filter(walls, 4 * guide_binning(parameters) + 1) * np.float32(_NEAR_WALL)
+    if parameters.taught_guide is None:
+        kept = np.maximum(kept, _plainness(strength, walls, guide_cell_size(parameters)))
+    return 1 - (1 - np.float32(_GUIDE_INK) * walls) * (1 - strength * kept.clip(0, 1))
+
+
+def _plainness(strength: np.ndarray, walls: np.ndarray, cell_size: float) -> np.ndarray:
+    """Give 1 or more where a boundary is as strong as the walls around it, and 0 or less where it is far weaker."""
+    side, weights = round(_SURROUNDINGS * cell_size) | 1, np.square(walls * walls)
     total, count = (ndimage.uniform_filter(each, side) for each in (strength * weights, weights))
     usual = np.maximum(total / (count + np.float32(_FEW_WALLS)), np.float32(_LEAST_USUAL))
-    plain = (strength / usual - np.float32(_PLAIN[0])) / np.float32(_PLAIN[1] - _PLAIN[0])
-    plain = ndimage.maximum_filter(plain, 3)
-    near = ndimage.uniform_filter(walls, 4 * guide_binning(parameters) + 1) * np.float32(_NEAR_WALL)
-    return 1 - (1 - np.float32(_GUIDE_INK) * walls) * (1 - strength * np.maximum(near, plain).clip(0, 1))
+    return ndimage.maximum_filter((strength / usual - np.float32(_PLAIN[0])) / np.float32(_PLAIN[1] - _PLAIN[0]), 3)
 
 
 def _step_squared(plane: np.ndarray, *, shaded: bool) -> np.ndarray:

@@ -83,7 +83,9 @@ class Lesson:
 
     def _see_as(self, parameters: Parameters) -> None:
         size, self.parameters, self._images = parameters.cell_size, parameters, []
-        self._scale = binning_for(size) / zoom_for(size, self._windows[0].image.scale.noise)  # pixels to the guide's one
+        self._scale = binning_for(size) / zoom_for(
+            size, self._windows[0].image.scale.noise
+        )  # pixels to the guide's one
         for window in self._windows:
             image = channel_images(window.image, window.spans, parameters.channels)
             self._images.append(resized(image, tuple(round(side / self._scale) for side in window.labels.shape)))

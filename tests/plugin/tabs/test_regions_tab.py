@@ -145,7 +145,10 @@ def test_the_region_settings_act_without_solving_and_can_be_undone(user, reopen)
     corrected = user.click(WALL)
     user.type(user.parameters.min_area, "200")
     assert user.result.field is opened.field
-    assert area_at(user, SITES[ONE]) == pytest.approx(2 * HEXAGON, rel=0.05)
+    expected = opened.regions(min_area=200)
+    one, other = expected[*np.rint(SITES[[ONE, OTHER]]).astype(int).T]
+    expected[expected == other] = one
+    np.testing.assert_array_equal(find_boundaries(user.layer("regions").data), find_boundaries(expected))
     assert np.unique(user.result.labels, return_counts=True)[1].min() >= 200
     assert "Undo" in user.status
     np.testing.assert_array_equal(user.key("Control-Z").labels, corrected.labels)

@@ -102,7 +102,7 @@ def test_a_few_gestures_and_learn_give_better_cells_which_undo_takes_back(viewer
 
 def test_examples_come_from_clicks_views_and_corrections_and_can_be_taken_back(viewer, user, reopen):
     merged = np.where(NEAREST[1] + 1 == TRUTH, NEAREST[0] + 1, TRUTH)
-    opened = reopen(replace(CELLS, labels=merged).with_regions(merged))
+    opened = reopen(replace(CELLS, labels=merged.astype(np.int32)).with_regions(merged))
     teach, tabs = user.widget.teach, user.widget.tabs
     tabs.setCurrentWidget(teach)
     user.key("N", "N")  # a weak wall, and then the region that lacks one

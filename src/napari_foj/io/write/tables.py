@@ -33,7 +33,9 @@ def write_csv(table: pd.DataFrame, path: StrPath, *, overwrite: bool = False) ->
 def read_csv(path: Path, text_columns: Iterable[str]) -> pd.DataFrame:
     """Read what `write_csv` wrote. The named columns stay text, even where they look like numbers."""
     converters = {cell_text(name): str for name in text_columns}
-    options = {"keep_default_na": False, "na_values": ["NaN"], "float_precision": "round_trip", "low_memory": False}
+    options = {"keep_default_na": False, "na_values": ["NaN"], "low_memory": False}
+    if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):  # until then, the last digit is not read exactly
+        options["float_precision"] = "round_trip"
     return _unguarded(pd.read_csv(path, converters=converters, encoding="utf-8-sig", **options))
 
 
