@@ -202,7 +202,7 @@ def _own_units(smoothed: np.ndarray, scale: IntensityScale, calibration: Calibra
     A blank one is its constant, wherever the others are or it is known. One that was not outlined is as it came.
     """
     planes, known = pixels.astype(np.float32), np.isfinite(pixels)
-    for k in np.flatnonzero(np.equal(calibration.span, 0)):
+    for k in np.flatnonzero(np.equal(calibration.span, 0)).tolist():
         planes[k] = np.where(known[k] | (np.isfinite(smoothed[0]) & known[k].any()), calibration.low[k], np.nan)
     for plane, k, low, unit in zip(smoothed, scale.channels, scale.low, scale.unit, strict=True):
         planes[k] = plane * np.float64(unit) + low

@@ -123,8 +123,8 @@ class Specimen:
             look = survey(shown, structure, size and size * zoom, model)
             maps = torch.from_numpy(np.stack(list(vars(look.maps).values())))[None]
             looks.append(((maps if zoom == 1 else resized(maps.mT, shape))[0].numpy(), look))
-        for maps, _ in looks[:-1]:  # no cell goes on into the next plane
-            maps[0, -1], maps[1, -1] = 1, 0
+        for above, _ in looks[:-1]:  # no cell goes on into the next plane
+            above[0, -1], above[1, -1] = 1, 0
         squares = [
             np.concatenate([getattr(look, name) for _, look in looks], -2) for name in ("kinds", "sizes", "widths")
         ]

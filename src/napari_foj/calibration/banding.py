@@ -68,7 +68,7 @@ def measure_wide_banding(blocks: Sequence[np.ndarray]) -> float:
 
 def _rank_correlations(profiles: np.ndarray) -> np.ndarray:
     """Return Spearman's matrix, which gives a few real edges no more say than any other rows."""
-    return np.corrcoef(profiles.argsort(axis=1).argsort(axis=1))
+    return np.asarray(np.corrcoef(profiles.argsort(axis=1).argsort(axis=1)))
 
 
 def _strip_profiles(block: np.ndarray) -> np.ndarray:

@@ -1,9 +1,11 @@
 """The command `napari-foj`. It needs no display, and imports neither napari nor Qt."""
 
+import gc
 import signal
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 
 from ..solver.loading import load_torch
 from .arguments import parse
@@ -18,17 +20,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     on_main_thread = threading.current_thread() is threading.main_thread()
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler) if on_main_thread else None
     try:
-        try:
-            load_torch()  # only now, since --help and a typing error should not wait for it
-        except ValueError as error:
-            print(f"napari-foj: error: {error}", file=sys.stderr)
-            return 2
+        with _uncollected() if argv is None else nullcontext():
+            try:
+                load_torch()  # only now, since --help and a typing error should not wait for it
+            except ValueError as error:
+                print(f"napari-foj: error: {error}", file=sys.stderr)
+                return 2
+            from .analyze import analyze
         if arguments.command == "teach":
             from .teach import teach
 
             return teach(arguments.inputs, arguments.out, options, arguments.complete)
-        from .analyze import analyze
-
         return analyze(arguments.inputs, arguments.out, options, arguments.scheduler)
     except KeyboardInterrupt:
         kept = "Finished work is kept; run the same command again to go on."
@@ -37,3 +39,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     finally:
         if previous is not None:
             signal.signal(signal.SIGTERM, previous)
+
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Hide what is made here from the garbage collector. Searching Torch's modules takes a fifth of a short run."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()

@@ -97,7 +97,7 @@ def _teaching_options(arguments: argparse.Namespace, command: argparse.ArgumentP
     if arguments.out.exists() and not arguments.overwrite:
         command.error(f"{arguments.out} already exists. Choose another --out, or pass --overwrite.")
     parameters = _parameter_file(arguments, command).parameters
-    return Options(**_as_given(arguments, command) | {"parameters": parameters})
+    return replace(Options(**_as_given(arguments, command)), parameters=parameters)
 
 
 def _parameter_file(arguments: argparse.Namespace, command: argparse.ArgumentParser) -> Settings:

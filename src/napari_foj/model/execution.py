@@ -7,7 +7,7 @@ from typing import Any
 
 ENGINES = ("auto", "torch", "numba")
 # Called between the steps of long work. It may raise, to stop.
-Check = Callable[[], object]
+Check = Callable[[], None]
 
 
 def never_cancel() -> None:

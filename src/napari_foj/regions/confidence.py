@@ -40,7 +40,7 @@ def symptoms(watershed: Watershed, boundaries: np.ndarray, guide: GuideMaps | No
     """Give 1, the regions' stability, the walls' crispness, how much of them was used, and how few the regions are."""
     cells, areas = watershed.cells(), watershed.areas
     others = [watershed.cells(strictness) for strictness in (1 / _STRICTER, _STRICTER)]
-    count, *other_counts = (np.count_nonzero(np.unique(each)) for each in (cells, *others))
+    count, *other_counts = (int(np.count_nonzero(np.unique(each))) for each in (cells, *others))
     kept = sum(np.count_nonzero(best_overlaps(cells, other, areas) >= FOUND) for other in others)
     stability = 2 * kept / max(2 * count + sum(other_counts), 1)
 

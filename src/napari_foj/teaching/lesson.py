@@ -32,6 +32,8 @@ _MOST_JUDGED = 1 << 20  # of the guide's pixels, in the windows on which it is j
 class Lesson:
     """`parameters` suit the examples and carry no taught guide. Cells are counted through the windows in turn."""
 
+    parameters: Parameters
+
     def __init__(self, examples: Sequence[Example], base: Parameters, check: Check) -> None:
         self._check, self._threads = check, torch.get_num_threads()
         stacks = [example.stack() for example in examples]
@@ -83,9 +85,7 @@ class Lesson:
 
     def _see_as(self, parameters: Parameters) -> None:
         size, self.parameters, self._images = parameters.cell_size, parameters, []
-        self._scale = binning_for(size) / zoom_for(
-            size, self._windows[0].image.scale.noise
-        )  # pixels to the guide's one
+        self._scale = binning_for(size) / zoom_for(size, self._windows[0].image.scale.noise)
         for window in self._windows:
             image = channel_images(window.image, window.spans, parameters.channels)
             self._images.append(resized(image, tuple(round(side / self._scale) for side in window.labels.shape)))

@@ -34,7 +34,7 @@ class Overlay:
         return next((layer for layer in self._viewer.layers if role_of(layer) == ROLE), None)
 
     def show(self, source: Source, ndim: int, patches: Sequence[Patch], outlines: Patch | None, color: str) -> None:
-        """Draw on the image that lies at `source`. `outlines` marks the pixels above and left of the walls, in `color`."""
+        """Draw on the image at `source`. `outlines` marks the pixels above and left of the walls, in `color`."""
         layer, wanted, where = self.layer, (source, ndim, list(patches), outlines), placement(source, ndim)
         if layer is None or layer.ndim != ndim:
             self.remove()

@@ -51,7 +51,7 @@ def unmatched(patches: Sequence[Patch], others: Sequence[Patch]) -> list[Patch]:
 
     def is_matched(patch: Patch) -> bool:
         firsts, lasts = np.maximum(starts, patch.start), np.minimum(stops, patch.stop)
-        for index in np.flatnonzero((firsts < lasts).all(axis=1)):
+        for index in np.flatnonzero((firsts < lasts).all(axis=1)).tolist():
             other, box = others[index], (firsts[index], lasts[index])
             shared = np.count_nonzero(patch.within(*box) & other.within(*box))
             if patch.is_cell and other.is_cell:
@@ -64,7 +64,9 @@ def unmatched(patches: Sequence[Patch], others: Sequence[Patch]) -> list[Patch]:
     return [patch for patch in patches if not is_matched(patch)]
 
 
-def painted(patches: Iterable[Patch], start: Sequence[int], shape: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+def painted(
+    patches: Iterable[Patch], start: Sequence[int] | np.ndarray, shape: Sequence[int] | np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the labels and the background of a block that holds the patches.
 
     Where they overlap, a cell prevails over background, and an earlier cell over a later one.
