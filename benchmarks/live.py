@@ -1,7 +1,7 @@
 """How live the widget is: a slider's first frame and finished result, corrections, Stop, memory, and quitting.
 
     python benchmarks/live.py                  # under `xvfb-run -a` where there is no display
-    python benchmarks/live.py --size 128 --drag 3 --repeats 1 --large 256
+    python benchmarks/live.py --size 128 --drag 3 --repeats 1 --large 256 --slide 0
 
 Each figure is the median of its repeats, but for the stalls, which are the longest. A first frame counts when it is
 in its layers, and a finished result or a correction when it has been painted. Without a graphics card the canvas is
@@ -125,26 +125,29 @@ def opening(bench: Bench) -> None:
 
 def tuning(bench: Bench, name: str, repeats: int) -> float:
     """Each slider goes one stop up and back, and each run is repeated from Python. Returns the time of one there."""
-    bench.timed(bench.widget.run)
+    _, _, first_run = bench.timed(bench.widget.run)
     plain, longest_turn = [], 0.0
     for letter, control in (("R", bench.controls.patch_size), ("λ_B", bench.controls.boundary_weight)):
-        start, firsts, ratios = control.slider.value(), [], []
+        start, firsts, ratios, shares = control.slider.value(), [], [], []
         for turn in range(repeats + repeats % 2):
             bench.forget_stalls()
-            first, finished, _ = bench.timed(partial(control.slider.setValue, start + 1 - turn % 2))
+            first, finished, outlined = bench.timed(partial(control.slider.setValue, start + 1 - turn % 2))
             longest_turn, began = max(longest_turn, bench.longest_turn), now()
             foj.analyze(bench.source.data, bench.controls.value())
             plain.append(now() - began)
             firsts.append(first)
             ratios.append(finished / plain[-1])
+            shares.append(outlined / first_run)
         report(f"{name}: first frame after moving {letter}", f"{median(firsts):.3f} s")
         report(f"{name}: its finished result, over a run from Python", f"{median(ratios):.2f}")
+        report(f"{name}: with its outlines and tables, over the first Run", f"{median(shares):.2f}")
     report(f"{name}: a run from Python", f"{median(plain):.2f} s")
     report(f"{name}: longest turn of the event loop", f"{longest_turn:.3f} s")
     return median(plain)
 
 
-def correcting(bench: Bench, repeats: int) -> None:
+def correcting(bench: Bench, repeats: int) -> float:
+    """Returns the seconds that a wall's removal takes to reach the tables."""
     bench.timed(bench.widget.run)
     editor, walls = bench.widget.editor, edits.doubtful_walls(bench.session.result)
     name = f"{len(np.unique(bench.session.result.labels)):,} cells"
@@ -155,6 +158,7 @@ def correcting(bench: Bench, repeats: int) -> None:
     for what, times in (("removing a wall", removals), ("undo", undos)):
         _, layers, tables = np.median(times, axis=0)
         report(f"{name}: {what}, to the layers / to the tables", f"{layers:.3f} / {tables:.3f} s")
+    return float(np.median(removals, axis=0)[-1])
 
 
 def stopping(bench: Bench, waits: np.ndarray) -> None:
@@ -205,6 +209,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--size", type=int, default=512, help="the side of the image")
     parser.add_argument("--large", type=int, default=4096, help="the side of a second image on which to time Stop")
+    parser.add_argument("--slide", type=int, default=4520, help="the side of a tissue on which to time corrections")
     parser.add_argument("--repeats", type=int, default=4)
     parser.add_argument("--drag", type=float, default=15, help="seconds of dragging")
     parser.add_argument("--hidden", action="store_true", help="do not show the window")
@@ -223,11 +228,14 @@ def main() -> None:
     stopping(bench, np.linspace(0.5, 6, arguments.repeats) * seconds)
 
     bench.open(scene(arguments.size, micrographs.tissue))
-    bench.widget.form.auto.click()
-    spin(lambda: not bench.session.busy)
     tuning(bench, "Tissue, with the guide", arguments.repeats)
     bench.open(scene(arguments.size * 25 // 16, micrographs.tissue))  # about 1,000 cells by default
-    correcting(bench, arguments.repeats)
+    few = correcting(bench, arguments.repeats)
+    if arguments.slide:
+        bench.open(scene(arguments.slide, micrographs.tissue))
+        report(
+            "To the tables, among these over among those before", f"{correcting(bench, arguments.repeats) / few:.1f}"
+        )
     bench.viewer.close()
     quitting(arguments.size)
 

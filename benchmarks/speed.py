@@ -1,6 +1,7 @@
 """Speed and memory beside BM3D, and the cost of each option, as ratios from one run."""
 
 import argparse
+import contextlib
 import json
 import os
 import platform
@@ -13,13 +14,19 @@ from pathlib import Path
 import numpy as np
 import psutil
 import tifffile
-from harness import accuracy, alone, report, scenes
+from harness import accuracy, alone, labelled, report, scenes
 from harness.alone import seconds
 from skimage import data
 
 import napari_foj as foj
+from napari_foj import cli
+from napari_foj.plugin import micrographs
 
-SIGMA, CELL = 0.3, 48
+SIGMA, CELL, FIELDS = 0.3, 48, 20
+
+
+def _analyze(path, out):
+    return ["analyze", str(path), "--out", str(out), "--auto"]
 
 
 class Bench:
@@ -30,7 +37,8 @@ class Bench:
         clean = scenes.cells(rng, size, CELL).image
         colors = np.stack([clean, 1 - clean, np.abs(2 * clean - 1)], -1)
         self.grey, self.color = ((a + rng.normal(0, SIGMA, a.shape)).astype(np.float32) for a in (clean, colors))
-        self.tissue = None if tissue is None else tifffile.imread(tissue)[:size, :size].astype(np.float32)
+        tissue = micrographs.tissue()[0][0] if tissue is None else tifffile.imread(tissue)
+        self.tissue = np.pad(tissue, (0, size), "symmetric")[:size, :size].astype(np.float32)
         self.repeats, self.run = repeats, partial(foj.analyze, self.grey)
 
     def against_default(self, name, action, repeats=None):
@@ -66,22 +74,41 @@ class Bench:
         return [["BM3D / default, on a photograph", f"{theirs:.2f} s / {ours:.2f} s", f"{theirs / ours:.2f}"]]
 
     def cells(self):
-        """Lines with the guide, from the pixels to the regions and their vertices."""
+        """From the pixels to the table, with no hints."""
         import bm3d
 
-        if self.tissue is None:
-            return []
-        image, parameters = self.tissue / np.ptp(self.tissue), foj.suggest_parameters(self.tissue)
-        theirs = np.median([seconds(partial(bm3d.bm3d, image, 0.1)) for _ in range(self._few)])
-        jobs = {
-            "a guided run": lambda: foj.analyze(self.tissue, parameters),
-            "Auto, run and regions": lambda: foj.analyze(self.tissue, foj.suggest_parameters(self.tissue)).regions(),
-        }
-        times = {name: np.median([seconds(job) for _ in range(self.repeats)]) for name, job in jobs.items()}
-        return [
-            [f"BM3D / {name}, on the tissue", f"{theirs:.2f} s / {t:.2f} s", f"{theirs / t:.2f}"]
-            for name, t in times.items()
-        ]
+        theirs = np.median([seconds(partial(bm3d.bm3d, labelled.grey(self.tissue), 0.1)) for _ in range(self._few)])
+        table = partial(seconds, lambda: foj.region_table(labelled.analyze(self.tissue)))
+        ours = np.median([table() for _ in range(self.repeats)])
+        return [["BM3D / Auto, run and table, on the tissue", f"{theirs:.2f} s / {ours:.2f} s", f"{theirs / ours:.2f}"]]
+
+    def folder(self):
+        """Turned and mirrored copies of the tissue, each with Auto and its export."""
+        with tempfile.TemporaryDirectory() as root, contextlib.redirect_stdout(None):
+            (images := Path(root, "images")).mkdir()
+            for index in range(FIELDS):
+                field = np.rot90(self.tissue[:: 1 - 2 * (index // 4 % 2)], index)
+                tifffile.imwrite(images / f"{index}.tif", np.ascontiguousarray(field))
+
+            def run(*paths):
+                return sum(seconds(partial(cli.main, _analyze(path, Path(root, "out", path.name)))) for path in paths)
+
+            singly, together = run(*images.iterdir()), run(images)
+        name = f"A folder of {FIELDS} fields / {FIELDS} single runs"
+        return [[name, f"{together:.1f} s / {singly:.1f} s", f"{together / singly:.2f}"]]
+
+    def command(self):
+        def run(*arguments):
+            return seconds(partial(subprocess.run, [sys.executable, *arguments], stdout=subprocess.DEVNULL, check=True))
+
+        with tempfile.TemporaryDirectory() as root:
+            tifffile.imwrite(path := Path(root, "small.tif"), self.tissue[:128, :128])
+            turns = [
+                (run("-m", "napari_foj.cli", *_analyze(path, Path(root, str(turn)))), run("-c", "import torch"))
+                for turn in range(self._few + 2)
+            ]
+        ours, torch = np.median(turns, axis=0)
+        return [["The command on 128² / importing Torch", f"{ours:.2f} s / {torch:.2f} s", f"{ours / torch:.2f}"]]
 
     def memory(self):
         return [["Peak memory of the process", "", f"{self.two_threads['peak']:.0f} MB"]]
@@ -123,7 +150,7 @@ class Bench:
 
 
 SECTIONS = ("bm3d", "photograph", "cells", "memory", "rgb", "threads", "torch", "wedges", "linear", "suggest")
-SECTIONS += ("frame", "compile")
+SECTIONS += ("frame", "compile", "folder", "command")
 
 
 def main():
@@ -133,7 +160,7 @@ def main():
     parser.add_argument(
         "--repeats", type=report.positive, default=5, help="BM3D and the Torch engine get a third as many"
     )
-    parser.add_argument("--tissue", type=Path, help="a grey TIFF of cells, for the guide's speed")
+    parser.add_argument("--tissue", type=Path, help="a grey TIFF of cells, mirrored out to the size; or the sample")
     options = parser.parse_args()
     bench = Bench(options.size, options.repeats, options.tissue)
     accuracy.warm_up()

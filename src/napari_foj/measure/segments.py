@@ -29,11 +29,13 @@ class Segments:
 
     def beyond(self, gaps: np.ndarray) -> np.ndarray:
         """Tell for each segment whether what lies on its right is outside the frame or in `gaps`."""
-        steps = self.heads - self.tails
-        normals = steps[:, ::-1] * [1, -1] / np.linalg.norm(steps, axis=1, keepdims=True).clip(1e-9)
-        probes = np.rint((self.tails + self.heads + normals) / 2).astype(int)
+        found = (self.right == 0) | gaps.any()  # those that may be
+        tails, heads = self.tails[found], self.heads[found]
+        normals = (heads - tails)[:, ::-1] * [1, -1] / np.linalg.norm(heads - tails, axis=1, keepdims=True).clip(1e-9)
+        probes = np.rint((tails + heads + normals) / 2).astype(int)
         outside = ((probes < 0) | (probes >= gaps.shape)).any(axis=1)
-        return np.where(outside, self.right == 0, gaps[tuple(probes.clip(0, np.array(gaps.shape) - 1).T)])
+        found[found] = np.where(outside, self.right[found] == 0, gaps[*probes.clip(0, np.array(gaps.shape) - 1).T])
+        return found
 
 
 def plane_segments(graph: Graph) -> Iterator[tuple[tuple[int, ...], Segments]]:

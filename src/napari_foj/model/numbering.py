@@ -6,13 +6,13 @@ import numpy as np
 
 
 def numbered(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """0 and the other labels in ascending order, and the image of their indices."""
+    """Return 0 and the other labels in ascending order, and the image of their indices."""
     if labels.max(initial=0) > 8 * labels.size:
         names = np.union1d(labels, [0])
         return names, np.searchsorted(names, labels)
-    present = np.bincount(labels.ravel(), minlength=1) > 0
-    present[0] = True
-    return np.flatnonzero(present), (np.cumsum(present) - 1)[labels]
+    flat, present = labels.ravel(), np.zeros(labels.max(initial=0) + 1, bool)
+    present[0] = present[flat[:1]] = present[flat[1:][flat[1:] != flat[:-1]]] = True  # one pixel of each run
+    return np.flatnonzero(present), (np.cumsum(present) - 1).take(labels)
 
 
 def by_plane(positions: np.ndarray) -> dict[tuple[int, ...], np.ndarray]:

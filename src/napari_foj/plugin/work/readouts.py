@@ -24,7 +24,7 @@ from .background import wait_for
 from .runner import Ticket, Waiting
 
 # napari takes about a second to draw this many vectors. Beyond them the regions layer's own contours serve.
-_MOST_SEGMENTS = 400_000
+_MOST_SEGMENTS, _MOST_WALLS = 400_000, 30_000
 _SIMPLIFIED = 0.1  # pixels that a hairline may stray from its wall
 
 
@@ -114,6 +114,8 @@ def take_labels(result: Result, labels: Any, ticket: Ticket) -> Iterator[Waiting
 def outlines(result: Result) -> Readout:
     """Cut the graph's walls into segments, unless they are too many to draw."""
     paths, ndim = graph(result).paths, result.boundaries.ndim
+    if len(paths) > _MOST_WALLS:
+        return Readout("outlines", result)
     points = np.concatenate([np.empty((0, ndim)), *paths])
     walls = np.repeat(np.arange(len(paths)), [len(path) for path in paths]).astype(int)
     if len(paths):
