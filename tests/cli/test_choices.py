@@ -58,9 +58,11 @@ def test_an_exports_defaults_are_no_choice(nuclei):
     assert (parameters.guide, parameters.cell_size, parameters.planes) == (True, 20, "depth")
 
 
-def test_objects_are_offered_when_auto_sees_them(nuclei):
-    assert "--objects leaves it out" in chosen("--auto")[1]
-    assert "--objects" not in chosen("--auto --objects")[1]
+def test_auto_takes_nuclei_for_separate_objects_unless_told_otherwise(nuclei):
+    parameters, notes = chosen("--auto")
+    assert parameters.objects
+    assert "objects=True" in notes
+    assert not chosen("--auto --no-objects")[0].objects
 
 
 @pytest.mark.parametrize(

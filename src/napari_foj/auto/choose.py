@@ -50,6 +50,7 @@ def choose(
         found, channels = _recognise(stack, current, structure, kept, check)
     if found:
         seen = {"structure": found.structure, "guide": True, "cell_size": found.cell_size, "channels": channels}
+        seen["objects"] = current.objects or found.kind == "objects"
     if found and found.structure != "edges":
         seen["line_width"] = found.line_width
     if seen["structure"] != "edges":

@@ -28,8 +28,6 @@ def choose_parameters(
         choice = choose(stack, parameters, options.chosen | ({"channels"} if options.channels else set()), check)
         parameters = choice.parameters
         seen = f"Auto saw {choice.description}, with {stack.calibration().describe()}"
-        if "objects" in choice.description and not parameters.objects:
-            notes += ("If ground between them counts as a region, --objects leaves it out.",)
         notes = (f"{seen}; {_choices(parameters, options)}.", *notes)
     return parameters, (*notes, *_unused_flags(parameters, options))
 

@@ -35,7 +35,7 @@ class Description:
 def describe_file(path: str | os.PathLike[str], series: int | None = None) -> Description:
     """Read a file's axes and sizes. Pixels are decoded only to check a claim of alpha, and in DM files.
 
-    Another reader may lay the same file out otherwise, so compare `shape` with the pixels in hand. It raises a
+    Another reader may lay the same file out otherwise, so compare `shape` with the pixels that were read. It raises a
     `ValueError` that gives the remedy for a file that cannot be read, and an `OSError` for one that cannot be opened.
     """
     with open_undecoded(path, series) as file:

@@ -129,11 +129,8 @@ def _seen_for(request: Request, suggestion: Suggestion | None) -> str:
 
 
 def _seen(suggestion: Suggestion) -> str:
-    """Say what Auto saw, and whether "Separate objects" fits that."""
-    text, separate = f"Auto saw {suggestion.description}.", suggestion.parameters.objects
-    if suggestion.description.startswith("separate objects") and not separate:
-        return f"{text} To leave out their background, tick Separate objects under Regions."
-    return f"{text} Separate objects is ticked under Regions." if separate else text
+    text = f"Auto saw {suggestion.description}."
+    return f"{text} Separate objects is ticked under Regions." if suggestion.parameters.objects else text
 
 
 def _share(frame: Frame) -> str:

@@ -405,7 +405,7 @@ class Session(QObject):
         """Return the current image as its runs read it, with whatever they have measured of it."""
         tuning = self._tuning
         if tuning.stack is None or inputs != tuning.inputs:
-            self._watcher.watch(inputs)  # first, so that mending a layer that is refused starts the run
+            self._watcher.watch(inputs)  # first, so that correcting a layer that is refused starts the run
             tuning.inputs, tuning.stack = inputs, None
             tuning.stack = inputs.stack()
         return tuning.stack
