@@ -58,10 +58,11 @@ def solve_plane(
     origin: tuple[int, int] = (0, 0),
     neighbours: dict[int, np.ndarray] | None = None,
 ) -> Iterator[Moment]:
-    """`pixels` is (K, H, W) with NaN for missing values, and the results have their channels first too.
+    """Fit the field of junctions to one plane, and yield its progress.
 
-    `origin` is the place of the first pixel in the whole image. `neighbours` are the same pixels of the planes that
-    this one borrows from, by their offset.
+    `pixels` is (K, H, W) with NaN for missing values, and the results have their channels first too. `origin` is the
+    position of the first pixel in the whole image. `neighbours` maps a plane offset to the same pixels of each plane
+    that this one borrows from.
     """
     published, engine = parameters.quality == "paper", make_engine(execution)
     noise = outlined(calibration, parameters)
@@ -95,7 +96,7 @@ def solve_plane(
 
 
 def _memo(prepared: Prepared, origin: tuple[int, int], execution: Execution) -> dict[str, Any]:
-    """What earlier runs on these very pixels have left."""
+    """Return the cache of earlier runs on exactly these pixels, or an empty dictionary."""
     if execution.cache is None:
         return {}
     digest = hashlib.sha256(prepared.values.data)
@@ -110,17 +111,20 @@ def _recalled(memo: dict[str, Any], name: str, key: object, make: Callable[[], T
 
 
 def patch_origins(length: int, parameters: Parameters) -> np.ndarray:
-    """`Field.rows` for a plane of this height, or `Field.columns` for one of this width."""
+    """Return the first pixel of each patch along an axis of this length, as in `Field.rows` and `Field.columns`."""
     return make_grid((length, parameters.patch_size), parameters, torch.device("cpu")).rows.numpy()
 
 
 def tile_alignment(parameters: Parameters) -> int:
-    """Tiles that start on multiples of this share the whole image's patches, on the halved image too."""
+    """Return the step, in pixels, on whose multiples tiles must start to share the whole image's patch grid.
+
+    That holds for the halved image too.
+    """
     return 2 * effective_stride(parameters)
 
 
 def tile_margin(parameters: Parameters) -> int:
-    """How far a tile's edge has any effect worth the name."""
+    """Return the halo that a tile needs, in pixels: beyond it the tile's edge has a negligible effect."""
     alignment = tile_alignment(parameters)
     reach = max(_MARGIN * parameters.patch_size, parameters.guide * REACH * guide_binning(parameters))
     return int(np.ceil(reach / alignment)) * alignment
@@ -210,7 +214,7 @@ def _own_units(smoothed: np.ndarray, scale: IntensityScale, calibration: Calibra
 
 
 def _sources(scale: IntensityScale, calibration: Calibration) -> list[int]:
-    """For each channel, the one that was solved in its place."""
+    """Return, for each channel, the index of the channel that was solved for it: its own, or the one it duplicates."""
     originals = calibration.originals or range(len(calibration.low))
     return [k if k in scale.channels else original for k, original in enumerate(originals)]
 
@@ -218,7 +222,7 @@ def _sources(scale: IntensityScale, calibration: Calibration) -> list[int]:
 def _field(
     grid: Grid, tier: Tier, colors: Tensor, sees: Tensor, scale: IntensityScale, calibration: Calibration
 ) -> Field:
-    """On `grid`, of which `tier` may hold only every other row and column."""
+    """Build the `Field` on `grid`, in the image's units. `tier` may hold only every other row and column of it."""
     own = np.zeros((*colors.shape[:2], len(calibration.low), colors.shape[3]))
     own[:, :, scale.channels] = np.where(
         sees.cpu().numpy(), colors.cpu().numpy() * np.array(scale.unit)[:, None], np.nan

@@ -53,7 +53,7 @@ class Result(Solution):
     def regions(
         self, *, detail: float | None = None, min_area: int | None = None, objects: bool | None = None
     ) -> np.ndarray:
-        """A label image of the closed regions, of the shape of `boundaries`.
+        """Return a label image of the closed regions, of the shape of `boundaries`.
 
         With no argument they are the result's own, corrections included. With any, they are found afresh, without
         solving again.
@@ -79,7 +79,7 @@ class Result(Solution):
         min_area: int | None = None,
         objects: bool | None = None,
     ) -> "Result":
-        """A result that keeps these regions, and has their meeting points as its vertices.
+        """Return a result that keeps these regions, and has their meeting points as its vertices.
 
         Give your own `labels`, with 0 for no region, or the arguments of `regions`. Finding regions afresh drops the
         corrections that were made to them.
@@ -103,19 +103,19 @@ class Result(Solution):
         return with_labels(steered, found)
 
     def with_pixel_size(self, size: float | Sequence[float], unit: str) -> "Result":
-        """A result whose tables and files are in this unit, such as "µm".
+        """Return a result whose tables and files are in this unit, such as "µm".
 
         `size` is the side of a square pixel, or one size for each of the last axes, as in (z, y, x).
         """
         return replace(self, source=self.source.with_pixel_size(size, unit, self.boundaries.ndim))
 
     def graph(self) -> Graph:
-        """Vertices joined by sub-pixel polylines."""
+        """Return the boundaries as a graph of vertices joined by sub-pixel polylines."""
         shared = graph(self)
         return Graph(**{name: part.copy() for name, part in vars(shared).items()})
 
     def sketch(self) -> np.ndarray:
-        """The smoothed image with its boundaries inked."""
+        """Return the smoothed image with its boundaries drawn as dark lines."""
         return sketch(self)
 
     def _steered(self, detail: float | None, min_area: int | None, objects: bool | None) -> "Result":

@@ -93,7 +93,7 @@ def _autocorrelation(profiles: np.ndarray) -> np.ndarray:
 
 
 def remove_banding(plane: np.ndarray, known: np.ndarray, strength: float, *, wide: bool = False) -> None:
-    """Level the rows of `plane` in place, by no more than a few times `strength`."""
+    """Subtract each row's own offset from `plane`, in place. No correction exceeds a few times `strength`."""
     pairs = known[1:] & known[:-1]
     profile = np.r_[0, np.cumsum((np.diff(plane, axis=0) * pairs).sum(1) / pairs.sum(1).clip(1))]
     left, spread = profile, strength

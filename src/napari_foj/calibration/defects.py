@@ -154,7 +154,7 @@ def _stuck_columns(plane: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]
 
 
 def _at(plane: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """`plane[rows, columns]`, with NaN outside it."""
+    """Return `plane[rows, columns]`, with NaN where the index is outside the plane."""
     inner_rows, inner_columns = rows.clip(0, plane.shape[0] - 1), columns.clip(0, plane.shape[1] - 1)
     return np.where((rows == inner_rows) & (columns == inner_columns), plane[inner_rows, inner_columns], np.nan)
 
@@ -169,6 +169,6 @@ def _count(flags: np.ndarray, length: int) -> np.ndarray:
 
 
 def _mean(values: np.ndarray) -> np.ndarray:
-    """`nanmean` of each row, without its warning for a row of NaN."""
+    """Return the `nanmean` of each row, without its warning for a row that is all NaN."""
     with np.errstate(invalid="ignore"):
         return np.nansum(values, axis=1) / (~np.isnan(values)).sum(axis=1)

@@ -170,7 +170,10 @@ def _closed(shape: np.ndarray) -> np.ndarray:
 
 
 def _is_foreign(distance: np.ndarray, shape: np.ndarray, solid: np.ndarray) -> bool:
-    """`distance` is each pixel's from the shape's colour."""
+    """Say whether the mask `shape` has the abrupt edge and noisy surroundings of something drawn on the image.
+
+    `distance` is each pixel's difference from the shape's colour.
+    """
     rim, near, far = (ring(shape, step) & np.isfinite(distance) for step in (1, 2, _FURTHER + 1))
     if not (rim.any() and near.any() and far.any()):
         return False

@@ -120,7 +120,10 @@ def _tail_widths(pixels: Sequence[np.ndarray], halved: Sequence[np.ndarray]) -> 
 
 
 def haar(block: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """One level of the orthonormal Haar transform: the halved block, its squared slope and its diagonal detail."""
+    """Apply one level of the orthonormal Haar transform.
+
+    Return the approximation, the squared gradient and the diagonal detail, each of half the size.
+    """
     block = block[: len(block) // 2 * 2, : block.shape[1] // 2 * 2]
     sums, differences = (block[::2] + block[1::2]) / 2, (block[::2] - block[1::2]) / 2
     slope = (sums[:, ::2] - sums[:, 1::2]) ** 2 + (differences[:, ::2] + differences[:, 1::2]) ** 2
@@ -147,6 +150,9 @@ def _cells(block: np.ndarray, bottom: float, top: float) -> np.ndarray:
 
 
 def _sparse_noise(blocks: Sequence[np.ndarray]) -> float:
-    """From the median difference of neighbouring known values, where whole cells are too few to use."""
+    """Estimate the noise's standard deviation from the median absolute difference of successive known values.
+
+    This serves where too few cells are free of missing values.
+    """
     steps = np.concatenate([np.diff(block[np.isfinite(block)]) for block in blocks])
     return float(np.median(np.abs(steps)) / (MEDIAN_OF_UNIT_NOISE * np.sqrt(2))) if len(steps) else 0.0

@@ -63,7 +63,7 @@ class IntensityScale:
         return max(1 - 5 * noise, 1.5 * noise)
 
     def stabilise(self, values: np.ndarray) -> np.ndarray:
-        """Anscombe's transform, which gives photon noise the same strength at every brightness."""
+        """Apply the Anscombe transform to (K, H, W) values, so that photon noise is as strong at every brightness."""
         if not any(self.photons):
             return values
         stable = values.copy()

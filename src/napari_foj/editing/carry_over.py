@@ -131,7 +131,7 @@ def _flags(result: Solution, check: Check) -> np.ndarray:
 
 
 def _cells_of_lost_walls(old: Solution, new: Solution, found: np.ndarray) -> list[tuple[tuple[int, ...], int]]:
-    """For each kept wall that `found` lacks, return its plane in `new` and its smaller cell's label in `old`."""
+    """Return, for each confirmed wall that `found` lacks, its plane in `new` and its smaller cell's label in `old`."""
     if not len(corrections_of(old).confirmed):
         return []
     network, lost = graph(old), []
@@ -241,7 +241,10 @@ def _shifted(array: np.ndarray, old: Solution, new: Solution) -> np.ndarray:
 
 
 def _moved(rows: np.ndarray, old: Solution, new: Solution) -> tuple[np.ndarray, np.ndarray]:
-    """Of rows that start with a position in `old`, return those inside `new`, in its pixels; and their indices."""
+    """Move rows that start with a position from the pixels of `old` to those of `new`.
+
+    Return the rows that land inside `new`, and their indices.
+    """
     moved, shape = rows.astype(float), np.array(new.boundaries.shape)
     positions = moved[:, : len(shape)]
     positions += _offset(old, new)

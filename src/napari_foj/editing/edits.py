@@ -209,7 +209,7 @@ def _edited(result: AnySolution, before: np.ndarray, labels: np.ndarray, link: b
 
 
 def _relinked(result: AnySolution, before: np.ndarray) -> AnySolution:
-    """In a movie, link what has changed since `before` to the frames on either side. No outline changes."""
+    """Link the cells of a movie that have changed since `before` to the adjacent frames. No outline changes."""
     axis, labels = linked_axis(result), regions(result)
     if axis is None or result.parameters.planes != "time":
         return result

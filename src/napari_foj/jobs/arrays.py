@@ -105,7 +105,7 @@ class Part:
         return 1 if self.channel_axis is None else int(self.array.shape[self.channel_axis])
 
     def cut(self, plane: tuple[int, ...], rows: slice, columns: slice) -> "Part":
-        """One region of one plane. That of a Dask array is still lazy."""
+        """Return one region of one plane. A Dask array stays lazy."""
         leading = self.shape[:-2]
         own = plane[len(plane) - len(leading) :]
         index: list[Any] = [*(at if length > 1 else 0 for at, length in zip(own, leading, strict=True)), rows, columns]

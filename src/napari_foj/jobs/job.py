@@ -154,7 +154,7 @@ class _Job:
         return pixels
 
     def _settle(self) -> None:
-        """Where there are cells, keep the regions, and make their meeting points the vertices."""
+        """Store the regions, with their meeting points as vertices, if the run is guided or its planes are linked."""
         if self._linking.parameters.guide or self._linking.axis is not None:
             result, check = self.result(), self._execution.check
             self._settled = with_labels(result, find_regions(result, check), check=check)
@@ -182,7 +182,7 @@ def _extent(shape: tuple[int, ...], plane: tuple[int, ...] | None, window: tuple
 
 
 def _distance(tile: Tile, focus: Region, shape: tuple[int, ...]) -> tuple[int, bool, float]:
-    """Sorts by plane, then puts tiles that overlap the focus first, then those nearest its centre."""
+    """Return a tile's sort key: its distance in planes, whether it misses `focus`, and its distance from that."""
     planes = sum(abs(a - b) for a, b in zip(tile.plane, focus[0], strict=True))
     views = [range(length)[cut] for length, cut in zip(shape[-2:], focus[1:], strict=True)]
     pairs = list(zip((tile.rows.core, tile.columns.core), views, strict=True))

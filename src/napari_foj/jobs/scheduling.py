@@ -25,7 +25,10 @@ _device_lock = threading.RLock()
 
 
 def task(name: str, function: Callable[..., Any], *inputs: Any) -> Delayed:
-    """`function(*inputs)`, where Dask computes any lazy inputs first. Bind other arguments with `partial`."""
+    """Return `function(*inputs)` as a Dask task.
+
+    Lazy inputs are computed first; bind other arguments with `partial`.
+    """
     return dask.delayed(function, name=f"{name}-{uuid4().hex}", traverse=False)(
         *inputs, dask_key_name=f"foj-{name}-{uuid4().hex}"
     )

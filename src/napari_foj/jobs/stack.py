@@ -35,7 +35,7 @@ class Stack:
 
     @classmethod
     def from_python(cls, image: Any, channel_axis: int | None, mask: Any) -> "Stack":
-        """For a bare array, which does not say whether it is RGBA.
+        """Wrap a bare array, which does not say whether it is RGBA.
 
         A fourth channel is alpha only where it can hardly be anything else: channels last, never beyond its dtype's
         opaque value, and opaque nearly wherever it is not 0. It masks the image, and stays as a blank channel so that

@@ -88,7 +88,10 @@ class TileTasks:
 
     @staticmethod
     def _for_workers(inputs: tuple[ZarrInput, ...], in_process: bool, array: Any) -> Any:
-        """Workers read a Zarr array that they can open. Any other but Dask's is read here and sent a tile at a time."""
+        """Wrap a Zarr array that workers can open, so that they read it themselves, and return any other as it is.
+
+        Those others, except Dask arrays, are read here and sent a tile at a time.
+        """
         if not isinstance(array, zarr.Array):
             return array
         portable = isinstance(array.store, zarr.storage.LocalStore | zarr.storage.FsspecStore)

@@ -50,7 +50,7 @@ def vertex_table(vertices: Vertices, source: Source) -> pd.DataFrame:
 
 
 def position_columns(positions: np.ndarray, source: Source) -> dict[str, np.ndarray]:
-    """Pixel coordinates under the names that napari reads from a CSV file, then world coordinates."""
+    """Return columns for (n, ndim) positions: pixel coordinates, named as in napari's CSV files, then world ones."""
     ndim = positions.shape[1]
     pixels = positions + source.origin(ndim)
     world = zip(axis_names(source, ndim), source.to_world(positions).T, strict=True)

@@ -16,7 +16,7 @@ def numbered(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def by_plane(positions: np.ndarray) -> dict[tuple[int, ...], np.ndarray]:
-    """The ascending indices of the (n, ndim) positions that lie in each plane, which may be none."""
+    """Map each plane's index to the ascending indices of the (n, ndim) positions in it. Other planes map to none."""
     planes = np.rint(positions[:, :-2]).astype(int)
     order = np.lexsort((np.arange(len(planes)), *planes.T))
     groups = np.split(order, np.flatnonzero(np.diff(planes[order], axis=0).any(axis=1)) + 1)

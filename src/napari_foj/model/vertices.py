@@ -35,7 +35,7 @@ class Vertices:
 
     @classmethod
     def joined(cls, parts: Sequence["Vertices"]) -> "Vertices":
-        """One set after another, with room for the most rays that any has."""
+        """Concatenate sets of vertices, padding the directions with NaN up to the largest number of rays."""
         rays = max(part.directions.shape[1] for part in parts)
         spare = [((0, 0), (0, rays - part.directions.shape[1])) for part in parts]
         directions = [np.pad(p.directions, s, constant_values=np.nan) for p, s in zip(parts, spare, strict=True)]

@@ -20,7 +20,7 @@ def tissue() -> Sample:
 
 
 def grains() -> Sample:
-    """A polished and etched metal: grains of many sizes and shades, boundaries of uneven depth, scratches and pits."""
+    """Simulate an etched metal: grains of many sizes and shades, boundaries of uneven depth, scratches and pits."""
     rng = np.random.default_rng(7)
     sites = _sites(rng, _SHAPE, 30, 0.45)
     sites = sites[rng.random(len(sites)) < 0.75]
@@ -62,7 +62,7 @@ def _sites(rng: np.random.Generator, shape: tuple[int, int], size: float, jitter
 
 
 def _smooth(rng: np.random.Generator, shape: tuple[int, ...], width: float) -> np.ndarray:
-    """Noise of unit spread that varies over this many pixels."""
+    """Return Gaussian-filtered noise with a standard deviation of 1. `width` is the filter's sigma in pixels."""
     noise = ndimage.gaussian_filter(rng.normal(size=shape), width, mode="wrap")
     return noise / noise.std()
 

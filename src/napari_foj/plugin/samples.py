@@ -24,7 +24,7 @@ _POLYGONS = [
 
 
 def shapes() -> Sample:
-    """Overlapping polygons and a disc, in noise nearly as strong as their edges."""
+    """Draw overlapping polygons and a disc, in noise nearly as strong as their edges."""
     side = _SIDE * _FINE
     scene = np.full((side, side), 0.33)
     scene[draw.disk((0.80 * side, 0.78 * side), 0.13 * side)] = 1.0
@@ -65,7 +65,7 @@ def _centres() -> np.ndarray:
 
 
 def _mosaic(fine: int) -> tuple[np.ndarray, np.ndarray]:
-    """The distances to the two nearest centres and their numbers, at `fine` samples along each side of a pixel."""
+    """Return the distances to the two nearest centres, and their indices, at `fine` × `fine` samples per pixel."""
     samples = (np.moveaxis(np.indices((_SIDE * fine,) * 2), 0, -1) + 0.5) / fine
     return KDTree(_centres()).query(samples, k=2)
 

@@ -9,7 +9,7 @@ from .parts.controls import row, toggle_button
 
 class ViewSwitch(QWidget):
     def __init__(self, session: Session, regions: QCheckBox) -> None:
-        """`regions` is the box that asks for regions, without which there are no outlines."""
+        """Build the buttons. `regions` is the check box that asks for regions, without which there are no outlines."""
         super().__init__()
         self._session, self._regions = session, regions
         self.smoothed = toggle_button(

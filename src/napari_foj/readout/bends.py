@@ -22,7 +22,10 @@ _PIXELS_PER_CHUNK = 8000
 
 
 def corner_odds(problem: Problem, positions: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """In [0, 1], for vertices (n, 2) with rays in the directions `first` and `second`."""
+    """Return (n,) scores in [0, 1] for how likely each vertex is a sharp corner rather than a smooth bend.
+
+    `positions` is (n, 2), and `first` and `second` are the directions of the two rays in radians.
+    """
     lead = np.zeros(len(positions), np.float32)
     for own, tips, shares in ((problem, positions, _RADII), (problem.halved, (positions - 0.5) / 2, _HALVED_RADII)):
         for share in shares:
@@ -32,7 +35,7 @@ def corner_odds(problem: Problem, positions: np.ndarray, first: np.ndarray, seco
 
 
 def _leads(problem: Problem, tips: np.ndarray, first: np.ndarray, second: np.ndarray, radius: float) -> np.ndarray:
-    """How many noise variances more of its disc each vertex explains as a corner than as a circle."""
+    """Return (n,) how much better a corner fits the disc at each vertex than an arc does, in noise variances."""
     disc = np.argwhere(np.hypot(*np.ogrid[-int(radius) : int(radius) + 1, -int(radius) : int(radius) + 1]) <= radius)
     disc -= int(radius)
     image, weights = problem.image.cpu().numpy(), problem.weights.cpu().numpy()
@@ -59,7 +62,7 @@ def _leads(problem: Problem, tips: np.ndarray, first: np.ndarray, second: np.nda
 
 
 def _depths(along: np.ndarray, across: np.ndarray, half: np.ndarray, radius: float) -> np.ndarray:
-    """(shapes, n, P): how far inside each corner and each circle the pixels lie."""
+    """Return (shapes, n, P) signed distances in pixels to each template corner and circle, positive inside."""
     shift, change = _CORNERS.T[..., None, None]
     corners = (along - shift) * np.sin(half + change) - across * np.cos(half + change)
     arm, cut, bulge = _CIRCLES.T[..., None, None]
@@ -70,7 +73,10 @@ def _depths(along: np.ndarray, across: np.ndarray, half: np.ndarray, radius: flo
 
 
 def _regress(shapes: np.ndarray, values: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The squared error (shapes, n) that each shape explains in `values` (K, n, P), and what the best leaves."""
+    """Fit each template to `values` (K, n, P) by least squares.
+
+    Return the squared error (shapes, n) that each explains, and the mean squared residual (n,) of the best.
+    """
     count = np.maximum(known.sum(2), 1e-6)
     centred = values - ((values * known).sum(2) / count)[..., None]
     area, energy = (np.einsum("snp,gnp->gsn", own, known) for own in (shapes, shapes * shapes))

@@ -9,7 +9,10 @@ from ..solver.problem import Problem, to_tensor
 
 
 def cut_out(problem: Problem, image: np.ndarray, seen: np.ndarray, centres: np.ndarray, side: int) -> Canvas:
-    """Squares of an odd `side` round the pixels `centres`, one below the other; without their slope if shaded."""
+    """Cut squares of an odd `side` around the pixels `centres` (n, 2), and stack them vertically on one canvas.
+
+    With the linear colour model, each square's slope is subtracted.
+    """
     across = np.arange(side) - side // 2
     rows, columns = centres[:, :1, None] + across[:, None], centres[:, 1:, None] + across
     held = rows.clip(0, image.shape[1] - 1), columns.clip(0, image.shape[2] - 1)
@@ -26,7 +29,7 @@ def cut_out(problem: Problem, image: np.ndarray, seen: np.ndarray, centres: np.n
 
 
 def centred_patches(problem: Problem, canvas: Canvas, size: int) -> Patches:
-    """A patch of an odd `size` in the middle of each square."""
+    """Return one patch of an odd `size` at the centre of each square from `cut_out`."""
     height, side = canvas.shape
     tops = torch.arange(0, height, side, device=problem.engine.device)
     return problem.patches(size, torch.stack([tops, torch.zeros_like(tops)], 1) + (side - size) // 2, canvas)

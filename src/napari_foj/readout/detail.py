@@ -24,7 +24,10 @@ _COSINES = torch.from_numpy(dct(np.eye(_SIDE, dtype=np.float32), norm="ortho", a
 
 
 def with_detail(smoothed: np.ndarray, prepared: Prepared, check: Callable[[], None]) -> np.ndarray:
-    """`smoothed` is (K, H, W), on the solver's scale."""
+    """Restore fine detail to `smoothed` by blending in a Wiener filter of the image, with `smoothed` as its pilot.
+
+    `smoothed` and the result are (K, H, W), on the solver's scale.
+    """
     drawn, scale = smoothed.copy(), prepared.scale
     values = np.where(prepared.weights > 0, prepared.values, smoothed)
     for plane, image, photons in zip(drawn, values, scale.photons, strict=True):
@@ -49,7 +52,10 @@ def _correlation(errors: np.ndarray) -> np.ndarray:
 
 
 def _wiener(image: Tensor, pilot: Tensor, variance: Tensor) -> Tensor:
-    """Of (h, w) planes. The cosines are taken along one axis at a time."""
+    """Denoise an (h, w) image with an empirical Wiener filter on overlapping DCT blocks.
+
+    `pilot` estimates the clean image, and `variance` is that of the noise at each pixel.
+    """
     power = _cosines(pilot).square_()
     gains = power.div_(power + functional.avg_pool2d(variance[None], _SIDE, _STEP)[0])
     gains[0, 0] = 1
@@ -64,7 +70,7 @@ def _wiener(image: Tensor, pilot: Tensor, variance: Tensor) -> Tensor:
 
 
 def _cosines(plane: Tensor) -> Tensor:
-    """(side, side, rows, columns): the coefficients of each square, by their frequency down and across."""
+    """Return the 2D DCT of each overlapping block, as (vertical frequency, horizontal frequency, rows, columns)."""
     across = torch.tensordot(_COSINES, plane.unfold(1, _SIDE, _STEP), ([1], [2]))
     pieces = torch.stack([across[:, offset::_STEP][:, : (len(plane) - _SIDE) // _STEP + 1] for offset in range(_SIDE)])
     return torch.tensordot(_COSINES, pieces, 1)

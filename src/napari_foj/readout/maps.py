@@ -47,7 +47,7 @@ class Fitted:
         return cls(tier, patches, fit, patches.variances(fit).clamp(min=problem.noise**2))
 
     def votes(self, noise: float) -> Tensor:
-        """(N,) in [0, 1]: how sure it is that each patch holds a boundary, judged against its own residual."""
+        """Return (N,) confidences in [0, 1] that each patch holds a boundary, judged against its own residual."""
         evidence = self.fit.gains * (noise**2 / (_HALF_VOTE * self.patches.objective.ray_cost)) / self.variances
         return evidence * evidence / (evidence * evidence + 1)
 
@@ -86,7 +86,7 @@ def fuse(problem: Problem, prepared: Prepared, tiers: list[Fitted]) -> Maps:
 
 
 def paper_maps(problem: Problem, tier: Tier, fitted: Fitted) -> Maps:
-    """The paper's global colour map, its equation 9, with the colours of its equation 10."""
+    """Return the paper's global colour map (its equation 9), with the wedge colours of its equation 10."""
     grid, p = tier.grid, problem.parameters
     level = Level(paper_patches(problem, grid), grid)
     level.junctions = tier.junctions
@@ -101,7 +101,7 @@ def paper_maps(problem: Problem, tier: Tier, fitted: Fitted) -> Maps:
 
 
 def _with_cover(colors: Tensor, weights: Tensor) -> Tensor:
-    """Colours (N, M, K, terms) times `weights` (N, M, groups, 1), followed by the weights as constant colours."""
+    """Return `colors` (N, M, K, terms) times `weights` (N, M, groups, 1), with the weights appended as channels."""
     return torch.cat([colors * weights, torch.nn.functional.pad(weights, (0, colors.shape[3] - 1))], 2)
 
 

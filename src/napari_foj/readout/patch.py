@@ -26,7 +26,10 @@ class Patch:
 
 
 def patch_at(result: Solution, position: Sequence[float] | np.ndarray) -> Patch | None:
-    """The patch centred nearest to (..., row, column) in the result's pixels; None off the image or if unsolved."""
+    """Return the patch centred nearest to `position`, which is (..., row, column) in the result's pixels.
+
+    Return None outside the image, or where it is not solved.
+    """
     shape, field = result.boundaries.shape, result.field
     point = np.asarray(position, float)
     if point.shape != (len(shape),):

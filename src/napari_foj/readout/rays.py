@@ -19,7 +19,7 @@ _SHADING = 0.05
 
 
 def weigh_rays(o: Objective, junctions: Tensor, fit: Fit, variances: Tensor) -> tuple[Tensor, Tensor]:
-    """Each ray's evidence in noise variances (N, M), and the step in each channel across it (N, M, K).
+    """Return each ray's evidence (N, M) in noise variances, and each channel's step across it (N, M, K).
 
     Of rays that enclose a sliver, the first stands for all.
     """
@@ -43,7 +43,10 @@ def weigh_rays(o: Objective, junctions: Tensor, fit: Fit, variances: Tensor) -> 
 
 
 def cornerness(junctions: Tensor, real: Tensor) -> Tensor:
-    """(N,) in [0, 1]: 1 for three real rays or a right angle, and 0 for a straight edge. `real` is (N, M) in [0, 1]."""
+    """Return (N,) scores in [0, 1]: 1 for three real rays or a right angle, and 0 for a straight edge.
+
+    `real` (N, M) is the confidence in each ray, in [0, 1].
+    """
     angles = junctions[:, 2:]
     apart = ((jn.gaps(angles) - _SLIVER) / (_WEDGE - _SLIVER)).clamp(0, 1)
     best = jn.sort_rays(real * apart.roll(1, 1))[:, -3]

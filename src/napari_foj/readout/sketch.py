@@ -10,7 +10,7 @@ _INK_DEPTH = 0.25
 
 
 def sketch(result: Solution) -> np.ndarray:
-    """The smoothed image, in its own shape and units, with its boundaries drawn in dark ink."""
+    """Return the smoothed image, in its own shape and units, with its boundaries drawn as dark lines."""
     drawing = result.smoothed.copy()
     opacity = result.boundaries**2  # which thins the lines and leaves out the faintest
     for channel in channels_of(drawing, result, ()):

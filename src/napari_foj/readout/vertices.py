@@ -40,7 +40,7 @@ _VALUES_PER_BATCH = 1 << 20
 
 
 def rough_vertices(peaks: Peaks, scale: IntensityScale) -> Vertices:
-    """The peaks as they are, for the frames of a run in progress."""
+    """Turn the peaks of the votes into vertices without refitting them, to preview a run in progress."""
     positions, angles = peaks.pixels + peaks.junctions[:, :2], peaks.junctions[:, 2:]
     return _assemble(positions, 0.6 * peaks.votes, angles, peaks.real, peaks.steps, peaks.steps, scale)
 
@@ -74,7 +74,10 @@ def refine_vertices(
 def _refit(
     problem: Problem, pixels: np.ndarray, voted: np.ndarray, images: list[np.ndarray], seen: np.ndarray
 ) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-    """The junctions that fit the first of `images`, their real rays, and their steps in the first and the last."""
+    """Refit the junctions `voted` to the first of `images`, in patches centred on `pixels`.
+
+    Return the junctions, which of their rays are real, and the steps across the rays in the first and the last image.
+    """
     size, engine = problem.parameters.patch_size, problem.engine
     sides = size | 1, min(max(5, round(_CLOSE * size)), size) | 1
     canvas, *plain = (cut_out(problem, image, seen, pixels, sides[0]) for image in images)
@@ -102,7 +105,7 @@ def _refit(
 
 
 def _fit(patches: Patches, start: Tensor) -> Tensor:
-    """The best junction near `start` that has no ray more than it needs."""
+    """Return each patch's best junction (N, M + 2) near `start`, with needless rays removed."""
     o, count = patches.objective, len(start)
     offers = [start, search.turn_rays(patches, start), search.seed(patches)]
     junctions = patches.descend(patches.choose(torch.stack(offers, 1))[0], _STEPS)
@@ -121,7 +124,7 @@ def _fit(patches: Patches, start: Tensor) -> Tensor:
 
 
 def _stays_inside(vertices: Tensor, angles: Tensor, shape: tuple[int, int]) -> Tensor:
-    """(n, M): which rays run far enough in the image to be seen. Beyond the border an edge is a guess."""
+    """Return an (n, M) mask of the rays that run far enough inside the image to be seen."""
     ends = vertices[:, None] + _LEAST_RAY * torch.stack([angles.sin(), angles.cos()], 2)
     return ((ends > -0.5) & (ends < ends.new_tensor(shape) - 0.5)).all(2)
 
@@ -135,7 +138,10 @@ def _assemble(
     own_steps: np.ndarray,
     scale: IntensityScale,
 ) -> Vertices:
-    """`steps` (n, M, K) are on the scale that junctions are fitted at, and `own_steps` on that of the colours."""
+    """Score the vertices, drop weak ones and duplicates, and return the rest, best first.
+
+    `steps` (n, M, K) are on the scale that junctions are fitted at, and `own_steps` on that of the colours.
+    """
     contrast = (np.abs(steps).max(2) * real).max(1, initial=0) / scale.signal
     scores = np.sqrt(np.clip(votes * contrast**2 / (contrast**2 + _FAINT**2), 0, 1)).astype(np.float32)
     directions = (angles % jn.TURN).astype(np.float32)

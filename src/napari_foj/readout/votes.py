@@ -54,7 +54,10 @@ def find_peaks(tiers: list[Fitted], shape: tuple[int, int]) -> Peaks:
 
 
 def _voters(fitted: Fitted, share: float) -> list[np.ndarray]:
-    """For the patches that hold their own vertex: its place, their vote, and their rays."""
+    """Return the votes of the patches that contain their own vertex.
+
+    The arrays are the positions, the weights, and the rays' angles, confidences and steps.
+    """
     fitted.patches.engine.check()
     grid, junctions = fitted.tier.grid, fitted.tier.junctions
     nearness = (1 - (junctions[:, :2] / (grid.size / 2)).square()).clamp(min=0)
@@ -70,7 +73,7 @@ def _voters(fitted: Fitted, share: float) -> list[np.ndarray]:
 
 
 def _local_maxima(votes: np.ndarray, reach: int) -> np.ndarray:
-    """The pixels with enough votes that none within `reach` exceeds; most are ruled out by their nearest neighbours."""
+    """Return the (n, 2) pixels with enough votes that no pixel within `reach` exceeds (non-maximum suppression)."""
     padded = np.pad(votes, reach)
     flat, width = padded.ravel(), padded.shape[1]
     found = np.flatnonzero(flat > _LEAST_VOTES)

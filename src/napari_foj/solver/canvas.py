@@ -27,7 +27,7 @@ class Canvas:
         self.target.copy_(image)
 
     def crop(self, maps: Tensor) -> Tensor:
-        """A view of maps without the margin."""
+        """Return a view of `maps` (..., H, W) without the canvas's margin."""
         return maps[..., self.margin : self.margin + self.shape[0], self.margin : self.margin + self.shape[1]]
 
     def blank(self, count: int) -> Tensor:
@@ -35,7 +35,7 @@ class Canvas:
 
 
 def halve(image: Tensor, weights: Tensor) -> tuple[Tensor, Tensor]:
-    """The weighted mean and the mean weight of each 2 × 2 block."""
+    """Downsample by two: return the weighted mean and the mean weight of each 2 × 2 block."""
 
     def add(planes: Tensor) -> Tensor:
         planes = torch.nn.functional.pad(planes, (0, planes.shape[2] % 2, 0, planes.shape[1] % 2))

@@ -31,7 +31,7 @@ class Sectors(NamedTuple):
 
 
 def basis(size: int, device: torch.device) -> Tensor:
-    """(6, P): 1, y, x, y², xy, x², from the patch's centre."""
+    """Return the monomials 1, y, x, y², xy, x² at each pixel as (6, P), with the origin at the patch's centre."""
     ticks = torch.arange(size, device=device) - (size - 1) / 2
     y, x = (axis.flatten() for axis in torch.meshgrid(ticks, ticks, indexing="ij"))
     return torch.stack([torch.ones_like(y), y, x, y * y, x * y, x * x])
@@ -49,12 +49,12 @@ def cut_patches(o: Objective, planes: Tensor, origins: Tensor, powers: Tensor) -
 
 
 def spread_colors(colors: Tensor, powers: Tensor) -> Tensor:
-    """Colours (..., terms) at every pixel, (..., P) or (..., 1)."""
+    """Evaluate colours (..., terms) at every pixel: return (..., P), or (..., 1) if they are constant."""
     return colors if colors.shape[-1] == 1 else colors @ powers[:3]
 
 
 def draw_sectors(o: Objective, junctions: Tensor, powers: Tensor) -> Sectors:
-    """`junctions` is (n, C, M + 2)."""
+    """Return the signed distances, soft masks and boundary maps of the sectors of `junctions` (n, C, M + 2)."""
     angles = junctions[..., 2:]
     sin, cos = angles.sin(), angles.cos()
     lines = torch.stack([junctions[..., 1:2] * sin - junctions[..., :1] * cos, cos, -sin], -1)
@@ -78,7 +78,11 @@ def draw_sectors(o: Objective, junctions: Tensor, powers: Tensor) -> Sectors:
 def fit_colors(
     o: Objective, shapes: Tensor, weights: Tensor, residuals: Tensor, powers: Tensor
 ) -> tuple[Tensor, Tensor, Tensor]:
-    """Colours less the whole patch's (n, C, M, K, terms), moments (n, C, M, groups, 1 or 6) and gains (n, C)."""
+    """Fit the wedges' colours by least squares.
+
+    Return the colours minus the whole patch's (n, C, M, K, terms), the moments (n, C, M, groups, 1 or 6), and the
+    squared error explained (n, C).
+    """
 
     def sum_over_sectors(planes: Tensor, count: int) -> Tensor:
         features = planes if count == 1 else (planes[:, :, None] * powers[:count]).flatten(1, 2)
@@ -101,7 +105,7 @@ def fit_colors(
 
 
 def solve_colors(moments: Tensor, sums: Tensor, ridge: float, slope_ridge: float) -> tuple[Tensor, Tensor]:
-    """The ridge solution of the normal equations, about each wedge's centroid, and the squared error it explains."""
+    """Solve each wedge's ridge regression about its centroid. Return the colours and the squared error explained."""
     share = 1 / (moments[..., 0].clamp(min=0) + ridge)
     mean = sums[..., 0] * share
     if sums.shape[-1] == 1:
@@ -118,7 +122,7 @@ def solve_colors(moments: Tensor, sums: Tensor, ridge: float, slope_ridge: float
 
 
 def paint(o: Objective, shapes: Tensor, colors: Tensor, powers: Tensor) -> Tensor:
-    """Σ_j u_j c_j (n, K, P), from `shapes` (n, M − 1, P) and `colors` (n, M, K, terms)."""
+    """Render Σ_j u_j c_j as (n, K, P), from `shapes` (n, M − 1, P) and `colors` (n, M, K, terms)."""
     if o.polarity:
         return colors[:, 0] + (colors[:, 1] - colors[:, 0]) * shapes[:, :1]
     painted = torch.baddbmm(colors[:, -1].flatten(1)[..., None], -colors.diff(dim=1).flatten(2).mT, shapes)
@@ -128,7 +132,10 @@ def paint(o: Objective, shapes: Tensor, colors: Tensor, powers: Tensor) -> Tenso
 def differentiate(
     o: Objective, pixels: Pixels, sectors: Sectors, junctions: Tensor, colors: Tensor, powers: Tensor
 ) -> Tensor:
-    """The gradient (n, M + 2) for one junction a patch. With `o.blend`, the residuals are what the wedges leave."""
+    """Return the loss's gradient (n, M + 2) for one junction per patch.
+
+    With `o.blend`, the residuals are what the wedges leave unexplained.
+    """
     first, second, sign, distances, nearest, shapes, boundary = (part[:, 0] for part in sectors)
     # The derivative of the loss by the distance to the nearest boundary, over that distance.
     by_nearest = (boundary - pixels.consensus).mul_(pixels.inside).mul_(boundary).mul_(boundary)
@@ -156,7 +163,10 @@ def differentiate(
 def _by_distances(
     o: Objective, pixels: Pixels, distances: Tensor, shapes: Tensor, colors: Tensor, powers: Tensor
 ) -> Tensor:
-    """A pixel's share in a wedge costs w ‖c − T‖², so its share in a sector costs the difference of two of those."""
+    """Return the derivative of the colour loss by each pixel's signed distance to each sector.
+
+    A pixel's share in a wedge costs w ‖c − T‖², so its share in a sector costs the difference of two of those.
+    """
     spread = spread_colors(colors, powers)  # (n, M, K, P or 1)
     steps, totals = spread[:, :-1] - spread[:, 1:], spread[:, :-1] + spread[:, 1:]
     by_shapes = torch.zeros_like(distances)

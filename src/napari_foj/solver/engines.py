@@ -16,7 +16,7 @@ def available_devices() -> list[str]:
 
 
 def check_execution(execution: Execution) -> torch.device:
-    """The device asked for, if it exists and suits the engine."""
+    """Return the requested device. Raise `ValueError` unless it and the engine exist and suit each other."""
     if execution.engine not in ENGINES:
         raise ValueError(f"engine is {execution.engine!r}; choose one of {', '.join(map(repr, ENGINES))}.")
     devices = available_devices()

@@ -14,14 +14,17 @@ class Grid:
 
     @classmethod
     def overhanging(cls, shape: tuple[int, int], size: int, stride: int, device: torch.device) -> "Grid":
-        """Centres on multiples of the stride up to the border, so that it is seen by as many patches as can be."""
+        """Make a grid with centres on multiples of the stride, whose outer patches overhang the image.
+
+        The border is then covered by as many patches as possible.
+        """
         counts = (min((side + stride - 2) // stride, (side - 1 + size // 2) // stride) + 1 for side in shape)
         rows, columns = (torch.arange(count, device=device) * stride - size // 2 for count in counts)
         return cls(size, stride, rows, columns)
 
     @classmethod
     def inside(cls, shape: tuple[int, int], size: int, stride: int, device: torch.device) -> "Grid":
-        """The paper's patches, all inside the image; the last is moved back to end at the border."""
+        """Make the paper's grid, with every patch inside the image. The last is moved back to end at the border."""
         rows, columns = (
             torch.arange(0, side - size + stride, stride, device=device).clamp(max=side - size) for side in shape
         )
@@ -35,7 +38,10 @@ class Grid:
         return self.corners + (self.size - 1) / 2
 
     def inherit(self, other: "Grid", junctions: Tensor, down: int = 0, right: int = 0) -> Tensor:
-        """In each patch's frame, the junction of another grid's nearest patch, or of one so many places from it."""
+        """Give each patch the junction of the nearest patch of `other`, in its own coordinates: (N, M + 2).
+
+        `down` and `right` choose the patch that many grid steps from the nearest instead.
+        """
         nearest, shifts = [], []
         for own, theirs, move in ((self.rows, other.rows, down), (self.columns, other.columns, right)):
             own, theirs = own + (self.size - 1) / 2, theirs + (other.size - 1) / 2
@@ -52,9 +58,9 @@ class Grid:
         return moved.view(len(self), -1)
 
     def thinned(self) -> "Grid":
-        """Every other row and column."""
+        """Return the grid of every other row and column."""
         return Grid(self.size, 2 * self.stride, self.rows[::2].contiguous(), self.columns[::2].contiguous())
 
     def doubled(self) -> "Grid":
-        """This grid of a halved image, on the image itself."""
+        """Scale the grid of a halved image up to the full image."""
         return Grid(2 * self.size, 2 * self.stride, 2 * self.rows, 2 * self.columns)

@@ -11,27 +11,27 @@ TURN = 2 * math.pi
 
 
 def centred(count: int, wedges: int, device: torch.device) -> Tensor:
-    """Where the search starts: the vertex at the patch's centre and every ray at angle 0."""
+    """Return (count, M + 2) junctions to start a search from: the vertex at the centre and every ray at angle 0."""
     return torch.zeros(count, wedges + 2, device=device)
 
 
 def empty(wedges: int, device: torch.device) -> Tensor:
-    """A junction with no boundary anywhere near its patch: a corner far away whose rays lead further away."""
+    """Return the junction of a patch with no boundary: a corner far away, whose rays lead further away."""
     return torch.tensor([0.0, NOWHERE, -1.0, *[1.0] * (wedges - 1)], device=device)
 
 
 def occupied(junctions: Tensor) -> Tensor:
-    """Which junctions are not the empty one, in any nearby patch's frame."""
+    """Return a mask of the junctions that are not `empty`. It holds in the coordinates of any nearby patch too."""
     return junctions[..., 1] < NOWHERE / 2
 
 
 def doubled(junctions: Tensor) -> Tensor:
-    """Junctions of a halved image, in the pixels of the image itself."""
+    """Scale the junctions of a halved image up to the pixels of the full image."""
     return torch.cat([2 * junctions[:, :2], junctions[:, 2:]], 1)
 
 
 def gaps(angles: Tensor) -> Tensor:
-    """The angle of each wedge."""
+    """Return the opening angle of each wedge in radians, from sorted ray angles (..., M)."""
     return torch.cat([angles[..., 1:], angles[..., :1] + TURN], -1) - angles
 
 
@@ -52,7 +52,10 @@ def isolate_first_ray(junctions: Tensor) -> Tensor:
 
 
 def visible_stretch(vertices: Tensor, sin: Tensor, cos: Tensor, size: int) -> tuple[Tensor, Tensor]:
-    """How far along each ray (M, N) from `vertices` (2, N) it enters its patch and leaves it; equal if it misses."""
+    """Return the distances (M, N) from `vertices` (2, N) at which each ray enters and leaves its patch.
+
+    They are equal for a ray that misses it.
+    """
     enters, leaves = [], []
     for start, step in zip(vertices, (sin, cos), strict=True):
         pace = 1 / (step.abs() + 1e-9)
@@ -64,7 +67,7 @@ def visible_stretch(vertices: Tensor, sin: Tensor, cos: Tensor, size: int) -> tu
 
 
 def add_rays(terms: Tensor) -> Tensor:
-    """The sum over a short first axis, in an order that does not depend on the number of threads."""
+    """Sum over a short first axis, in an order that does not depend on the number of threads."""
     return sum(terms[1:], terms[0])
 
 
@@ -78,7 +81,7 @@ def sort_rays(angles: Tensor) -> Tensor:
 
 
 def without_ray(junctions: Tensor, ray: int) -> Tensor:
-    """One ray, and any that coincide with it, laid on the next."""
+    """Return the junctions with one ray removed, by moving it and any that coincide with it onto the next ray."""
     angles = junctions[:, 2:]
     same = angles == angles[:, ray, None]
     later = torch.where(angles > angles[:, ray, None], angles, torch.inf).amin(1, keepdim=True)

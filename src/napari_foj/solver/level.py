@@ -46,7 +46,7 @@ class Level:
         self.junctions = torch.where(losses[:, None] < -self.patches.objective.ray_cost / 8, best, self.nothing)
 
     def changed(self, change: Callable[[Patches, Tensor], Tensor]) -> Tensor:
-        """The junctions with `change` made to those that are not empty."""
+        """Return the junctions with `change` applied to those that are not empty."""
         chosen = jn.occupied(self.junctions).nonzero()[:, 0]
         return self.junctions.index_copy(
             0, chosen, change(self.patches[chosen], self.junctions.index_select(0, chosen))
@@ -63,7 +63,7 @@ class Level:
         self._aim(maps[-1], maps[:-1], color_weight)
 
     def agree_quickly(self, color_weight: float) -> None:
-        """As `agree`. Î varies so little from patch to patch that a quarter of them serve for it."""
+        """Do as `agree` does, but estimate Î from a quarter of the patches, since it varies little between them."""
         grid = self.grid.thinned()
         few = Level(replace(self.patches, origins=grid.corners + self.patches.canvas.margin), grid)
         few.junctions = grid.inherit(self.grid, self.junctions)
@@ -71,7 +71,7 @@ class Level:
         self._aim(self.boundary_map(), colors, color_weight)
 
     def boundary_map(self) -> Tensor:
-        """B̂, to which empty patches add nothing."""
+        """Return the global boundary map B̂ (H, W): the mean of the patches' own, where empty patches count as 0."""
         held, size = jn.occupied(self.junctions).nonzero()[:, 0], self.grid.size
         no_colors, maps = (
             self.junctions.new_zeros(len(held), self.patches.objective.wedges, 0, 1),
@@ -88,7 +88,10 @@ class Level:
         canvas.target.copy_(colors.mul_(color_weight).add_(canvas.image).div_(1 + color_weight))
 
     def average(self, values: Tensor, strengths: Tensor) -> Tensor:
-        """The plain mean over the patches that hold each pixel; the arguments are those of `Engine.render`."""
+        """Return the unweighted mean over the patches that cover each pixel.
+
+        The arguments are as for `Engine.render`.
+        """
         canvas, size = self.patches.canvas, self.grid.size
         maps = canvas.blank(values.shape[2] + strengths.shape[1])
         self.patches.render(self.junctions, values, strengths, maps.new_ones(size, size), maps)

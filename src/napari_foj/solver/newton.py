@@ -22,7 +22,7 @@ TRUST = 1.4
 
 
 def newton_step(o: Objective, junctions: Tensor, fit: Fit) -> Tensor:
-    """The junctions after one step. Rays that coincide stay together, and none overtakes another."""
+    """Return the junctions after one damped Gauss-Newton step. Coincident rays stay together, and none cross."""
     state, gradient = junctions.T.contiguous(), fit.gradients.T.contiguous()  # (M + 2, N)
     angles, pulls = state[2:], gradient[2:]
     sin, cos = angles.sin(), angles.cos()
@@ -64,7 +64,7 @@ def newton_step(o: Objective, junctions: Tensor, fit: Fit) -> Tensor:
 def _stiffness(
     o: Objective, state: Tensor, colors: Tensor, tied: Tensor, sin: Tensor, cos: Tensor, middle: Tensor
 ) -> Tensor:
-    """(M, N): the curvature of the loss for a unit length of each ray."""
+    """Return (M, N) the curvature of the loss per unit length of each ray."""
     consensus = CONSENSUS_CURVATURE * o.boundary_weight / o.delta
     after = colors.permute(2, 3, 1, 0).contiguous()  # (K, terms, M, N)
     if o.polarity:

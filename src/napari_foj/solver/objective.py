@@ -46,5 +46,5 @@ class Objective(NamedTuple):
 
 
 def moments_of_weight(terms: int) -> int:
-    """How many of 1, y, x, y², xy, x² the normal equations of a colour need."""
+    """Return how many of the moments 1, y, x, y², xy, x² are needed to fit a colour with this many terms."""
     return terms * (terms + 1) // 2

@@ -45,20 +45,20 @@ class Engine(Protocol):
         passes: int,
         penalty: float,
     ) -> Tensor:
-        """The paper's Algorithm 1 for constant colour: move each ray in turn to the best of `bins` directions.
+        """Move each ray in turn to the best of `bins` directions: the paper's Algorithm 1 for constant colour.
 
         `cuts` (N, M) and the result count bins from the junction's first ray. A ray that explains no more than
         `penalty` is put on top of another.
         """
 
     def score(self, o: Objective, planes: Tensor, origins: Tensor, candidates: Tensor, wanted: Tensor) -> Tensor:
-        """The loss (N, C) of `candidates` (N, C, M + 2); infinite where `wanted` is false."""
+        """Return the loss (N, C) of `candidates` (N, C, M + 2). It is infinite where `wanted` is false."""
 
     def fit(self, o: Objective, planes: Tensor, origins: Tensor, junctions: Tensor, with_gradient: bool) -> Fit:
-        """The best colours of each patch's junction."""
+        """Fit the wedge colours of each patch's junction by least squares."""
 
     def descend(self, o: Objective, planes: Tensor, origins: Tensor, junctions: Tensor, steps: int) -> Tensor:
-        """The junctions after one or more of the steps in `newton`, each with its most isolated ray first."""
+        """Return the junctions after `steps` Gauss-Newton steps, each with its most isolated ray first."""
 
     def render(
         self,

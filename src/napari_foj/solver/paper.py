@@ -54,7 +54,7 @@ def solve(problem: Problem) -> Iterator[State]:
 
 
 def sweep(patches: Patches, junctions: Tensor) -> Tensor:
-    """One iteration of Algorithm 2: each angle in turn, then the vertex's column, then its row."""
+    """Run one iteration of the paper's Algorithm 2: search each angle, then the vertex's column, then its row."""
     reach, device = SEARCH_REACH * patches.objective.size, junctions.device
     places = torch.linspace(-reach, reach, SEARCH_VALUES, device=device)
     swept = [junctions[:0]]
@@ -69,14 +69,14 @@ def sweep(patches: Patches, junctions: Tensor) -> Tensor:
 
 
 def _in_order(junctions: Tensor) -> tuple[Tensor, Tensor]:
-    """The junctions with their angles sorted in [0, 2π), and the columns that they came from."""
+    """Return the junctions with their angles sorted in [0, 2π), and the permutation of columns that sorts them."""
     angles, order = (junctions[:, 2:] % jn.TURN).sort(dim=1, stable=True)
     vertex = torch.arange(2, device=order.device).expand(len(order), 2)
     return torch.cat([junctions[:, :2], angles], 1), torch.cat([vertex, order + 2], 1)
 
 
 def _refine(level: Level, likelihood: Patches, boundary_weight: float, color_weight: float) -> Iterator[int]:
-    """Adam, in operations that round alike however Torch shares them among threads."""
+    """Refine the junctions with Adam, in operations whose rounding does not depend on the number of threads."""
     o, (first, second) = level.patches.objective, BETAS
     units = level.junctions.new_tensor([(o.size - 1) / 2] * 2 + [1.0] * o.wedges)
     rates = level.junctions.new_tensor([VERTEX_RATE] * 2 + [ANGLE_RATE] * o.wedges) * units

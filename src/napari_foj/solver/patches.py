@@ -29,15 +29,15 @@ class Patches:
         return replace(self, origins=self.origins[chosen])
 
     def using(self, **changes: float) -> "Patches":
-        """The same patches with another objective."""
+        """Return the same patches with these fields of the objective changed."""
         return replace(self, objective=self.objective._replace(**changes))  # type: ignore[arg-type]
 
     def on(self, canvas: Canvas) -> "Patches":
-        """The same patches of another canvas with the same margin."""
+        """Return the same patches on another canvas, which must have the same margin."""
         return replace(self, canvas=canvas)
 
     def variances(self, fit: Fit) -> Tensor:
-        """The mean squared error (N,) of one value."""
+        """Return each patch's mean squared residual (N,), per pixel and channel."""
         counts = fit.moments[..., 0].sum((1, 2)) * (self.objective.channels / self.objective.groups)
         return fit.errors / counts.clamp(min=1)
 
@@ -50,7 +50,7 @@ class Patches:
         return self.engine.score(self.objective, self.canvas.planes, self.origins, candidates, wanted)
 
     def choose(self, candidates: Tensor, wanted: Tensor | None = None) -> tuple[Tensor, Tensor]:
-        """Each patch's best of `candidates` (N, C, M + 2), the first if they tie, and its loss."""
+        """Return each patch's best of `candidates` (N, C, M + 2), and its loss. The first wins a tie."""
         losses, best = self.score(candidates, wanted).min(1)
         rows = torch.arange(len(best), device=best.device) * candidates.shape[1]
         return candidates.flatten(0, 1).index_select(0, rows + best), losses
@@ -76,5 +76,5 @@ class Patches:
 
 
 def sharpened(patches: Patches, *, blend: bool = True) -> Patches:
-    """The same patches with the objective that places an edge best once it has been found."""
+    """Return the patches with steps as sharp as the image's edges, which best locates an edge that has been found."""
     return patches if patches.objective.polarity else patches.using(softness=patches.edge, blend=blend)

@@ -29,7 +29,7 @@ _BLURRED_STEP, _WIDEST_STEP = 5**0.5, 0.2
 
 
 def make_grid(shape: tuple[int, int], parameters: Parameters, device: torch.device) -> Grid:
-    """The patches of the field that is reported."""
+    """Return the patch grid of the reported field, for a plane of this shape."""
     lay = Grid.inside if parameters.quality == "paper" else Grid.overhanging
     return lay(shape, parameters.patch_size, effective_stride(parameters), device)
 
@@ -92,7 +92,7 @@ class Problem:
         return Canvas(self.image, self.weights, margin)
 
     def patches(self, size: int, corners: Tensor, canvas: Canvas | None = None) -> Patches:
-        """The patches whose first pixels lie at `corners` in the image, on a canvas of their own by default."""
+        """Return the patches whose top-left pixels are at `corners` (N, 2), by default on their own canvas."""
         canvas = canvas or self.canvas(size)
         edge = max(min(_BLURRED_STEP * self.blur / self.binning, _WIDEST_STEP * size), SHARP)
         return Patches(self.engine, canvas, self.objective(size), corners + canvas.margin, edge)

@@ -13,7 +13,7 @@ _SLIDE_STEPS, _SLIDE_REACH = 12, 0.55
 
 
 def seed(patches: Patches) -> Tensor:
-    """The best junction with its vertex at each patch's centre, or the empty one.
+    """Return each patch's best junction with the vertex at its centre, or else the empty junction.
 
     Where patches are dense, one of them is centred near every edge and vertex, so this and borrowing from neighbours
     take the place of a search over vertices.
@@ -47,7 +47,7 @@ def turn_rays(patches: Patches, junctions: Tensor) -> Tensor:
 
 
 def drop_ray(patches: Patches, junctions: Tensor) -> Tensor:
-    """The best junction with one ray less, or the empty one where there are only two.
+    """Return each patch's best junction with one ray fewer, or the empty junction where it has only two.
 
     Neighbours that agree on a needless ray never offer a junction without it.
     """
@@ -71,7 +71,7 @@ def sweep(patches: Patches, junctions: Tensor) -> Tensor:
 
 
 def _seed_lines(patches: Patches, start: Tensor) -> Tensor:
-    """A straight line through the centre, whose rays are then turned wherever it explains anything."""
+    """Fit a straight line through each patch's centre, then turn its rays in the patches where it explains enough."""
     o, count = patches.objective, _LINE_DIRECTIONS // 2
     candidates = start[:, None].repeat(1, count, 1)
     candidates[..., 2:] = (torch.arange(count, device=start.device) * (jn.TURN / _LINE_DIRECTIONS))[:, None]

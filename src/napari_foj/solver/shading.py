@@ -7,7 +7,7 @@ _ORDINARY = -1.0, 2.0  # on the solver's scale; a bead beyond this must not dark
 
 
 def shading(values: np.ndarray, weights: np.ndarray, size: int) -> np.ndarray:
-    """The local mean of (K, H, W) values, under a tent that reaches `size` pixels."""
+    """Return the local weighted mean of (K, H, W) values, under a triangular kernel of radius `size` pixels."""
 
     def tent(array: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
         for _ in range(2):

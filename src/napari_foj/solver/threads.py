@@ -22,7 +22,7 @@ _local = threading.local()
 
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
-    """One for each process, since a fork does not inherit threads."""
+    """Return the thread pool of this process. Each has its own, since a fork does not inherit threads."""
     return ThreadPoolExecutor(max(32, os.cpu_count() or 1), thread_name_prefix="napari-foj")
 
 
@@ -33,7 +33,10 @@ def _openmp() -> Any:
 
 @cache
 def _mkl_limiter() -> Callable[[int], int]:
-    """Sets the calling thread's count in Torch's own MKL, where that can be reached, and returns the old one."""
+    """Return a function that sets this thread's MKL thread count and returns the old one.
+
+    It does nothing if Torch's own MKL cannot be reached.
+    """
     # By their whole names: Windows answers any other file, such as torch_cpu.lib, with a dialog that blocks.
     for name in "libtorch_cpu.so", "libtorch_cpu.dylib", "torch_cpu.dll":
         if (library := Path(torch.__file__).parent / "lib" / name).is_file():

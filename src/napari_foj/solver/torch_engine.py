@@ -135,14 +135,14 @@ class TorchEngine:
         run_all([partial(call, s) for s in self._chunks(o, count, cost)], self.threads)
 
     def _chunks(self, o: Objective, count: int, cost: float) -> list[slice]:
-        """They do not depend on the number of threads, so neither does any rounding."""
+        """Split `count` patches into slices. These do not depend on the number of threads, so neither does rounding."""
         budget = _CPU_CHUNK if self.device.type == "cpu" else _GPU_CHUNK
         step = max(1, int(budget / (o.size**2 * max(cost * (o.wedges - 1), o.channels * o.terms / 2))))
         return [slice(start, start + step) for start in range(0, count, step)]
 
 
 def _best_cut(o: Objective, prefix: Tensor, others: Tensor, bins: int, penalty: float) -> Tensor:
-    """The bin where one more ray gains most, given the `others` (n, M − 1), from prefix sums over two turns."""
+    """Return the best bin (n,) for one more ray, given the `others` (n, M − 1) and prefix sums over two turns."""
     places = torch.arange(bins, device=prefix.device)
     back = ((places - others[..., None]) % bins).amin(1)  # to the ray before each place
     ahead = ((others[..., None] - places - 1) % bins).amin(1) + 1
@@ -161,7 +161,7 @@ def _best_cut(o: Objective, prefix: Tensor, others: Tensor, bins: int, penalty: 
 
 
 def _count_rays(o: Objective, candidates: Tensor) -> Tensor:
-    """How many distinct rays of each candidate (n, C, M + 2) cross its patch."""
+    """Count the distinct rays of each candidate (n, C, M + 2) that cross its patch, as (n, C)."""
     state = candidates.flatten(0, 1).T
     near, far = jn.visible_stretch(state[:2], state[2:].sin(), state[2:].cos(), o.size)
     crossing = far > near

@@ -106,7 +106,10 @@ def _paired(overlaps: _Overlaps, names: dict[int, int] | None = None) -> dict[in
 
 
 def _is_division(mother: int, daughters: dict[int, tuple[float, float]]) -> bool:
-    """`daughters` gives the share of the mother, and of itself, that each later cell has in common with her."""
+    """Say whether a cell has divided.
+
+    `daughters` maps each later cell to its overlap with the mother, as shares of the mother and of itself.
+    """
     within = [name for name, (hers, own) in daughters.items() if hers >= LEAST_SHARE and own >= WITHIN]
     return len(within) >= 2 and mother not in within
 

@@ -34,7 +34,7 @@ Chunk = tuple[tuple[int, ...], int, int]  # a plane's index, and the row and col
 
 
 def read_record(path: Path) -> dict[str, Any] | None:
-    """What the store at `path` says of the job that writes it, if it is one of ours."""
+    """Return the job's record from the store at `path`, or None if napari-foj did not write that store."""
     try:
         record = _group(path, "r").attrs.get("napari_foj") if path.is_dir() else None
     except (OSError, ValueError):
@@ -43,7 +43,10 @@ def read_record(path: Path) -> dict[str, Any] | None:
 
 
 def _group(path: Path, mode: Literal["r", "r+", "a"] = "r+") -> zarr.Group:
-    """Without any consolidated copy of its members' metadata, which goes stale. Writing its attributes drops that."""
+    """Open the Zarr group at `path`, ignoring any consolidated metadata.
+
+    That copy goes stale, and writing the group's attributes drops it.
+    """
     return zarr.open_group(path, mode=mode, use_consolidated=False)
 
 
@@ -193,7 +196,7 @@ class Store:
         return (*self.shape[:-2], *(math.ceil(length / 2**level) for length in self.shape[-2:]))
 
     def _axes(self, name: str) -> list[str]:
-        """In the order that the format demands, whatever the input's."""
+        """Return the axis names of an array in the order that OME-Zarr demands, whatever the input's order."""
         present = axis_names(self.source, len(self.shape)) + ["c"] * (
             name in _WITH_CHANNELS and self.channels is not None
         )
@@ -204,7 +207,7 @@ class Store:
         return tuple(index.get(axis, slice(None)) for axis in self._axes(name))
 
     def _attributes(self, record: dict[str, Any], *, finished: bool) -> dict[str, Any]:
-        """The root stands for the boundaries, so that a reader given the store finds an image."""
+        """Return the root group's attributes. They point to the boundaries, so that a reader finds an image there."""
         ome = self._multiscales("boundaries", "boundaries/", finished=finished)
         return {"ome": ome, "napari_foj": record | {"finished": finished}}
 

@@ -33,7 +33,7 @@ def note_saved(result: Result) -> None:
 
 
 def is_corrected(result: Result) -> bool:
-    """Whether the user has changed, confirmed or annotated anything in it."""
+    """Say whether the user has changed, confirmed or annotated anything in a result."""
     parts = () if result.corrections is None else vars(result.corrections).values()
     return result.source.vertices_edited or any(len(part) if isinstance(part, Sized) else part for part in parts)
 

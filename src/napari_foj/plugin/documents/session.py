@@ -261,7 +261,7 @@ class Session(QObject):
         self.status.emit(text, False)
 
     def ignore_moves(self) -> None:
-        """Going to a vertex, or a new pixel size, is no reason to solve the new view and replace the result."""
+        """Keep the current change of view, as from going to a vertex or a new pixel size, from starting a live run."""
         self._watcher.ignore_moves()
 
     def release(self, reason: str) -> None:
@@ -274,7 +274,7 @@ class Session(QObject):
         self._watcher.watch(None)
 
     def close(self) -> None:
-        """Like `release`, but for good, and safe while Qt is deleting this object."""
+        """Stop all work and disconnect for good. Unlike `release`, this is safe while Qt is deleting this object."""
         self._runner.abandon()
         self._watcher.close()
         self.view.changed.disconnect(self._view_changed)

@@ -243,7 +243,10 @@ class SaveDialog(_WriteDialog):
 
 
 def _attempt(job: Callable[[], None]) -> str:
-    """Why the job failed, or nothing. napari's workers swallow a `RuntimeError` and never report back."""
+    """Run `job`, and return an error message, or "" if it succeeds.
+
+    napari's workers swallow a `RuntimeError` and never report back.
+    """
     try:
         job()
     except Exception as error:

@@ -14,7 +14,7 @@ from ..layers.vertex_view import points_data, rays_data
 
 
 def get_reader(path: str | list[str]) -> Callable[[str | list[str]], list[LayerData]]:
-    """Claims every .foj file, so that a bad one gets the reason from `load` and not "no reader"."""
+    """Return the reader for any .foj file, so that a bad one is reported by `load` and not as "no reader"."""
     return _read_all
 
 

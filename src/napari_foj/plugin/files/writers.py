@@ -170,7 +170,7 @@ def _vertex_set(layer: LayerData) -> VertexSet | None:
 
 
 def _source(arguments: dict[str, Any]) -> Source:
-    """napari hands a writer the layer's attributes, and not the layer."""
+    """Build a `Source` from a layer's attributes, which napari hands to a writer in place of the layer."""
     attributes = {key: arguments[key] for key in ("name", "scale", "translate", "shear", "units", "axis_labels")}
     transforms = {"rotate": np.array(arguments["rotate"]), "affine": Affine(affine_matrix=arguments["affine"])}
     return source_of(cast(Any, SimpleNamespace(**attributes, **transforms, ndim=len(arguments["scale"]))))

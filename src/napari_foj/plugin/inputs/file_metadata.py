@@ -20,7 +20,10 @@ FILE_SOURCE = "foj_source"  # our readers put the file's `Source` there, the sam
 
 
 def taken_for_labels(layer: Layer) -> str:
-    """napari opens any file of 32-bit integers, as Gatan's often are, as labels. Returns what to tell the user."""
+    """Return advice for the user if napari opened this layer's file as labels, or else "".
+
+    napari does so with any file of 32-bit integers, as Gatan's often are.
+    """
     if not isinstance(layer, Labels) or layer.source.path is None or layer.source.reader_plugin != "napari":
         return ""
     layer.metadata[_PATH] = layer.source.path

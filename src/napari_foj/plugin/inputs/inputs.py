@@ -98,7 +98,7 @@ class Inputs:
         return replace(source, frame_times=frame_times_of(self.image, source, self.shape))
 
     def stack(self) -> Stack:
-        """Reads no pixels."""
+        """Return the chosen channels and mask as a `Stack`, without reading any pixels."""
         image = self.image
         mask: Any = None
         if self.mask is not None:

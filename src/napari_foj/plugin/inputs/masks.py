@@ -31,7 +31,7 @@ class LayerMask:
         self._painted = (_labels_painter if isinstance(layer, Labels) else _shapes_painter)(layer, to_layer)
 
     def __getitem__(self, index: tuple[Any, ...]) -> np.ndarray:
-        """Takes one index for each plane axis, then two slices."""
+        """Return the mask of one region. `index` is an integer for each plane axis, then two slices."""
         rows, columns = (range(length)[cut] for length, cut in zip(self.shape[-2:], index[-2:], strict=True))
         return self._painted(index[:-2], rows, columns) != self._invert
 

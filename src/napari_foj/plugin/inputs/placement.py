@@ -83,7 +83,7 @@ def place(layer: "Layer", wanted: dict[str, Any], before: dict[str, Any]) -> Non
 
 
 def known_units(units: tuple[str, ...]) -> tuple[str, ...]:
-    """napari refuses a unit that Pint does not know, and files may name any."""
+    """Replace the units that Pint does not know by "pixel". Files may name any, and napari would refuse them."""
 
     def known(unit: str) -> bool:
         try:

@@ -34,7 +34,7 @@ def go_to_plane(viewer: "Viewer", result: Result) -> None:
 
 
 def shows_planes(viewer: "Viewer") -> bool:
-    """Whether the canvas shows the last two axes, which are those that are analysed, in 2D."""
+    """Say whether the canvas shows, in 2D, the last two axes, which are the ones that are analysed."""
     return sorted(viewer.dims.displayed) == [viewer.dims.ndim - 2, viewer.dims.ndim - 1]
 
 

@@ -46,7 +46,7 @@ def slot_of(layer: Any) -> tuple[str, int]:
 
 
 def has_planes(result: Result) -> bool:
-    """Whether the result covers more than one plane."""
+    """Say whether the result covers more than one plane."""
     return max(result.boundaries.shape[:-2], default=1) > 1
 
 
@@ -106,7 +106,7 @@ def regions_layer(result: Result, name: str, labels: np.ndarray) -> LayerData:
 
 
 def hatch_layer(result: Result, left_out: np.ndarray) -> LayerData:
-    """Among outlines, a region that has been deleted would look like any other."""
+    """Return an image layer that hatches the mask `left_out`. Outlines alone would not show a deleted region."""
     rows, columns = (np.arange(side) % _HATCH for side in left_out.shape[-2:])
     hatch = left_out & (rows[:, None] == _HATCH - 1 - columns)
     arguments = common_arguments(result, result.source.name, "left_out") | map_style("left_out")
@@ -114,7 +114,7 @@ def hatch_layer(result: Result, left_out: np.ndarray) -> LayerData:
 
 
 def outlines_layer(result: Result, vectors: np.ndarray, color: str) -> LayerData:
-    """`vectors` is (n, 2, ndim): the start and the displacement of each piece of wall."""
+    """Return a Vectors layer of outlines. `vectors` is (n, 2, ndim): each segment's start and displacement."""
     style = {"edge_color": color, "vector_style": "line", "opacity": 1.0, "blending": "translucent_no_depth"}
     return (
         vectors,

@@ -17,7 +17,7 @@ _guarded: "weakref.WeakSet[Any]" = weakref.WeakSet()
 
 
 def guard_removal(viewer: "Viewer") -> None:
-    """Have the canvas's OpenGL context current whenever a layer is removed, for as long as the viewer lives.
+    """Make the canvas's OpenGL context current whenever a layer is removed, for as long as the viewer lives.
 
     napari frees a layer's buffers and textures in whichever context Qt used last. In the window's, that can crash
     Mesa when later layers are drawn.
@@ -35,7 +35,7 @@ def _make_current(reference: "weakref.ref[Any]", _: object) -> None:
 
 @contextmanager
 def same_extent(viewer: "Viewer", layers: Iterable[Layer]) -> Iterator[None]:
-    """Spare the viewer working out its dimensions again for each layer's new data, which is a third of a frame."""
+    """Keep the viewer from recomputing its dimensions as these layers get new data. That takes a third of a frame."""
     with ExitStack() as stack:
         if (callback := getattr(viewer, "_on_layers_change", None)) is not None:
             for layer in layers:
@@ -59,7 +59,10 @@ def undrawn(layer: Layer) -> Iterator[None]:
 
 
 def mend_rgb_thumbnail(event: Any) -> None:
-    """napari takes floating-point RGB to end at 1 whatever the contrast limits, so 0 to 255 gives a white thumbnail."""
+    """Redraw the thumbnail of an RGB layer with its contrast limits.
+
+    napari assumes that floating-point RGB ends at 1, so values from 0 to 255 give a white thumbnail.
+    """
     layer = event.source
     try:
         image = layer._slice.thumbnail.raw

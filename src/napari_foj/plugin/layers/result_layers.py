@@ -79,7 +79,7 @@ class ResultLayers:
             pass
 
     def showing(self, layers: list[LayerData], built: Layer | None = None) -> Iterator[None]:
-        """Like `show`, with a pause after each layer that is added, since napari is slow to add one."""
+        """Show the layers as `show` does, but yield after adding each one, since napari is slow to add a layer."""
         shown = set()
         for data, arguments, kind in layers:
             ours = arguments["metadata"][KEY]
@@ -221,7 +221,7 @@ def _height(layer: Layer) -> tuple[int, int]:
 
 
 def _fits(slot: _Slot, data: Any, arguments: dict[str, Any]) -> bool:
-    """Whether the layer can take this data, and quickly."""
+    """Say whether the slot's layer can be updated with this data in place, and quickly."""
     if slot.layer.ndim != len(arguments["scale"]):
         return False
     if isinstance(slot.layer, Points):  # the colours of an empty one do not follow its features
@@ -256,7 +256,7 @@ def _refill(slot: _Slot, data: Any, arguments: dict[str, Any]) -> None:
 
 
 def _known_rows(layer: Shapes, paths: list[np.ndarray]) -> np.ndarray:
-    """Each path's row in the layer, or -1."""
+    """Return each path's index in the Shapes layer, or -1 if it is not there."""
     rows = {np.asarray(path, np.float32).tobytes(): row for row, path in enumerate(layer.data)}
     return np.array([rows.pop(path.astype(np.float32).tobytes(), -1) for path in paths], int)
 

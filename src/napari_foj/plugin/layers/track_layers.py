@@ -48,7 +48,10 @@ def own_pixels(table: pd.DataFrame, result: Result) -> np.ndarray:
 
 
 def track_layers(tracked: Tracked, cells: pd.DataFrame) -> list[LayerData]:
-    """`cells` is the table of regions. A Tracks layer can take only the first axis for time, and three more."""
+    """Return the layers of a movie's tracks.
+
+    `cells` is the table of regions. A Tracks layer needs time as its first axis, and takes at most three more.
+    """
     result, events, name = tracked.result, tracked.events, tracked.result.source.name
     layers: list[LayerData] = []
     for role, table, column in (("cell_tracks", cells, "label"), ("vertex_tracks", tracked.vertices, "track")):

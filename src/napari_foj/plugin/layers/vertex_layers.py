@@ -68,7 +68,7 @@ class VertexLayers:
             pass
 
     def showing(self, result: Result, name: str, placement: dict[str, Any]) -> Iterator[None]:
-        """Like `show`, with a pause between adding one layer and the other."""
+        """Show the vertices as `show` does, but yield between adding one layer and the other."""
         old_points, old_rays = self._points, self._rays
         vertex_set = VertexSet.of(result, self.threshold)
         self._pause.stop()
@@ -112,7 +112,7 @@ class VertexLayers:
             view.draw(VertexSet.of(result, self.threshold))
 
     def settle(self) -> None:
-        """No more frames are coming: draw whatever the last one left out."""
+        """Draw whatever the last streamed frame left out. Call this when no more frames are coming."""
         if self._pause.isActive():
             self._draw_all()
 

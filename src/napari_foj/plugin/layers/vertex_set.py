@@ -24,7 +24,7 @@ class VertexSet:
 
     @classmethod
     def of(cls, result: Result, threshold: float | None = None) -> "VertexSet":
-        """A result's vertices, by default under the threshold that was saved with it or else the usual one."""
+        """Select a result's vertices by `threshold`, which defaults to the saved one, or else `DEFAULT_THRESHOLD`."""
         if threshold is None:
             saved = result.source.vertex_threshold
             threshold = DEFAULT_THRESHOLD if saved is None else saved
@@ -101,7 +101,7 @@ def _with_blank(vertices: Vertices) -> Vertices:
 
 
 def _origins(before: np.ndarray, after: np.ndarray) -> np.ndarray:
-    """For each point of `after`, the row of `before` that it was, moved or not; or -1 for a new one.
+    """Return, for each point of `after`, its row in `before`, whether it has moved or not; -1 for a new point.
 
     Points are recognised by position, because napari's events do not say what a paste or an assignment to `data`
     changed, and a new point inherits the features of the one selected before it.
@@ -114,7 +114,7 @@ def _origins(before: np.ndarray, after: np.ndarray) -> np.ndarray:
 
 
 def _match(before: np.ndarray, after: np.ndarray) -> np.ndarray:
-    """For each point of `after`, the row of `before` at the same position, each used once, or −1."""
+    """Return, for each point of `after`, the row of `before` at the same position, or -1. No row is used twice."""
     rows = np.full(len(after), -1, np.intp)
     shared = min(len(before), len(after))
     still = np.flatnonzero((before[:shared] == after[:shared]).all(axis=1))

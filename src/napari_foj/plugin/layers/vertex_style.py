@@ -22,7 +22,7 @@ _SHARED_STYLES = ("opacity", "blending", "visible")
 
 
 def points_style(like: Points | None = None) -> dict[str, Any]:
-    """Keyword arguments for a new vertices layer, with what the user has changed on an earlier one."""
+    """Return keyword arguments for a new vertices layer, keeping the user's styling of the layer `like`."""
     style = {
         "face_color": "kind",
         "face_color_cycle": dict(_COLOR_CYCLE),
@@ -39,7 +39,7 @@ def points_style(like: Points | None = None) -> dict[str, Any]:
 
 
 def rays_style(like: Vectors | None = None) -> dict[str, Any]:
-    """Keyword arguments for a new rays layer, with what the user has changed on an earlier one."""
+    """Return keyword arguments for a new rays layer, keeping the user's styling of the layer `like`."""
     style = {
         "edge_color": "kind",
         "edge_color_cycle": dict(_COLOR_CYCLE),
@@ -95,6 +95,6 @@ def _typical(points: Points, name: str) -> Any:
 
 
 def _sample(points: Points, name: str) -> list:
-    """Symbols are Python objects, too slow to compare by the ten thousand."""
+    """Return at most 500 evenly spaced values of a per-point attribute. Symbols are too slow to compare in full."""
     values = getattr(points, name)
     return values[:: len(values) // 500 + 1].tolist()

@@ -165,7 +165,10 @@ class VertexView:
 
 
 def _set_apart(positions: np.ndarray, known: int) -> None:
-    """Corrections know a vertex by its position, and napari pastes a point exactly on its original."""
+    """Shift duplicates slightly, in place, among the points after the first `known`.
+
+    Corrections identify a vertex by its position, and napari pastes a point exactly on its original.
+    """
     if len(positions) > known:
         repeats = pd.DataFrame(positions).groupby(list(range(positions.shape[1])), dropna=False).cumcount()
         positions[known:, -1] += _APART * repeats.to_numpy()[known:]

@@ -36,7 +36,7 @@ def parse_number(text: str) -> float:
 
 
 def is_letter(event: Any) -> bool:
-    """Whether a key is a letter alone, and so may be one of the widget's own. A control passes those on."""
+    """Say whether a key event is a letter without modifiers. Controls pass those on, as they may be shortcuts."""
     return Qt.Key.Key_A <= event.key() <= Qt.Key.Key_Z and event.modifiers() == Qt.KeyboardModifier.NoModifier
 
 

@@ -22,7 +22,7 @@ def color_limits(values: np.ndarray) -> tuple[float, float]:
 
 
 def colors_of(values: np.ndarray, limits: tuple[float, float]) -> np.ndarray:
-    """(n, 4) RGBA, grey where there is no value."""
+    """Map n values to (n, 4) RGBA colours with viridis between `limits`. NaN is grey."""
     shares = (values - limits[0]) / (limits[1] - limits[0])
     colors = ensure_colormap("viridis").map(np.nan_to_num(shares).clip(0, 1))
     colors[np.isnan(values)] = (0.5, 0.5, 0.5, 1)
@@ -92,7 +92,7 @@ class TimePlot(_Plot):
         self._unit = ""
 
     def set_series(self, times: np.ndarray, values: np.ndarray, name: str, unit: str) -> None:
-        """`values` has a row for each time and a column for each line."""
+        """Plot `values`, which has a row for each time and a column for each line."""
         self.times, self.values, self._unit = times, values, unit
         finite = values[np.isfinite(values)]
         self.heading = f"{name}: {number(finite.min())} to {number(finite.max())}" if len(finite) else name

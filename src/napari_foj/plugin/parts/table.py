@@ -97,7 +97,7 @@ def _two_lines(name: str) -> str:
 
 
 def _is_kind(column: pd.Series) -> bool:
-    """Whether it is our column of the kinds of vertices or events. The user may give a column of regions that name."""
+    """Say whether a column holds the kinds of vertices or events. A user's own column may also be named "kind"."""
     is_category = column.name == "kind" and isinstance(column.dtype, pd.CategoricalDtype)
     return is_category and bool(column.cat.categories.isin([*KIND_COLORS, *EVENT_COLORS]).any())
 

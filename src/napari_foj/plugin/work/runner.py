@@ -46,7 +46,7 @@ _tickets: WeakSet[Ticket] = WeakSet()
 
 @atexit.register
 def _cancel_all() -> None:
-    """Qt waits for its workers at exit, even after a script that never ran the event loop."""
+    """Cancel every task at exit. Qt waits for its workers, even after a script that never ran the event loop."""
     for ticket in list(_tickets):
         ticket.cancel.set()
 
@@ -59,7 +59,7 @@ class _Worker(GeneratorWorker):
         self._ticket = ticket
 
     def quit(self) -> None:
-        """napari calls this when it exits, and then waits."""
+        """Cancel the task. napari calls this when it exits, and then waits for the worker."""
         self._ticket.cancel.set()
         super().quit()
 
@@ -82,7 +82,10 @@ class Runner(QObject):
     idle = Signal()
 
     def __init__(self, handle: Callable[[object], Iterator[None]], parent: Any) -> None:
-        """`handle` takes each item or the exception that ended the task, and yields to let the event loop turn."""
+        """Set up an idle runner.
+
+        `handle` takes each item, or the exception that ended the task, and yields to let the event loop run.
+        """
         super().__init__(parent)
         self._handle = handle
         self._worker: _Worker | None = None

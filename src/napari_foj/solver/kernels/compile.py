@@ -43,13 +43,13 @@ _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES if path
 
 
 def part(function: Callable[..., Any]) -> Any:
-    """A piece of a kernel, which Python never calls."""
+    """Compile a helper that only kernels call, without a Python wrapper."""
     options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
     return numba.njit(**options)(function)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """An entry point, cached on disk where there is somewhere to write."""
+    """Compile a kernel that Python calls, and cache it on disk if there is somewhere to write."""
     # Numba's cache watches only the entry point's own file, but it is filed under this name.
     function.__qualname__ += f"_{_DIGEST}"
     try:

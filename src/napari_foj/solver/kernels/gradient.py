@@ -108,7 +108,7 @@ def _differentiate(o: Objective, layout: Layout, memory: Pointer, junction: Poin
 
 @part
 def _slopes_of_sums(o: Objective, layout: Layout, memory: Pointer) -> None:
-    """A wedge's loss is cᵀ N c − 2 cᵀ S at its best colour c."""
+    """Store the derivative of the loss by each wedge's sums. That loss is cᵀ N c − 2 cᵀ S at the best colour c."""
     for wedge in range(o.wedges):
         slopes = at(memory, layout.slopes + wedge * layout.total)
         for feature in range(layout.residuals):
@@ -193,7 +193,7 @@ def _pull_rays(
 def _add_ray(
     junction: Pointer, rays: Pointer, ray: int, pull: float, pull_y: float, pull_x: float, gradient: Pointer
 ) -> None:
-    """The distance to a ray's line is (y − y₀) cos φ − (x − x₀) sin φ."""
+    """Add one ray's terms to `gradient`, by the chain rule on the distance (y − y₀) cos φ − (x − x₀) sin φ."""
     cos, sin = rays[3 * ray], -rays[3 * ray + 1]
     gradient[0] -= pull * cos
     gradient[1] += pull * sin

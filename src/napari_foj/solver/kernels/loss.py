@@ -42,7 +42,7 @@ def score(
 
 @part
 def _disagreement(o: Objective, layout: Layout, memory: Pointer) -> float:
-    """Σ B (B − 2 B̂)."""
+    """Return Σ B (B − 2 B̂): the squared difference of the patch's and the global boundary map, up to a constant."""
     pitch, rows, width, lanes = layout.pitch, at(memory, layout.features), spread(o.delta * o.delta), spread(0.0)
     for i in range(0, layout.length, LANES):
         d = load(memory, layout.distances + i)
@@ -67,7 +67,10 @@ def fit_colors(o: Objective, layout: Layout, memory: Pointer, last: int) -> floa
 
 @part
 def _sum_features(shape: Pointer, features: Pointer, count: int, pitch: int, length: int, sums: Pointer) -> None:
-    """Two features at a time, which keeps four multiply-adds in flight."""
+    """Store each feature's dot product with `shape` in `sums`.
+
+    Taking two at once keeps four multiply-adds in flight.
+    """
     for first in range(0, count, 2):
         second = min(first + 1, count - 1)
         a, b = spread(0.0), spread(0.0)

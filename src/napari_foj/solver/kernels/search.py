@@ -73,7 +73,10 @@ def _plain_feature(o: Objective, layout: Layout, memory: Pointer, k: int) -> Poi
 
 @part
 def _scatter(direction: Pointer, first: Pointer, second: Pointer, sums: Pointer, quarter: int) -> None:
-    """Neighbouring pixels share a bin and would wait for each other, so the patch's quarters take turns."""
+    """Add two features of each pixel to the histograms `sums`, in the bin of its direction.
+
+    Neighbouring pixels share a bin and would stall each other, so the patch's quarters are interleaved.
+    """
     for start in range(quarter):
         for turn in range(4):
             i = start + turn * quarter
@@ -84,7 +87,7 @@ def _scatter(direction: Pointer, first: Pointer, second: Pointer, sums: Pointer,
 
 @part
 def _best_cut(o: Objective, prefix: Pointer, cuts: Pointer, ray: int, bins: int, penalty: float) -> int:
-    """Where one ray gains most with the others fixed; on top of another if no place gains more than `penalty`."""
+    """Return the best bin for one ray with the others fixed, or another ray's bin if none gains over `penalty`."""
     gains = at(prefix, (o.groups + o.channels) * BIN_PITCH)
     best, most = cuts[(ray + 1) % o.wedges], np.float32(penalty)
     for other in range(o.wedges):
@@ -105,7 +108,7 @@ def _best_cut(o: Objective, prefix: Pointer, cuts: Pointer, ray: int, bins: int,
 
 @part
 def _add_gains(areas: Pointer, sums: Pointer, span: int, ridge: float, add: bool, gains: Pointer) -> None:
-    """What is gained by cutting a wedge of `span` bins in two, at each bin."""
+    """Store in `gains`, or add to it, the error saved by splitting a wedge of `span` bins at each bin."""
     whole = (sums[span] - sums[0]) * (sums[span] - sums[0]) / (areas[span] - areas[0] + ridge)
     for i in range(0, span, LANES):
         area, part_sum = load(areas, i), load(sums, i)

@@ -51,7 +51,7 @@ def _widen(context: Any, builder: Any, value: Any, kind: Any) -> Any:
 
 
 def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
-    """A code generator that hands `emit` its arguments as vectors, with scalars in every lane."""
+    """Return a code generator that calls `emit` with vector arguments, broadcasting any scalars."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return emit(builder, *(_widen(context, builder, *pair) for pair in zip(values, signature.args, strict=True)))
@@ -83,7 +83,7 @@ def _if_less(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
 
 @intrinsic
 def spread(typing: Any, value: Any) -> Any:
-    """`value` in every lane."""
+    """Broadcast `value` to every lane of a vector."""
     return _vector(value), _lanewise(lambda builder, vector: vector)
 
 
@@ -113,7 +113,7 @@ def absolute(typing: Any, a: Any) -> Any:
 
 @intrinsic
 def total(typing: Any, a: Any) -> Any:
-    """The sum of the lanes, in a fixed order."""
+    """Sum the lanes of a vector, in a fixed order."""
 
     def emit(builder: Any, vector: Any) -> Any:
         while (half := vector.type.count // 2) > 0:
@@ -126,7 +126,7 @@ def total(typing: Any, a: Any) -> Any:
 
 @intrinsic
 def address(typing: Any, array: Any) -> Any:
-    """A pointer to the data of an array, which the caller must keep alive."""
+    """Return a pointer to the data of an array, which the caller must keep alive."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return context.make_array(array)(context, builder, values[0]).data
@@ -136,7 +136,7 @@ def address(typing: Any, array: Any) -> Any:
 
 @intrinsic
 def at(typing: Any, pointer: Any, index: Any) -> Any:
-    """`pointer + index`."""
+    """Return `pointer + index`."""
     return pointer(pointer, types.intp), lambda context, builder, signature, values: builder.gep(values[0], values[1:])
 
 

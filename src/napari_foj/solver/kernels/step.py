@@ -40,7 +40,7 @@ def step(
 
 @part
 def _measure_ray(o: Objective, junction: Pointer, colors: Pointer, ray: int, kept: Pointer) -> float:
-    """Its direction, the stretch of it in the patch, and the curvature of the loss for a unit length."""
+    """Store a ray's direction, its stretch inside the patch, and the loss's curvature per unit length in `kept`."""
     kept[_SIN], kept[_COS] = math.sin(junction[2 + ray]), math.cos(junction[2 + ray])
     near, far = 0.0, FAR * o.size
     for axis in range(2):

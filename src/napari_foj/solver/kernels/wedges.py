@@ -12,7 +12,7 @@ from .workspace import Layout
 
 @part
 def arctan2(y: Vector, x: Vector) -> Vector:
-    """In [−π, π], to 1e-5 (Abramowitz and Stegun, 4.4.47)."""
+    """Return the angle in [−π, π], accurate to 1e-5 (Abramowitz and Stegun, 4.4.47)."""
     rise, run = absolute(y), absolute(x)
     t = minimum(rise, run) / maximum(maximum(rise, run), 1e-20)
     s = t * t
@@ -24,7 +24,7 @@ def arctan2(y: Vector, x: Vector) -> Vector:
 
 @part
 def side(junction: Pointer, sector: int) -> float:
-    """1 for a convex sector, whose distance is min(d_0, −d_k); −1 for a reflex one, whose distance is the max."""
+    """Return 1 for a convex sector, whose distance is min(d_0, −d_k), and −1 for a reflex one, which takes the max."""
     return 1.0 if junction[2 + sector] - junction[2] < math.pi else -1.0
 
 
@@ -79,7 +79,7 @@ def draw_boundary(o: Objective, layout: Layout, memory: Pointer, start: int, sto
 
 @part
 def last_sector(o: Objective, junction: Pointer) -> int:
-    """The sectors beyond this one are the same as it. For a straight edge or a corner, it is the first."""
+    """Return the index of the last distinct sector. For a straight edge or a corner, that is the first."""
     last = o.wedges - 1
     while last > 1 and not o.paper and junction[2 + last] == junction[1 + last]:
         last -= 1
@@ -88,7 +88,7 @@ def last_sector(o: Objective, junction: Pointer) -> int:
 
 @part
 def _draw_line(shapes: Pointer, nearest: Pointer, delta: float, pitch: int, start: int, stop: int) -> None:
-    """For thin lines the first two shapes are the line's profile and its square."""
+    """Store a thin line's profile and its square as the first two shapes."""
     scale = spread(LINE_SHAPE / (delta * delta))
     for i in range(start, stop, LANES):
         d = load(nearest, i)
@@ -100,7 +100,7 @@ def _draw_line(shapes: Pointer, nearest: Pointer, delta: float, pitch: int, star
 
 @part
 def count_rays(o: Objective, rays: Pointer, junction: Pointer) -> int:
-    """How many distinct rays cross the patch: those that enter both of its slabs before they leave either."""
+    """Count the distinct rays that cross the patch, by the slab test for a ray and a box."""
     count, half = 0, o.size / 2
     for ray in range(o.wedges):
         if ray > 0 and junction[2 + ray] == junction[1 + ray]:
@@ -118,7 +118,7 @@ def count_rays(o: Objective, rays: Pointer, junction: Pointer) -> int:
 def paint(
     o: Objective, layout: Layout, memory: Pointer, values: Pointer, gap: int, terms: int, start: int, stop: int
 ) -> None:
-    """Σ_j u_j c_j, as the last wedge's colour plus each sector's step."""
+    """Render Σ_j u_j c_j into the spare row, as the last wedge's colour plus each sector's step."""
     pitch, flat = layout.pitch, at(memory, layout.spare)
     lines = o.polarity != 0
     for term in range(terms):

@@ -99,7 +99,7 @@ def load_patch(o: Objective, layout: Layout, memory: Pointer, planes: np.ndarray
 
 @part
 def _copy(source: Pointer, width: int, size: int, flat: Pointer) -> None:
-    """What one row writes past its end, the next row overwrites."""
+    """Copy a square of side `size` into `flat`, in whole vectors. Each row overwrites the overrun of the last."""
     for row in range(size):
         for column in range(0, size, LANES):
             store(flat, row * size + column, load(source, row * width + column))

@@ -84,7 +84,7 @@ class Choosers(QObject):
             self._pick(others, inputs.chosen_axis)
 
     def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
-        """Neither a notch of the wheel nor a tool's key may choose another layer."""
+        """Block wheel events and letter keys, which would otherwise choose another layer."""
         if event is None:
             return False
         stray = event.type() == QEvent.Type.Wheel or (event.type() == QEvent.Type.KeyPress and is_letter(event))

@@ -155,7 +155,7 @@ class Form(QScrollArea):
                 self.interval.set_value(abs(source.scale[axis]) * seconds)
 
     def minimumSizeHint(self) -> QSize:
-        """Room for everything but the advanced controls, with a scroll bar beside it."""
+        """Return a size that fits everything but the advanced controls, with a scroll bar beside it."""
         size, bar = self._page.minimumSizeHint(), self.verticalScrollBar()
         width = size.width() + (bar.sizeHint().width() if bar else 0)
         return QSize(width, self._main.sizeHint().height() + self.advanced.toggleButton().sizeHint().height() + 12)
@@ -181,7 +181,7 @@ class Form(QScrollArea):
         return None if axis is None else axis - len(inputs.shape)
 
     def _planes_changed(self) -> None:
-        """Planes are linked only if they are solved together, and sections lie as far apart as the layer says."""
+        """Tick all planes if they are linked, since they are then solved together, and use the layer's spacing."""
         controls, inputs = self.parameters, self.inputs
         if inputs is not None and (axis := self._linked_axis()) is not None:
             if not controls.filling:

@@ -103,7 +103,7 @@ class ParameterControls(QObject):
         return self.structure.value() != "edges"
 
     def value(self) -> Parameters:
-        """Raises `ValueError` for choices that do not go together."""
+        """Return the chosen parameters. Raise `ValueError` for choices that do not go together."""
         values = {name: control.value() for name, control in self._controls.items()}
         if self.lines:
             values["color_model"] = "constant"

@@ -174,13 +174,13 @@ class FolderPanel(QWidget):
         self._update()
 
     def _tell(self, text: str, failed: bool) -> None:
-        """A save that fails is told above the tabs too, since the user is then correcting in another."""
+        """Show a status message. A failure is also shown above the tabs while the user is in another tab."""
         self.status.say(text, failed)
         if failed and not self.isVisible():
             self._session.status.emit(text, True)
 
     def _note_progress(self, fraction: float) -> None:
-        """Any thread may call this."""
+        """Record the fraction that is done. Any thread may call this."""
         self._fraction = fraction
 
     def _show_progress(self) -> None:

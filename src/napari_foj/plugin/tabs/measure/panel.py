@@ -236,7 +236,10 @@ class MeasurePanel(QWidget):
 
 
 def _colormap(table: pd.DataFrame, column: str) -> CyclicLabelColormap:
-    """Colour the labels by a column, over the range of the whole cells. In a movie, by each cell's mean."""
+    """Return a colormap that colours labels by a column, over the range of the whole cells.
+
+    In a movie, each cell is coloured by its mean.
+    """
     if column == "label":
         return cell_colors()
     values = _numbers(table[column])

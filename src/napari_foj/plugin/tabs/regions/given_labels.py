@@ -78,7 +78,7 @@ class GivenLabels(QWidget):
 
 
 def _may_hold_labels(layer: Layer, inputs: Inputs) -> bool:
-    """napari opens most files of labels and skeletons as images."""
+    """Say whether a layer could hold labels. napari opens most files of labels and skeletons as Image layers."""
     if role_of(layer) is not None or layer in inputs.channels:
         return False
     if isinstance(layer, Image):

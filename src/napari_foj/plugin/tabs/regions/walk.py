@@ -157,7 +157,10 @@ def _doubts(result: Result, tracked: Tracked | None) -> Iterator[Doubt]:
 
 
 def _suspect_events(result: Result, tracked: Tracked) -> Iterator[Doubt]:
-    """Blame a false division on the wall between its daughters, and a false cell on that with the cell it came from."""
+    """Yield a `Doubt` for each suspect event that has not been reviewed.
+
+    A division points to the wall between its daughters, and a new cell to its wall with the cell that it came from.
+    """
     network, events = graph(result), tracked.events.query("suspect and review == ''")
     planes = network.nodes[network.edges["start"].to_numpy(), :-2]
     sides = network.edges[["left", "right"]]

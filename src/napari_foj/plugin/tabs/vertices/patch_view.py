@@ -11,7 +11,7 @@ _GAP = 6
 
 
 def pictures(patch: Patch, channel: int | None) -> list[np.ndarray]:
-    """Raw, fitted and residual as (R, R, 4) uint8; a missing value is transparent.
+    """Return a patch's raw, fitted and residual images as (R, R, 4) uint8. Missing values are transparent.
 
     `channel` picks one channel; None shows three as red, green and blue. All three pictures share one gain, and a
     residual of zero is mid-grey, so what the fit missed can be compared with what it found.
