@@ -15,7 +15,7 @@ from .opening import open_undecoded
 
 @dataclass(frozen=True)
 class Description:
-    """Of the pixels as they are stored: data bar included, not inverted, and a palette's numbers not looked up."""
+    """A description of the pixels as stored: data bar included, not inverted, and with no palette applied."""
 
     shape: tuple[int, ...]
     axes: str  # a letter for each: T, Z, C, Y or X; S for the samples of a pixel; Q where the file does not say
@@ -26,10 +26,6 @@ class Description:
     data_bar: range  # the rows that hold an instrument's lettering; empty if there are none, or the file does not say
     notes: tuple[str, ...]
     sizes: Sizes  # every step that the file gives, also for time or depth where it names no such axis
-
-    @property
-    def white_is_zero(self) -> bool:
-        return self.white is not None
 
 
 def describe_file(path: str | os.PathLike[str], series: int | None = None) -> Description:
