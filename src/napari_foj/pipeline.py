@@ -72,16 +72,16 @@ def solve_plane(
         others = {offset: prepare(plane, noise, plain=published) for offset, plane in neighbours.items()}
         with serial_torch():
             prepared = borrow(prepared, others, parameters, execution.check)
-    memo, guide = _memo(prepared, origin, execution), None
+    memo, guide = _plane_cache(prepared, origin, execution), None
     if parameters.guide:
         seen_as = parameters.structure, guide_cell_size(parameters), parameters.quality, parameters.taught_guide
         with serial_torch():
-            guide = _recalled(
+            guide = _cached(
                 memo, "guide", seen_as, partial(find_walls, prepared, parameters, origin, engine.threads, engine.check)
             )
     problem = Problem.of(prepared, parameters, engine, None if guide is None else guide.wall)
     unweighted = replace(parameters, boundary_weight=0.0, color_weight=0.0, **_USUAL_REGIONS)
-    searches: dict[str, Any] = _recalled(memo, "searches", (unweighted, type(engine), engine.device), dict)
+    searches: dict[str, Any] = _cached(memo, "searches", (unweighted, type(engine), engine.device), dict)
 
     def read(progress: float, tiers: Callable[[], list[Tier]]) -> Result:
         with serial_torch():
@@ -95,16 +95,16 @@ def solve_plane(
         yield Moment(progress, partial(read, progress, tiers))
 
 
-def _memo(prepared: Prepared, origin: tuple[int, int], execution: Execution) -> dict[str, Any]:
+def _plane_cache(prepared: Prepared, origin: tuple[int, int], execution: Execution) -> dict[str, Any]:
     """Return the cache of earlier runs on exactly these pixels, or an empty dictionary."""
     if execution.cache is None:
         return {}
     digest = hashlib.sha256(prepared.values.data)
     digest.update(prepared.weights.data)
-    return _recalled(execution.cache, "plane", (digest.digest(), prepared.values.shape, prepared.scale, origin), dict)
+    return _cached(execution.cache, "plane", (digest.digest(), prepared.values.shape, prepared.scale, origin), dict)
 
 
-def _recalled(memo: dict[str, Any], name: str, key: object, make: Callable[[], T]) -> T:
+def _cached(memo: dict[str, Any], name: str, key: object, make: Callable[[], T]) -> T:
     if name not in memo or memo[name][0] != key:
         memo[name] = key, make()
     return memo[name][1]  # type: ignore[no-any-return]
@@ -170,7 +170,7 @@ def _read(
 
     def read_smoothed() -> np.ndarray:
         smoothed = with_detail(maps.smoothed, prepared, problem.engine.check) if finished and lines else maps.smoothed
-        return _own_units(np.where(maps.seen, smoothed, np.nan), scale, calibration, pixels)
+        return _to_image_units(np.where(maps.seen, smoothed, np.nan), scale, calibration, pixels)
 
     def checked(job: Callable[[], Any]) -> Any:
         problem.engine.check()
@@ -200,8 +200,10 @@ def _read(
     )
 
 
-def _own_units(smoothed: np.ndarray, scale: IntensityScale, calibration: Calibration, pixels: np.ndarray) -> np.ndarray:
-    """Give all the channels in the image's units.
+def _to_image_units(
+    smoothed: np.ndarray, scale: IntensityScale, calibration: Calibration, pixels: np.ndarray
+) -> np.ndarray:
+    """Convert the smoothed channels back to the image's units, and return all K of them.
 
     A blank one is its constant, wherever the others are or it is known. One that was not outlined is as it came.
     """

@@ -69,7 +69,7 @@ class Result(Solution):
         """
         if detail is None and min_area is None and objects is None:
             return regions(self).copy()
-        return find_regions(self._steered(detail, min_area, objects))
+        return find_regions(self._with_region_settings(detail, min_area, objects))
 
     def with_regions(
         self,
@@ -92,10 +92,10 @@ class Result(Solution):
         if labels is not None:
             if detail is not None or min_area is not None:
                 raise ValueError("detail and min_area find regions afresh; give either them or labels.")
-            return with_any_labels(self._steered(None, None, objects), labels)
+            return with_any_labels(self._with_region_settings(None, None, objects), labels)
         if detail is None and min_area is None and objects is None:
             return self if self.labels is not None else with_labels(self, regions(self))
-        steered = self._steered(detail, min_area, objects)
+        steered = self._with_region_settings(detail, min_area, objects)
         found = find_regions(steered)
         if self.corrections is not None:
             steered = following_regions(steered, regions(self), found)
@@ -118,7 +118,7 @@ class Result(Solution):
         """Return the smoothed image with its boundaries drawn as dark lines."""
         return sketch(self)
 
-    def _steered(self, detail: float | None, min_area: int | None, objects: bool | None) -> "Result":
+    def _with_region_settings(self, detail: float | None, min_area: int | None, objects: bool | None) -> "Result":
         given: dict[str, Any] = {"region_detail": detail, "min_area": min_area, "objects": objects}
         changes = {name: value for name, value in given.items() if value is not None}
         return replace(self, parameters=replace(self.parameters, **changes))

@@ -77,13 +77,13 @@ def assign_folders(fields: Iterable[FieldOfView], out: Path, reserved: Iterable[
             name += "-" + hashlib.sha256(os.fsencode(field.path)).hexdigest()[:8]
         while name.casefold() in taken:
             name += "_"
-        folders[field] = owners.get(field.key) or _adopted(field, orphans) or out / name
+        folders[field] = owners.get(field.key) or _folder_of_moved_input(field, orphans) or out / name
         taken.add(folders[field].name.casefold())
     return folders
 
 
-def _adopted(field: FieldOfView, orphans: dict[Path, Receipt]) -> Path | None:
-    """Take the folder of an input that is gone and had this one's name, subfolder and size: it was moved."""
+def _folder_of_moved_input(field: FieldOfView, orphans: dict[Path, Receipt]) -> Path | None:
+    """Find the output folder of an input that has moved, by its name, subfolder and size; remove it from `orphans`."""
     tail = (*field.subfolder, field.path.name)
     for folder, receipt in orphans.items():
         if (Path(receipt["path"]).parts[-len(tail) :], receipt["series"]) == (tail, field.series or 0):

@@ -64,14 +64,14 @@ def _straightened(
     stairs, sides = chain_curves(chains, walls, 0.5), np.stack([chains.left[walls], chains.right[walls]], axis=1)
     even = Mesh(stairs.smoothed(1).resampled(1.0, 4), ends[walls], nodes)
     mesh, parents, _ = cut_at_corners(even, field_corners(result, plane), wall_scale(result), check)
-    drawn = parts.astype(np.int64) ** np.array([1, 2])[:, None, None] - _swept(stairs, sides, labels.shape)
+    drawn = parts.astype(np.int64) ** np.array([1, 2])[:, None, None] - _scanline_sums(stairs, sides, labels.shape)
     sides, areas, curves = sides[parents], np.bincount(parts.ravel()), mesh.curves
     is_round = (mesh.ends[:, 0] == mesh.ends[:, 1]) | (names[sides] == 0).any(axis=1)
     lengths = np.minimum(length, curves.lengths * np.where(is_round, _ROUNDING, 4))
     for _ in range(_ATTEMPTS):
         check()
         smooth = _low_pass(mesh, lengths)
-        redrawn, squares = drawn + _swept(smooth, sides, labels.shape)
+        redrawn, squares = drawn + _scanline_sums(smooth, sides, labels.shape)
         # Where walls have crossed, a pixel holds a signed sum of several labels, whose square gives it away.
         is_crossed = (squares != redrawn**2) | ((redrawn == 0) != (parts == 0))
         redrawn = _largest_pieces(np.where(is_crossed, parts, redrawn))
@@ -107,7 +107,7 @@ def _low_pass(mesh: Mesh, lengths: np.ndarray) -> Curves:
     return curves.moved(points)
 
 
-def _swept(curves: Curves, sides: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+def _scanline_sums(curves: Curves, sides: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """Return (2, H, W): along each row, the running sums of the steps in label and in squared label at the curves.
 
     This is a scanline fill. The difference between two courses of the same walls is the change in the label image.

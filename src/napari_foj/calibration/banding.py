@@ -67,7 +67,7 @@ def measure_wide_banding(blocks: Sequence[np.ndarray]) -> float:
 
 
 def _rank_correlations(profiles: np.ndarray) -> np.ndarray:
-    """Return Spearman's matrix, which gives a few real edges no more say than any other rows."""
+    """Return Spearman's rank correlation matrix, which is robust to a few real edges."""
     return np.asarray(np.corrcoef(profiles.argsort(axis=1).argsort(axis=1)))
 
 

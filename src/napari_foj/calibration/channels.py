@@ -36,7 +36,7 @@ def measure_sharing(samples: Sequence[np.ndarray], channels: list[int]) -> float
     details = [[haar(plane[::step].reshape(-1, plane.shape[-1]))[2].ravel() for plane in strip] for strip in strips]
     signs = np.sign(np.nan_to_num(np.concatenate([np.empty((len(channels), 0)), *details], axis=1)))
     counts = (np.abs(signs) @ np.abs(signs).T).clip(1)
-    # Edges are shared too, but they are few, and signs give them no more say than any other place.
+    # Edges are shared too, but they are few, and using signs weights them no more than any other pixel.
     largest = np.linalg.eigvalsh(np.sin(np.pi / 2 * (signs @ signs.T) / counts))[-1]
     chance = (1 + 1.6 * np.sqrt(len(channels) / max(signs.shape[1], 1))) ** 2
     return float(np.sqrt(largest)) if largest > _SHARED * chance else 1.0

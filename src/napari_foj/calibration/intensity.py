@@ -31,7 +31,7 @@ def robust_range(blocks: Sequence[np.ndarray]) -> tuple[float, float]:
 
 
 def without_glare(blocks: Sequence[np.ndarray]) -> Sequence[np.ndarray]:
-    """Put NaN in the few cells that lie far beyond all others, such as a bead's, unless nothing else is there."""
+    """Replace the few cells with outlying values, such as a bead's, by NaN, unless nothing else is there."""
     cells = [_cells(block) for block in blocks]
     lows, highs = ([extreme.reduce(extreme.reduce(own, 1), 2) for own in cells] for extreme in (np.fmin, np.fmax))
     ranked = [np.sort(np.concatenate([own[np.isfinite(own)] for own in ends])) for ends in (lows, highs)]

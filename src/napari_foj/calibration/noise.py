@@ -17,7 +17,7 @@ _CELLS_PER_LEVEL = 8
 # Noise counts as photon noise when its variance follows a line and grows at least this much over the range.
 _LEAST_GROWTH = 2.5
 _LEAST_CORRELATION = 0.85
-# From the finest scale to the next. Less can be texture, or chance: the second figure over the root of the count.
+# The least growth of noise from the finest scale to the next. Less can be texture, or chance: `_CHANCE` / √count.
 _LEAST_COARSENESS, _CHANCE = 1.3, 4.5
 _FURTHER_GROWTH = 1.3
 _LEAST_DETAILS = 200, 45  # to decide that noise is coarse, and to measure how coarse

@@ -16,7 +16,10 @@ def check_channels(parameters: Parameters, count: int) -> None:
 
 
 def outlined(calibration: Calibration, parameters: Parameters) -> Calibration:
-    """Make the channels that are not to be outlined count as blank, and leave cells out of the noise if guided."""
+    """Return the calibration to solve with, in which the channels that are not outlined count as blank.
+
+    For a guided run, the texture of cells does not count as noise.
+    """
     calibration = calibration.among_cells() if parameters.guide else calibration
     if not parameters.channels:
         return calibration

@@ -34,7 +34,7 @@ class IntensityScale:
 
     @classmethod
     def of(cls, calibration: Calibration, *, plain: bool) -> "IntensityScale":
-        """Give the channels equal noise, with the widest on [0, 1]; if `plain`, put each on [0, 1] and no more."""
+        """Scale the channels to equal noise, with the widest on [0, 1]. If `plain`, just put each on [0, 1]."""
         c = calibration
         originals = range(len(c.span)) if plain else c.originals or range(len(c.span))
         live = tuple(k for k, original in enumerate(originals) if c.span[k] > 0 and original == k)

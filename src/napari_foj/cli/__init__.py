@@ -20,7 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     on_main_thread = threading.current_thread() is threading.main_thread()
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler) if on_main_thread else None
     try:
-        with _uncollected() if argv is None else nullcontext():
+        with _gc_frozen() if argv is None else nullcontext():
             try:
                 load_torch()  # only now, since --help and a typing error should not wait for it
             except ValueError as error:
@@ -42,7 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 @contextmanager
-def _uncollected() -> Iterator[None]:
+def _gc_frozen() -> Iterator[None]:
     """Hide what is made here from the garbage collector. Searching Torch's modules takes a fifth of a short run."""
     gc.disable()
     try:

@@ -46,7 +46,7 @@ def _started(result: AnySolution, labels: np.ndarray, check: Check) -> AnySoluti
         _separate(labels, list(np.ndindex(labels.shape[:-2])), check)
         link_frames(labels, axis, None, check)
     else:
-        _tell_apart(labels, axis)
+        _make_labels_unique(labels, axis)
         _separate(labels, extents(result), check)
     if region_columns(result).shape[1]:
         result = following_regions(result, regions(result), labels)
@@ -81,7 +81,7 @@ def _are_tracks(frames: np.ndarray) -> bool:
     return len(frames) == 1 or (kept > _LEAST_KEPT * pairs and swapped <= _MOST_SWAPPED * pairs)
 
 
-def _tell_apart(labels: np.ndarray, axis: int | None) -> None:
+def _make_labels_unique(labels: np.ndarray, axis: int | None) -> None:
     """Raise the labels of planes that are not linked, in place, where they would share one."""
     families = labels[..., None, :, :] if axis is None else np.moveaxis(labels, axis, -3)
     names = [pd.unique(families[at][families[at] > 0]) for at in np.ndindex(families.shape[:-3])]

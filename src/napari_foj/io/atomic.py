@@ -24,12 +24,12 @@ def atomic_file(path: StrPath, *, overwrite: bool = False) -> Iterator[Path]:
         raise FileNotFoundError(f"The folder {target.parent} does not exist; create it or choose another.")
     temporary = _temporary_in(target.parent)
     try:
-        with _blaming(target):
+        with _errors_named_after(target):
             yield temporary
-            _patiently(partial(_flush, temporary), target)
+            _retry_while_locked(partial(_flush, temporary), target)
         _check_free(target, overwrite)
         _inherit_mode(target, temporary)
-        _patiently(partial(temporary.replace, target), target)
+        _retry_while_locked(partial(temporary.replace, target), target)
     finally:
         with suppress(OSError):
             temporary.unlink()
@@ -50,13 +50,13 @@ def atomic_folder(path: StrPath, names: Iterable[str], *, overwrite: bool = Fals
         _check_free(folder / name, overwrite, name.endswith("/"))
     staging = _temporary_in(folder if folder.exists() else folder.parent)
     try:
-        with _blaming(folder):
+        with _errors_named_after(folder):
             staging.mkdir(parents=True)
             yield staging
             for written in filter(Path.is_file, staging.rglob("*")):
-                _patiently(partial(_flush, written), folder / written.name)
+                _retry_while_locked(partial(_flush, written), folder / written.name)
         if not folder.exists():
-            _patiently(partial(staging.rename, folder), folder)
+            _retry_while_locked(partial(staging.rename, folder), folder)
             return
         for name in names:
             _check_free(folder / name, overwrite, name.endswith("/"))
@@ -66,7 +66,7 @@ def atomic_folder(path: StrPath, names: Iterable[str], *, overwrite: bool = Fals
 
 
 def remove_file(path: Path) -> None:
-    _patiently(partial(path.unlink, missing_ok=True), path)
+    _retry_while_locked(partial(path.unlink, missing_ok=True), path)
 
 
 def _exchange(staging: Path, folder: Path, names: list[str]) -> None:
@@ -81,12 +81,12 @@ def _exchange(staging: Path, folder: Path, names: list[str]) -> None:
     try:
         for source, target in moves:
             begun.append((source, target))
-            _patiently(partial(source.replace, target), folder / source.name)
+            _retry_while_locked(partial(source.replace, target), folder / source.name)
     except BaseException as error:
         try:
             for source, target in reversed(begun):
                 if not os.path.lexists(source):
-                    _patiently(partial(target.replace, source), folder / source.name)
+                    _retry_while_locked(partial(target.replace, source), folder / source.name)
         except OSError as second:
             raise OSError(f"{error} The earlier files could not all be put back; the rest are in {aside}.") from second
         shutil.rmtree(aside, ignore_errors=True)
@@ -94,7 +94,7 @@ def _exchange(staging: Path, folder: Path, names: list[str]) -> None:
     shutil.rmtree(aside, ignore_errors=True)
 
 
-def _patiently(action: Callable[[], object], subject: Path) -> None:
+def _retry_while_locked(action: Callable[[], object], subject: Path) -> None:
     """Retry an action that Windows refuses while the file is open in another program."""
     for wait in _WAITS:
         with suppress(PermissionError):
@@ -125,7 +125,7 @@ def _check_free(path: Path, overwrite: bool, is_folder: bool = False) -> None:
 
 
 @contextmanager
-def _blaming(target: Path) -> Iterator[None]:
+def _errors_named_after(target: Path) -> Iterator[None]:
     """Name the user's path in an error from the system, in place of the temporary one."""
     try:
         yield

@@ -63,7 +63,7 @@ class Assembly:
         self._defects[tile] = np.column_stack([planes, places, removed.defects[:, 2:]])[inside]
 
     def paint(self, tile: Tile, solved: Result) -> None:
-        """Take a tile's core from its result, replacing what was there."""
+        """Copy a tile's core from its result into the assembled arrays, replacing what was there."""
         for name in self._maps + _IMAGES:
             self._pixels(name, tile)[...] = tile.crop(getattr(solved.guide if name in _GUIDE else solved, name))
         rows, columns = self._patches(tile)
@@ -140,7 +140,7 @@ class Assembly:
 
     def _vertices(self) -> Vertices:
         shape = self._stack.shape
-        # Everything is joined in reading order, so the order of solving leaves no trace.
+        # Everything is joined in reading order, so the result does not depend on the order of solving.
         for plane in self._reports.keys() - self._merged.keys():
             reports = sorted(self._reports[plane].items(), key=lambda r: (r[0].rows.core[0], r[0].columns.core[0]))
             self._merged[plane] = seams.merge_plane(reports, shape)

@@ -136,7 +136,7 @@ class _Job:
                     self._progress = done / area
                 raise
             done += tile.area
-            del step  # it holds the solver's state, which the next tile needs the room of
+            del step  # free the solver's state before the next tile
 
     def result(self) -> Result:
         self._paint()

@@ -118,7 +118,7 @@ def is_cpu(device: Any) -> bool:
 
 
 def device_turn(device: Any) -> AbstractContextManager[Any]:
-    """Hold this to solve on a graphics card, since two threads on Apple's at once kill the process."""
+    """Return the lock to hold while solving on a GPU. Two threads on Apple's GPU at once crash the process."""
     return nullcontext() if is_cpu(device) else _device_lock
 
 

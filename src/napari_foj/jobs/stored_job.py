@@ -89,7 +89,10 @@ def run_to_store(
         store.clear()
         earlier = None
     store.forget_what_is_lost([chunk_of(tile) for tile in tiles])
-    unsolved, unmeasured = _lacking(store, "solved", tiles), _lacking(store, "measured", tiles) if work else []
+    unsolved, unmeasured = (
+        _unfinished_tiles(store, "solved", tiles),
+        _unfinished_tiles(store, "measured", tiles) if work else [],
+    )
     tabled = not work or (not unmeasured and store.table("regions").exists() and store.table("summary").exists())
     report = progress or (lambda fraction: None)
     is_whole = not unsolved and tabled and store.table("vertices").exists()
@@ -100,7 +103,7 @@ def run_to_store(
     store.begin(record, with_work=bool(unmeasured))
     if parameters.taught_guide is not None:  # the record has only its digest
         write_parameters(parameters, path / "parameters.json", overwrite=True)
-    unlabelled = _lacking(store, "labelled", tiles) if unmeasured else []
+    unlabelled = _unfinished_tiles(store, "labelled", tiles) if unmeasured else []
     steps = len(tiles) * (3 if work else 1)
     done = steps - len(unsolved) - len(unlabelled) - len(unmeasured)
 
@@ -131,7 +134,7 @@ def run_to_store(
     store.finish(record)
 
 
-def _lacking(store: Store, stage: str, tiles: list[Tile]) -> list[Tile]:
+def _unfinished_tiles(store: Store, stage: str, tiles: list[Tile]) -> list[Tile]:
     return [tile for tile in tiles if not store.has_receipt(stage, chunk_of(tile))]
 
 

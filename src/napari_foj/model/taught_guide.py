@@ -24,7 +24,7 @@ class TaughtGuide:
         return f"<guide {self.digest[:8]}, taught on {self.cells} cells>"
 
     def to_record(self) -> dict[str, Any]:
-        """Give it in a form that JSON can hold."""
+        """Return the guide as a dictionary that JSON can hold."""
         return {"cells": self.cells, "sha256": self.digest, "weights": base64.b64encode(self.weights).decode()}
 
     @classmethod

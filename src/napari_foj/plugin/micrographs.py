@@ -14,7 +14,7 @@ def tissue() -> Sample:
     """Make an epithelium with a stain in its junctions: uneven walls, vesicles, falling light and few photons."""
     rng = np.random.default_rng(5)
     sites, bends = _sites(rng, _SHAPE, 27, 0.3), _bends(rng, _SHAPE, 27)
-    glow = _stained(np.random.default_rng(6), *_cells(sites, bends))
+    glow = _mean_photons(np.random.default_rng(6), *_cells(sites, bends))
     image = rng.poisson(glow * np.linspace(1.15, 0.7, _SHAPE[1]))
     return [(image.astype(np.uint16), {"name": "tissue", "contrast_limits": (0, 32)}, "image")]
 
@@ -49,7 +49,7 @@ def movie() -> Sample:
                 step = way * min(3 + frame - birth, 7)
                 moved = np.vstack([moved, moved[mother] + step])
                 moved[mother] -= step
-        frames.append(rng.poisson(_stained(np.random.default_rng(9), *_cells(moved, bends))))
+        frames.append(rng.poisson(_mean_photons(np.random.default_rng(9), *_cells(moved, bends))))
     place = {"scale": (30, 0.3, 0.3), "units": ("s", "um", "um"), "axis_labels": ("t", "y", "x")}
     return [(np.array(frames, np.uint16), {"name": "movie", "contrast_limits": (0, 32), **place}, "image")]
 
@@ -80,7 +80,7 @@ def _cells(sites: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, np.nda
     return nearest, (reach[..., 1] ** 2 - reach[..., 0] ** 2) / (2 * apart)
 
 
-def _stained(rng: np.random.Generator, nearest: np.ndarray, distances: np.ndarray) -> np.ndarray:
+def _mean_photons(rng: np.random.Generator, nearest: np.ndarray, distances: np.ndarray) -> np.ndarray:
     """Return the mean photons in each pixel."""
     shape, brightness = distances.shape, rng.uniform(8, 24, 1009)
     by_wall = brightness[(31 * nearest.min(axis=-1) + nearest.max(axis=-1)) % len(brightness)]

@@ -53,7 +53,7 @@ def membranes() -> Sample:
 
 
 def photograph() -> Sample:
-    """Make a cup of coffee (Rachel Michetti, CC0; installed with scikit-image) in heavy noise."""
+    """Return a photograph of a cup of coffee (Rachel Michetti, CC0; installed with scikit-image) in heavy noise."""
     image = np.random.default_rng(3).normal(data.coffee(), 40).clip(0, 255).round()
     return [(image.astype(np.uint8), {"name": "photograph", "rgb": True}, "image")]
 

@@ -181,7 +181,7 @@ class FieldOfJunctions(QWidget):
     # The dock's life.
 
     def _resume(self) -> None:
-        """Go on from where the last dock left off, or from a file that was opened meanwhile."""
+        """Restore the state of the last dock, or show a file that was opened since it closed."""
         session = self.session
         with QSignalBlocker(self.live):
             self.live.setChecked(session.documents.live)

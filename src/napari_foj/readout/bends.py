@@ -16,8 +16,8 @@ _INSET = 0.2  # of the radius: how far the disc's centre lies inside the corner
 _CORNERS = np.array([(0, 0), (-0.5, -0.08), (0.5, 0.08)], np.float32)
 # Circles as (how far along the arms they pass, in radii; how much of the depth there is cut from the tip; bulge).
 _CIRCLES = np.array([(a, cut, b) for a in (0.75, 1.1) for cut in (0.15, 0.3, 0.45) for b in (1, 0.85)], np.float32)
-# The limits of one disc's lead, in noise variances, and the total that makes a corner e times likelier than a bend.
-_LEADS, _TEMPERATURE = (-12.0, 24.0), 7.0
+# The limits of one disc's evidence, in noise variances, and the total at which a corner is e times the likelier.
+_EVIDENCE_LIMITS, _TEMPERATURE = (-12.0, 24.0), 7.0
 _PIXELS_PER_CHUNK = 8000
 
 
@@ -30,11 +30,13 @@ def corner_odds(problem: Problem, positions: np.ndarray, first: np.ndarray, seco
     for own, tips, shares in ((problem, positions, _RADII), (problem.halved, (positions - 0.5) / 2, _HALVED_RADII)):
         for share in shares:
             radius = max(share * problem.parameters.patch_size, _LEAST_RADIUS)
-            lead += _leads(own, tips, first, second, radius).clip(*_LEADS)
+            lead += _corner_evidence(own, tips, first, second, radius).clip(*_EVIDENCE_LIMITS)
     return 0.5 + 0.5 * np.tanh(lead / (2 * _TEMPERATURE))
 
 
-def _leads(problem: Problem, tips: np.ndarray, first: np.ndarray, second: np.ndarray, radius: float) -> np.ndarray:
+def _corner_evidence(
+    problem: Problem, tips: np.ndarray, first: np.ndarray, second: np.ndarray, radius: float
+) -> np.ndarray:
     """Return (n,) how much better a corner fits the disc at each vertex than an arc does, in noise variances."""
     disc = np.argwhere(np.hypot(*np.ogrid[-int(radius) : int(radius) + 1, -int(radius) : int(radius) + 1]) <= radius)
     disc -= int(radius)
@@ -53,7 +55,7 @@ def _leads(problem: Problem, tips: np.ndarray, first: np.ndarray, second: np.nda
         known = weights[:, held[..., 0], held[..., 1]] * (held == pixels).all(2)
         y, x = (pixels - tips[s, None]).astype(np.float32).transpose(2, 0, 1)
         sin, cos = inward[s].T[..., None].astype(np.float32)
-        depths = _depths(y * sin + x * cos, np.abs(y * cos - x * sin), half[s, None], radius)
+        depths = _signed_distances(y * sin + x * cos, np.abs(y * cos - x * sin), half[s, None], radius)
         shapes = np.clip(1 - np.abs(depths) / line_width if line_width else depths + 0.5, 0, 1)
         gains, variance = _regress(shapes, image[:, held[..., 0], held[..., 1]], known)
         lead = gains[: len(_CORNERS)].max(0) - gains[len(_CORNERS) :].max(0)
@@ -61,7 +63,7 @@ def _leads(problem: Problem, tips: np.ndarray, first: np.ndarray, second: np.nda
     return leads
 
 
-def _depths(along: np.ndarray, across: np.ndarray, half: np.ndarray, radius: float) -> np.ndarray:
+def _signed_distances(along: np.ndarray, across: np.ndarray, half: np.ndarray, radius: float) -> np.ndarray:
     """Return (shapes, n, P) signed distances in pixels to each template corner and circle, positive inside."""
     shift, change = _CORNERS.T[..., None, None]
     corners = (along - shift) * np.sin(half + change) - across * np.cos(half + change)

@@ -16,11 +16,11 @@ from ..calibration.prepared import Prepared
 
 _SIDE, _STEP = 8, 2
 _BAND = 64  # rows at a time, which bounds memory
-# The filter's errors are not the field's, so a blend has less than either. Its share grows where what the field leaves
-# is alike from pixel to pixel, as noise is not.
+# The Wiener filter and the field make different errors, so a blend beats either. The filter's share grows where the
+# field's residual is spatially correlated, since that is detail rather than noise.
 _SHARE, _SHARE_PER_CORRELATION, _NEIGHBOURHOOD = 0.45, 8.0, 41
-_DROWNED = 0.3  # noise over signal, at which half of that share is left: the filter lets noise through too
-_COSINES = torch.from_numpy(dct(np.eye(_SIDE, dtype=np.float32), norm="ortho", axis=0))
+_HALF_SHARE_NOISE = 0.3  # noise over signal at which that share is halved, as the filter lets noise through
+_DCT_MATRIX = torch.from_numpy(dct(np.eye(_SIDE, dtype=np.float32), norm="ortho", axis=0))
 
 
 def with_detail(smoothed: np.ndarray, prepared: Prepared, check: Callable[[], None]) -> np.ndarray:
@@ -36,7 +36,7 @@ def with_detail(smoothed: np.ndarray, prepared: Prepared, check: Callable[[], No
         )
         padded = np.pad([image, plane, variance], ((0, 0), (_SIDE, _SIDE), (_SIDE, _SIDE)), "reflect")
         share = (_SHARE + _SHARE_PER_CORRELATION * _correlation((image - plane) / np.sqrt(variance))).clip(0.1, 1)
-        share /= 1 + (scale.noise / scale.signal / _DROWNED) ** 4
+        share /= 1 + (scale.noise / scale.signal / _HALF_SHARE_NOISE) ** 4
         for top in range(0, len(plane), _BAND):
             check()
             band = plane[top : top + _BAND]
@@ -56,12 +56,12 @@ def _wiener(image: Tensor, pilot: Tensor, variance: Tensor) -> Tensor:
 
     `pilot` estimates the clean image, and `variance` is that of the noise at each pixel.
     """
-    power = _cosines(pilot).square_()
+    power = _block_dct(pilot).square_()
     gains = power.div_(power + functional.avg_pool2d(variance[None], _SIDE, _STEP)[0])
     gains[0, 0] = 1
-    kept = _cosines(image).mul_(gains)
+    kept = _block_dct(image).mul_(gains)
     for _ in range(2):
-        pieces = torch.tensordot(_COSINES.T, kept, 1)
+        pieces = torch.tensordot(_DCT_MATRIX.T, kept, 1)
         sums = pieces.new_zeros(*pieces.shape[1:-2], _STEP * (pieces.shape[-2] - 1) + _SIDE, pieces.shape[-1])
         for offset, piece in enumerate(pieces):
             sums[..., offset::_STEP, :][..., : piece.shape[-2], :] += piece
@@ -69,8 +69,8 @@ def _wiener(image: Tensor, pilot: Tensor, variance: Tensor) -> Tensor:
     return kept * (_STEP / _SIDE) ** 2
 
 
-def _cosines(plane: Tensor) -> Tensor:
+def _block_dct(plane: Tensor) -> Tensor:
     """Return the 2D DCT of each overlapping block, as (vertical frequency, horizontal frequency, rows, columns)."""
-    across = torch.tensordot(_COSINES, plane.unfold(1, _SIDE, _STEP), ([1], [2]))
+    across = torch.tensordot(_DCT_MATRIX, plane.unfold(1, _SIDE, _STEP), ([1], [2]))
     pieces = torch.stack([across[:, offset::_STEP][:, : (len(plane) - _SIDE) // _STEP + 1] for offset in range(_SIDE)])
-    return torch.tensordot(_COSINES, pieces, 1)
+    return torch.tensordot(_DCT_MATRIX, pieces, 1)

@@ -15,8 +15,8 @@ from ..solver.patches import Patches, sharpened
 from ..solver.problem import Problem, to_tensor
 from ..solver.shading import shading
 
-# A patch whose error exceeds the noise variance by this share has a sixteenth of the say of one that fits; the
-# second figure, over the patch size, allows for what chance adds to the error of few pixels.
+# A patch whose error exceeds the noise variance by this share has a sixteenth of the weight of one that fits.
+# `_CHANCE`, divided by the patch size, allows for the sampling error of a patch with few pixels.
 _MISFIT, _CHANCE = 0.1, 3.0
 # No real edge is drawn exactly, so this share of what a junction explains is forgiven. Otherwise, in a clean image, the
 # patches that barely touch an edge would outvote those that hold it, and their squares would show along it.

@@ -10,7 +10,7 @@ from ..solver import junctions as jn
 from ..solver.objective import Objective
 from ..solver.operations import Fit
 
-# A wedge thinner than this, in radians, is the blur of one edge; from the second figure on it is fully its own.
+# Radians. A wedge thinner than `_SLIVER` is the blur of one edge; one wider than `_WEDGE` counts in full.
 _SLIVER, _WEDGE = 0.2, 0.6
 # Two rays begin to count as a corner when they bend by the first angle, and count fully from the second.
 _SLIGHT_BEND, _FULL_BEND = 0.45, 1.6

@@ -13,7 +13,7 @@ from .rays import cornerness, weigh_rays
 # A ray with this much evidence, in noise variances, is as likely real as not.
 HALF_REAL = 8.0
 _KERNEL, _LEAST_KERNEL = 1 / 12, 1.0  # γ as a share of the patch size, and in pixels
-_OTHER_SIZES = 0.55  # the say of larger and smaller patches, beside those of the size asked for
+_OTHER_SIZES = 0.55  # the weight of larger and smaller patches, relative to those of the size asked for
 _LEAST_VOTES = 0.04
 _NEAREST_VOTERS = 6
 

@@ -19,7 +19,7 @@ class Pixels(NamedTuple):
 
 
 class Sectors(NamedTuple):
-    """Of C junctions for each patch."""
+    """The distances and soft masks of the sectors of C junctions for each patch."""
 
     first: Tensor  # (n, C, M − 1, P): the distance inside the first ray's line, and
     second: Tensor  # inside the other ray's; both negated for a reflex sector, so that the least always counts
@@ -146,7 +146,7 @@ def differentiate(
         by_nearest -= 8 * narrowness * ((colors[:, 1] - colors[:, 0]) * errors).sum(1) * shapes[:, 0].sqrt()
         pulls = torch.zeros_like(distances)
     else:
-        pulls = _by_distances(o, pixels, distances, shapes, colors, powers).mul_(sign)
+        pulls = _distance_gradient(o, pixels, distances, shapes, colors, powers).mul_(sign)
     for sector in range(o.wedges - 1):  # the nearest sector claims the pixel, so that a tie counts once
         claimed = (nearest - distances[:, sector].abs()).sign_().add_(1).mul_(by_nearest)
         pulls[:, sector] += claimed * distances[:, sector]
@@ -160,7 +160,7 @@ def differentiate(
     return torch.cat([-(pull * cos).sum(1, keepdim=True), (pull * sin).sum(1, keepdim=True), by_angles], 1)
 
 
-def _by_distances(
+def _distance_gradient(
     o: Objective, pixels: Pixels, distances: Tensor, shapes: Tensor, colors: Tensor, powers: Tensor
 ) -> Tensor:
     """Return the derivative of the colour loss by each pixel's signed distance to each sector.

@@ -26,7 +26,7 @@ class GuardedKernels:
 
                 self._kernels = NumbaEngine(execution, reference.threads)
             except Exception as error:
-                _give_up(error)
+                _warn_of_fallback(error)
         self.device, self.threads, self.check = reference.device, self._kernels.threads, reference.check
 
     def __getattr__(self, operation: str) -> Any:
@@ -41,11 +41,11 @@ class GuardedKernels:
             except (Cancelled, MemoryError):
                 raise
             except Exception as error:
-                _give_up(error)
+                _warn_of_fallback(error)
         return getattr(self._reference, operation)(*arguments, **options)
 
 
-def _give_up(error: Exception) -> None:
+def _warn_of_fallback(error: Exception) -> None:
     cause = f"{type(error).__name__}: {error}".strip().splitlines()[0]
     warnings.warn(
         f"The Numba kernels cannot be used ({cause}), so the slower Torch engine takes over. "

@@ -20,7 +20,7 @@ class Tier:
 
     grid: Grid
     junctions: Tensor  # (N, M + 2)
-    weight: float = 1.0  # its say among the tiers, where all fit equally well
+    weight: float = 1.0  # its weight among the tiers, where all fit equally well
 
 
 class Level:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-_ORDINARY = -1.0, 2.0  # on the solver's scale; a bead beyond this must not darken its surroundings
+_CLIP_RANGE = -1.0, 2.0  # on the solver's scale; a bead beyond this must not darken its surroundings
 
 
 def shading(values: np.ndarray, weights: np.ndarray, size: int) -> np.ndarray:
@@ -14,8 +14,8 @@ def shading(values: np.ndarray, weights: np.ndarray, size: int) -> np.ndarray:
             array = ndimage.uniform_filter(array, size | 1, mode="constant", axes=axes)
         return array
 
-    means = tent(values.clip(*_ORDINARY) * weights, (1, 2)) / tent(weights, (1, 2)).clip(1e-4)
-    # Near the frame a mean belongs to a place further in, and a slope would leave a ridge. So it is carried outwards.
+    means = tent(values.clip(*_CLIP_RANGE) * weights, (1, 2)) / tent(weights, (1, 2)).clip(1e-4)
+    # Near the border the window is off-centre, so a slope would leave a ridge. Extrapolate the means linearly there.
     for lines in means, means.swapaxes(1, 2):
         places = np.arange(lines.shape[2], dtype=float)
         centres = tent(places, (0,)) / tent(np.ones_like(places), (0,))

@@ -37,7 +37,7 @@ def _mkl_limiter() -> Callable[[int], int]:
 
     It does nothing if Torch's own MKL cannot be reached.
     """
-    # By their whole names: Windows answers any other file, such as torch_cpu.lib, with a dialog that blocks.
+    # Exact names only: loading any other file, such as torch_cpu.lib, opens a blocking dialog on Windows.
     for name in "libtorch_cpu.so", "libtorch_cpu.dylib", "torch_cpu.dll":
         if (library := Path(torch.__file__).parent / "lib" / name).is_file():
             with suppress(OSError, AttributeError):

@@ -68,7 +68,7 @@ def match_frames(movie: Movie, count: int) -> int:
         if remember and history:
             moved, agreement = _compare(movie, latest, frame, history[0])
             enough = max(_DOUBT * usual, agreement + _CHANCE)
-            if agreement < _DOUBT * usual and _comes_back(movie, latest, frame, history[0], enough):
+            if agreement < _DOUBT * usual and _cells_reappear(movie, latest, frame, history[0], enough):
                 remember = False
             elif agreement < max(_CHANCE, _BREAK * usual) and not _is_sparse(labels):
                 history, usual = [], (usual + agreement) / 2
@@ -99,7 +99,7 @@ def _compare(movie: Movie, earlier: int, later: int, latest: _CellPoints) -> tup
     return moved, np.count_nonzero(overlaps > 0.5) / max(1, len(np.unique(old)))
 
 
-def _comes_back(movie: Movie, latest: int, frame: int, known: _CellPoints, enough: float) -> bool:
+def _cells_reappear(movie: Movie, latest: int, frame: int, known: _CellPoints, enough: float) -> bool:
     """Say whether the known cells are seen again soon after a frame, which then holds only noise or something else."""
     ahead = (later for later in range(frame + 1, len(movie))[:MEMORY] if _has_walls(movie.frames[later]))
     return any(_compare(movie, latest, later, known)[1] >= enough for later in ahead)
@@ -122,11 +122,11 @@ def _assign_labels(history: list[_CellPoints], labels: np.ndarray, cells: FrameC
     names = np.zeros(len(cells.labels), int)
     names[np.searchsorted(cells.labels, new)] = old
     if _is_sparse(labels):
-        _add_leaps(names, history[0], cells, _LEAP * cells.diameter)
+        _match_by_distance(names, history[0], cells, _LEAP * cells.diameter)
     return names
 
 
-def _add_leaps(names: np.ndarray, latest: _CellPoints, cells: FrameCells, reach: float) -> None:
+def _match_by_distance(names: np.ndarray, latest: _CellPoints, cells: FrameCells, reach: float) -> None:
     """Pair what is left with the nearest of its size: free objects can move too far to overlap."""
     lost, free = ~np.isin(latest.owners, names), np.flatnonzero(names == 0)
     if not lost.any() or not len(free):

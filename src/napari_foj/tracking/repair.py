@@ -43,7 +43,7 @@ def repair(movie: Movie, result: Solution) -> None:
         _extend_tracks(movie, order, result)
 
 
-def _sightings(movie: Movie, frames: list[int]) -> dict[int, list[int]]:
+def _frames_by_label(movie: Movie, frames: list[int]) -> dict[int, list[int]]:
     """Return, for each label, the indices in `frames` at which it is seen."""
     seen = defaultdict(list)
     for at, frame in enumerate(frames):
@@ -53,7 +53,7 @@ def _sightings(movie: Movie, frames: list[int]) -> dict[int, list[int]]:
 
 
 def _merge_transient(movie: Movie, frames: list[int]) -> None:
-    for label, seen in _sightings(movie, frames).items():
+    for label, seen in _frames_by_label(movie, frames).items():
         if len(seen) > _TRANSIENT or seen[0] == 0 or seen[-1] == len(frames) - 1:
             continue
         ends = (seen[0], seen[0] - 1), (seen[-1], seen[-1] + 1)
@@ -69,7 +69,7 @@ def _merge_transient(movie: Movie, frames: list[int]) -> None:
 
 
 def _close_gaps(movie: Movie, frames: list[int], result: Solution) -> None:
-    for label, seen in _sightings(movie, frames).items():
+    for label, seen in _frames_by_label(movie, frames).items():
         for last, returns in pairwise(seen):
             references = [frames[last], frames[returns]]
             for frame in frames[last + 1 : returns]:
@@ -79,7 +79,7 @@ def _close_gaps(movie: Movie, frames: list[int], result: Solution) -> None:
 
 
 def _extend_tracks(movie: Movie, frames: list[int], result: Solution) -> None:
-    sightings = _sightings(movie, frames)
+    sightings = _frames_by_label(movie, frames)
     for last, frame in pairwise(frames):
         lost = np.setdiff1d(movie[last].labels, movie[frame].labels).tolist() if movie.share_cells(last, frame) else []
         for label in lost:

@@ -67,7 +67,7 @@ class Prior:
         return ((self.mesh.curves.run(chosen).points - curves.points) * curves.tangents.conj()).imag
 
     def overrule(self, measured: Offsets, curves: Curves, chosen: slice) -> Offsets:
-        """Put the labels' border in the place of `measured` where the user drew it, and as far as λ_B moved it."""
+        """Blend `measured` towards the labels' border where the user drew it, and as far as λ_B has moved it."""
         if self.drawn is None and not self.smoothing:
             return measured
         points, gaps = self.mesh.curves.run(chosen).points, self.gaps(curves, chosen)

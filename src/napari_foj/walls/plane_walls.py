@@ -43,7 +43,7 @@ class Walls:
 
     def points_of(self, keys: np.ndarray) -> np.ndarray:
         """Return all the points of the walls and rims that have these keys."""
-        return np.concatenate([mesh.curves.take(_among(own, keys)).points for mesh, own in self._parts()])
+        return np.concatenate([mesh.curves.take(_isin(own, keys)).points for mesh, own in self._parts()])
 
     def shifted(self, offset: complex) -> "Walls":
         mesh, rims = (
@@ -57,12 +57,12 @@ class Walls:
 
         These are the same chains, and the `changed` ones that are new. They end on the nodes of the walls that stay.
         """
-        kept = self._with_walls(~_among(self.keys, dropped))._with_rims(~_among(self.rim_keys, dropped))
-        wanted = np.append(dropped, changed[~_among(changed, np.append(kept.keys, kept.rim_keys))])
-        patch = patch._with_walls(_among(patch.keys, wanted))._with_rims(_among(patch.rim_keys, wanted))
+        kept = self._with_walls(~_isin(self.keys, dropped))._with_rims(~_isin(self.rim_keys, dropped))
+        wanted = np.append(dropped, changed[~_isin(changed, np.append(kept.keys, kept.rim_keys))])
+        patch = patch._with_walls(_isin(patch.keys, wanted))._with_rims(_isin(patch.rim_keys, wanted))
         used = np.zeros(len(kept.origins), bool)
         used[kept.mesh.ends] = used[kept.rims.ends] = True
-        shared = np.flatnonzero(used & _among(kept.origins, patch.origins))
+        shared = np.flatnonzero(used & _isin(kept.origins, patch.origins))
         places = len(used) + np.arange(len(patch.origins))
         for node in shared:
             places[patch.origins == kept.origins[node]] = node
@@ -107,5 +107,5 @@ def _reaching(curves: Curves, low: complex, high: complex) -> np.ndarray:
     return reaching
 
 
-def _among(keys: np.ndarray, others: np.ndarray) -> np.ndarray:
+def _isin(keys: np.ndarray, others: np.ndarray) -> np.ndarray:
     return pd.Index(keys).isin(others)

@@ -29,8 +29,8 @@ def open_image(
     Its values are as they are meant to be seen unless `as_stored`, which suits labels and masks.
     """
     with open_undecoded(path, series) as stored:
-        with _diagnosing():
-            file = stored if as_stored else _as_seen(stored)
+        with _explain_read_errors():
+            file = stored if as_stored else _as_displayed(stored)
             data = file.data
             if isinstance(data, LazyArray) and is_small(data):
                 data = data[...]
@@ -42,14 +42,14 @@ def open_undecoded(path: str | os.PathLike[str], series: int | None = None) -> I
     """Open an image as it is stored. Pixels are decoded only to check a claim of alpha."""
     path = Path(path)
     with ExitStack() as resources:
-        with _diagnosing():
+        with _explain_read_errors():
             file = _checking_alpha(_read(path, series, resources))
         yield replace(file, source=replace(file.source, name=stem(path)))
 
 
 def survey(path: Path) -> tuple[tuple[int, ...], int]:
     """Return the series of a file that are fields of view, and how many values the first holds."""
-    with ExitStack() as resources, _diagnosing():
+    with ExitStack() as resources, _explain_read_errors():
         file = _read(path, None, resources)
     return file.fields, math.prod(file.shape)
 
@@ -94,7 +94,7 @@ def _read(path: Path, series: int | None, resources: ExitStack) -> ImageFile:
 
 
 @contextmanager
-def _diagnosing() -> Iterator[None]:
+def _explain_read_errors() -> Iterator[None]:
     """Turn whatever a decoder raises into an `UnreadableError` with a remedy."""
     try:
         yield
@@ -133,7 +133,7 @@ def _bands_of_last_channel(file: ImageFile) -> Iterator[tuple[Any, ...]]:
         yield tuple(index)
 
 
-def _as_seen(file: ImageFile) -> ImageFile:
+def _as_displayed(file: ImageFile) -> ImageFile:
     """Look up a palette's colours, or invert an image that stores white as 0."""
     if (palette := file.palette) is not None:
         colours = mapped(file.data, lambda numbers: palette.take(numbers, axis=0))

@@ -63,7 +63,7 @@ class Documents:
         return next((result.parameters for result in results if result is not None), self._last_parameters)
 
     def snapshot(self, view: ResultView) -> None:
-        """Leave a result's layers as they are, under names that state its parameters."""
+        """Keep a result's layers as a snapshot, renamed to state its parameters."""
         document = view.document
         if document.result is not None and not document.is_snapshot:
             self._snapshots += 1

@@ -103,11 +103,11 @@ class Document:
         self.changed()
 
     def end_run(self) -> None:
-        """Keep the frame on show, since no other is coming."""
+        """Mark the run as ended, which makes the current frame its last."""
         self.streaming = False
 
     def revise(self, result: Result) -> None:
-        """Take a corrected or steered result, as one step in the history."""
+        """Record a result with corrections or new region settings as one step in the history."""
         if self._step is not None and result is not self.result:
             self.history.record(self._step, result)
             self._go_to(replace(self._step, result=result))
@@ -142,12 +142,12 @@ class Document:
         return result if solver_parameters(result.parameters) == solver_parameters(parameters) else None
 
     def clear_corrections(self) -> None:
-        """Carry none over to the next run. They stay in the history."""
+        """Stop carrying the corrections over to later runs. They stay in the history."""
         self._corrected = {}
         self.saved()
 
     def pixels_replaced(self) -> None:
-        """Carry no earlier correction over to the new pixels."""
+        """Mark the corrections as outdated, so that they are not carried over to the new pixels."""
         self._outdated += self._corrected.values()
         self._corrected = {}
 
@@ -173,7 +173,7 @@ class Document:
         self.changed()
 
     def _note_corrections(self, result: Result) -> None:
-        """Let this result stand for all that lie within it."""
+        """Remember a corrected result for later runs, in place of any that lie within its extent."""
         shape = result.boundaries.shape
         extent = tuple((0, length) for length in shape)
         if self.inputs is not None and shape != self.inputs.shape:  # a reopened view is the whole of its layer
@@ -186,7 +186,7 @@ class Document:
 
 
 def placed(step: Step) -> Step:
-    """Give a step's result its image's present name, pixel size and place."""
+    """Return the step with its result updated to the image's current name, pixel size and position."""
     inputs = step.settings.inputs
     if inputs is None or len(inputs.shape) != step.result.boundaries.ndim:
         return step

@@ -25,7 +25,7 @@ _CHOICES = {"structure": "Find", "line_width": "Line width", "guide": "Guide", "
 
 def under_way(frame: Frame | None, request: Request, suggestion: Suggestion | None) -> str:
     share = "0%" if frame is None else _share(frame)
-    return f"Solving {_scope(request)}… {share} {_seen_for(request, suggestion)}".strip()
+    return f"Solving {_scope(request)}… {share} {_describe_auto_choice(request, suggestion)}".strip()
 
 
 def outcome(frame: Frame, confidence: float | None, suggestion: Suggestion | None, other_axes: bool) -> str:
@@ -33,7 +33,7 @@ def outcome(frame: Frame, confidence: float | None, suggestion: Suggestion | Non
     result, request = frame.result, frame.request
     if result.progress < 1:
         return f"Stopped at {_share(frame)}."
-    seen, solved = _seen_for(request, suggestion), f"Solved {_scope(request)} in {frame.seconds:.1f} s"
+    seen, solved = _describe_auto_choice(request, suggestion), f"Solved {_scope(request)} in {frame.seconds:.1f} s"
     if confidence is not None and confidence < LOW_CONFIDENCE:
         sentences = [
             f"Low confidence ({confidence:.2f}): many regions in {_scope(request)} are probably wrong. "
@@ -87,7 +87,7 @@ def earlier_run(result: Result) -> str:
 
 
 def describe_run(result: Result) -> str:
-    """Give R, both λ, and whatever else tells this result from a finished one with the defaults."""
+    """Summarise a run: R, both λ, and whatever else differs from a finished run with the defaults."""
     parameters, usual = result.parameters, Parameters()
     words = [f"R={parameters.patch_size}", f"λB={parameters.boundary_weight:g}", f"λC={parameters.color_weight:g}"]
     others = {
@@ -123,7 +123,7 @@ def _sliders(parameters: Parameters) -> str:
     return f"R = {parameters.patch_size}, λB = {parameters.boundary_weight:g} and λC = {parameters.color_weight:g}"
 
 
-def _seen_for(request: Request, suggestion: Suggestion | None) -> str:
+def _describe_auto_choice(request: Request, suggestion: Suggestion | None) -> str:
     """Say what Auto saw, if it chose this run's parameters."""
     return _seen(suggestion) if suggestion is not None and suggestion.parameters == request.parameters else ""
 

@@ -169,7 +169,7 @@ class ResultView:
         self._made.discard("table")
 
     def sync(self) -> None:
-        """Take in whatever the user has done with napari's own tools, or from the console."""
+        """Update the result with the edits that the user has made with napari's own tools, or from the console."""
         self._gesture.stop()
         if (result := self._shown) is None:
             return

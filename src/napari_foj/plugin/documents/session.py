@@ -236,7 +236,7 @@ class Session(QObject):
         self.read_out()
 
     def steer(self, changes: dict[str, Any]) -> None:
-        """Give the current result, or the one being solved, these `REGION_SETTINGS`."""
+        """Apply changes to the `REGION_SETTINGS` of the current result, or of the one being solved."""
         self.view.sync()
         settings = self.document.settings
         self.document.settings = replace(settings, parameters=replace(settings.parameters, **changes))
@@ -244,7 +244,7 @@ class Session(QObject):
             self._continue(steer=True)
 
     def read_out(self) -> None:
-        """Make whatever the current result lacks, unless a new one is on its way."""
+        """Compute the outputs that the current result lacks, unless a new result is on its way."""
         if self.settled:
             self._continue()
 
@@ -380,7 +380,7 @@ class Session(QObject):
         )
 
     def _take_as_solved(self) -> None:
-        """Follow the controls and the view from the current result on, and solve nothing until they change."""
+        """Treat the current controls and view as solved, so that a live run starts only once they change."""
         if (result := self.result) is not None and self.document.image in self._viewer.layers:
             self._tuning.following = True
             with suppress(ValueError, TypeError):

@@ -23,7 +23,7 @@ _CHUNK_SIDE, _SAMPLE_SIDE = 4096, 1024
 
 
 def get_reader(path: str | list[str]) -> Callable[[str | list[str]], list[LayerData]]:
-    """Claim every such file, so that a bad one, or a missing package, gets its remedy and not "no reader"."""
+    """Return the reader for any such file, so that a bad file or a missing package gets advice, not "no reader"."""
     return _read_all
 
 

@@ -145,7 +145,7 @@ class _Copy:
             _writer.submit(self._write, results)
 
     def release(self, results: list[Result], *, wait: bool = True) -> None:
-        """Leave these results on disk for `left_behind`."""
+        """Write these results to disk and unlock them, so that `left_behind` finds them."""
         self.write(results)
         done = _writer.submit(self._unlock)
         if wait:

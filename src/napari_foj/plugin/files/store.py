@@ -28,7 +28,7 @@ _REGIONS_OPACITY = 0.35
 
 
 def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]] | None:
-    """Claim the file zarr.json at the top of a store."""
+    """Return a reader if `path` is the zarr.json at the top of a napari-foj store, or else None."""
     if isinstance(path, list) or read_record(Path(path).parent) is None:
         return None
     return lambda _: read_store(Path(path).absolute().parent)

@@ -35,15 +35,15 @@ def write_foj(path: str, layers: list[LayerData]) -> list[str]:
     """Save the whole result behind any of our layers, with the regions and the vertices as they are edited."""
     results: list[Result] = [vertex_set.edited_result() for layer in layers[::-1] if (vertex_set := _vertex_set(layer))]
     for layer in layers[::-1]:
-        vertex_set = _ours(layer).get("vertex_set")  # the rays carry the edits too
-        result = vertex_set.edited_result() if vertex_set else _ours(layer).get("result")
+        vertex_set = _plugin_metadata(layer).get("vertex_set")  # the rays carry the edits too
+        result = vertex_set.edited_result() if vertex_set else _plugin_metadata(layer).get("result")
         if result is not None and not any(result.field is other.field for other in results):
             results.append(result)
     if not results:
         raise ValueError("A .foj file holds a Field of Junctions result; select one of its layers, or another format.")
     results = [_painted(result, layers) for result in results]
     inputs = {name for result in results for name in (result.source.name, *result.source.channel_names)}
-    if left := [layer[1]["name"] for layer in layers if not _ours(layer) and layer[1]["name"] not in inputs]:
+    if left := [layer[1]["name"] for layer in layers if not _plugin_metadata(layer) and layer[1]["name"] not in inputs]:
         show_warning(
             f"Some layers were not saved.\nA .foj file holds only a result and its input, not {', '.join(left)}."
         )
@@ -67,7 +67,7 @@ def write_folder(path: str, layers: list[LayerData]) -> list[str]:
     results: list[Result] = []
     for layer in layers:
         files[_unused(layer[1]["name"], ".ome.tif" if layer[2] in ("image", "labels") else ".csv", files)] = layer
-        result = _ours(layer).get("result")
+        result = _plugin_metadata(layer).get("result")
         if result is not None and not any(result is other for other in results):
             results.append(result)
             files[_unused(f"{layer[1]['name']} parameters", ".json", files)] = result
@@ -83,7 +83,7 @@ def write_folder(path: str, layers: list[LayerData]) -> list[str]:
 def _painted(result: Result, layers: list[LayerData]) -> Result:
     """Return the result with any paint in its regions layer that no widget has taken in."""
     for layer in layers:
-        ours = _ours(layer)
+        ours = _plugin_metadata(layer)
         if ours.get("role") == "regions" and ours["result"].field is result.field:
             return with_painting(result, layer[0], layer[1]["features"], ours)
     return result
@@ -118,8 +118,8 @@ def _write_image(layer: LayerData, path: Path, *, overwrite: bool = False) -> No
     stored = array.astype(_STORED_AS.get(array.dtype.name, array.dtype), copy=False)
     if stored is not array and not np.array_equal(stored, array, equal_nan=True):
         raise ValueError(f"{arguments['name']} holds values beyond 32 bits, which OME-TIFF cannot; save it as .tif.")
-    result = _ours(layer).get("result")
-    description = "" if result is None else f"Field of Junctions {_ours(layer)['role']}: {status(result)}"
+    result = _plugin_metadata(layer).get("result")
+    description = "" if result is None else f"Field of Junctions {_plugin_metadata(layer)['role']}: {status(result)}"
     channel_axis = -1 if arguments.get("rgb") else None
     write_ome_tiff(
         stored, path, _source(arguments), channel_axis=channel_axis, description=description, overwrite=overwrite
@@ -127,7 +127,7 @@ def _write_image(layer: LayerData, path: Path, *, overwrite: bool = False) -> No
 
 
 def _write_table(layer: LayerData, path: Path, *, overwrite: bool = False) -> None:
-    vertex_set, result = _vertex_set(layer), _ours(layer).get("result")
+    vertex_set, result = _vertex_set(layer), _plugin_metadata(layer).get("result")
     table = _plain_table(layer) if vertex_set is None else vertex_set.table()
     write_csv(table if result is None else labelled(table, result), path, overwrite=overwrite)
 
@@ -135,7 +135,7 @@ def _write_table(layer: LayerData, path: Path, *, overwrite: bool = False) -> No
 def _plain_table(layer: LayerData) -> pd.DataFrame:
     """Tabulate coordinates in pixels and in the world, then features. Shapes have the columns that napari reads."""
     data, arguments, kind = layer
-    result, features = _ours(layer).get("result"), arguments["features"]
+    result, features = _plugin_metadata(layer).get("result"), arguments["features"]
     source = _source(arguments) if result is None else result.source
     if kind == "tracks":
         columns = {"track": data[:, 0].astype(int), **position_columns(data[:, 1:], source)}
@@ -158,14 +158,14 @@ def _plain_table(layer: LayerData) -> pd.DataFrame:
     return pd.DataFrame(columns).join(features.reset_index(drop=True))
 
 
-def _ours(layer: LayerData) -> dict[str, Any]:
+def _plugin_metadata(layer: LayerData) -> dict[str, Any]:
     return layer[1].get("metadata", {}).get(KEY, {})
 
 
 def _vertex_set(layer: LayerData) -> VertexSet | None:
     """Return the vertices behind a Points layer, with any edits that no panel was there to see."""
     data, arguments, kind = layer
-    vertex_set = _ours(layer).get("vertex_set") if kind == "points" else None
+    vertex_set = _plugin_metadata(layer).get("vertex_set") if kind == "points" else None
     return None if vertex_set is None else vertex_set.absorb(data, arguments["features"]).complete()
 
 

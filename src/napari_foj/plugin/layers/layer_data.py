@@ -59,7 +59,7 @@ def picture_layers(
     result: Result, name: str, role: str, picture: np.ndarray, looks: list[Look] | None = None
 ) -> list[LayerData]:
     """Turn an array shaped like `result.smoothed` into one grey or RGB layer, or else one for each channel."""
-    looks = looks or _own_looks(result)
+    looks = looks or _default_looks(result)
     if result.channel_axis is None:
         planes = [picture]
     elif looks[0].get("rgb"):
@@ -199,7 +199,7 @@ def _limits(layer: Image) -> tuple[float, float]:
     return low, max(high, low + abs(low) * 1e-6)
 
 
-def _own_looks(result: Result) -> list[Look]:
+def _default_looks(result: Result) -> list[Look]:
     """Choose the looks for a result without source layers."""
     looks = channel_looks(result.calibration)
     opaque = len(looks) == 4 and result.calibration.span[3] == 0

@@ -105,7 +105,7 @@ class ResultLayers:
         self.vertices.move(where)
 
     def retag(self, result: Result) -> None:
-        """Let the layers stand for a revision of their result, and show its vertices."""
+        """Point the layers' metadata to a revised result, and show its vertices."""
         for slot in self._slots.values():
             slot.layer.metadata[KEY] = slot.layer.metadata[KEY] | {"result": result}
         self.vertices.revise(result)
@@ -140,7 +140,7 @@ class ResultLayers:
         self._remove([key for key in self._slots if key[0] == role])
 
     def disown(self, role: str) -> None:
-        """Leave a layer to the user, as one of their own."""
+        """Stop managing the layer with this role, which becomes an ordinary layer of the user's."""
         self._slots.pop((role, 0)).layer.metadata.pop(KEY)
 
     def set_affixes(self, prefix: str, suffix: str) -> None:

@@ -111,11 +111,11 @@ class VertexView:
         self.changed()
 
     def sync(self) -> None:
-        """Take in whatever the user has done to the points."""
+        """Update the vertices with the user's edits to the Points layer."""
         points, before = self._points, self.vertex_set
         if self._drawing:
             return
-        _set_apart(points.data, len(before.drawn))
+        _offset_duplicates(points.data, len(before.drawn))
         if (after := before.absorb(points.data, points.features)) is before:
             return
         points.metadata.update(_tag("vertices", after))
@@ -164,7 +164,7 @@ class VertexView:
         layer.events.features()
 
 
-def _set_apart(positions: np.ndarray, known: int) -> None:
+def _offset_duplicates(positions: np.ndarray, known: int) -> None:
     """Shift duplicates slightly, in place, among the points after the first `known`.
 
     Corrections identify a vertex by its position, and napari pastes a point exactly on its original.

@@ -112,7 +112,7 @@ class Slider(QWidget):
     def __init__(self, limits: tuple[float, float], tip: str, *, step: float | None) -> None:
         super().__init__()
         low, high = limits
-        self._stops = _ladder(low, high) if step is None else np.arange(low, high + step / 2, step).round(6)
+        self._stops = _slider_stops(low, high) if step is None else np.arange(low, high + step / 2, step).round(6)
         self.slider, self.box = _Groove(Qt.Orientation.Horizontal), Number(limits, tip)
         first = low if isinstance(low, int) else 0  # where it can, a slider's position is its value
         self.slider.setRange(first, first + len(self._stops) - 1)
@@ -142,7 +142,7 @@ class Slider(QWidget):
         self.set_value(float(self._stops[position - self.slider.minimum()]))
 
 
-def _ladder(low: float, high: float) -> np.ndarray:
+def _slider_stops(low: float, high: float) -> np.ndarray:
     """List the stops of a logarithmic slider: the lower limit, then round numbers up to the upper one."""
     rungs = [float(f"{mantissa}e{power}") for power, mantissas in _MANTISSAS.items() for mantissa in mantissas]
     return np.array([low, *(rung for rung in rungs if low < rung < high), high])
@@ -168,7 +168,7 @@ class Dropdown(QComboBox):
                 self.addItem(self._words.get(value, str(value).replace("_", " ")), value)
 
     def relist(self, entries: Sequence[tuple[str, object]]) -> None:
-        """Offer only these texts and values, in silence. The choice stays if it is among them."""
+        """Replace the (text, value) entries without emitting signals. The current value stays if it is among them."""
         if list(entries) != [(self.itemText(index), self.itemData(index)) for index in range(self.count())]:
             before = self.value()
             with QSignalBlocker(self):

@@ -45,7 +45,7 @@ def label_at(labels: np.ndarray, position: np.ndarray) -> int:
 
 
 def on_press(viewer: "Viewer", owner: QObject, method: Callable[[Any], Iterator[None]]) -> None:
-    """Give a method of `owner` the left button's presses on a 2D canvas, unless one of a layer's own tools is on."""
+    """Call `method`, of `owner`, for left-button presses on a 2D canvas, unless a layer's own tool is active."""
     # napari holds event callbacks weakly but mouse callbacks strongly, and tells no widget that its dock closed.
     callback = partial(_pressed, weakref.WeakMethod(method))
     viewer.mouse_drag_callbacks.append(callback)

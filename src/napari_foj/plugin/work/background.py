@@ -29,7 +29,7 @@ def wait_for(work: Callable[[], T], cancel: threading.Event, *, loading: bool = 
         if cancel.is_set():
             raise Cancelled
     arguments = (work, answers, failures, lock)
-    thread = threading.Thread(target=_fulfil, args=arguments, name="napari-foj background", daemon=True)
+    thread = threading.Thread(target=_run_and_release, args=arguments, name="napari-foj background", daemon=True)
     thread.start()
     while True:
         thread.join(_POLL_SECONDS)
@@ -40,7 +40,7 @@ def wait_for(work: Callable[[], T], cancel: threading.Event, *, loading: bool = 
             raise Cancelled
 
 
-def _fulfil(work: Callable[[], T], answers: list[T], failures: list[Exception], lock: threading.Lock) -> None:
+def _run_and_release(work: Callable[[], T], answers: list[T], failures: list[Exception], lock: threading.Lock) -> None:
     sys.setswitchinterval(_SWITCH_SECONDS)
     try:
         answers.append(work())

@@ -108,7 +108,7 @@ class Runner(QObject):
             self._advance()
 
     def stop(self) -> None:
-        """End the task, but hear what it has to show for itself."""
+        """Cancel the task, but still deliver its partial results."""
         self._next = None
         self._ticket.cancel.set()
 

@@ -58,7 +58,7 @@ def fit(
 
 @part
 def _subtract_model(o: Objective, layout: Layout, memory: Pointer) -> float:
-    """Take the blended wedges from the residuals, and return the squared error that this removes."""
+    """Subtract the blended wedges from the residuals, and return the squared error that this removes."""
     pitch, features = layout.pitch, at(memory, layout.features + WEIGHTS * layout.pitch)
     removed = spread(0.0)
     for channel in range(o.channels):

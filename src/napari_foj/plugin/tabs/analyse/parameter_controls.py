@@ -114,7 +114,10 @@ class ParameterControls(QObject):
         return {name: self._controls[name].value() for name in REGION_SETTINGS}
 
     def set_value(self, parameters: Parameters, chosen: Iterable[str] | None = None) -> None:
-        """Take all these as the user's. Unless told otherwise, they chose whatever is not a default."""
+        """Set the controls.
+
+        `chosen` names the parameters that the user chose; by default, all that are not defaults.
+        """
         if chosen is None:
             chosen = [name for name, usual in vars(Parameters()).items() if getattr(parameters, name) != usual]
         before = self.region_settings()

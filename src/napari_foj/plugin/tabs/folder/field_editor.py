@@ -80,7 +80,7 @@ class FieldEditor(QObject):
             if _needs_saving(field) and (result := field.view.document.result) is not None:
                 field.saved = result
                 self._saves += 1
-                work = partial(_save, _as_of_field(result, field.source), field.folder, field.run)
+                work = partial(_save, _with_field_source(result, field.source), field.folder, field.run)
                 self._submit(work, partial(self._saved, field, result))
 
     def _save_soon(self) -> None:
@@ -170,8 +170,8 @@ def _same_sizes(one: Source, other: Source) -> bool:
     return source_sizes(one) == source_sizes(other)
 
 
-def _as_of_field(result: Result, source: Source) -> Result:
-    """Give a result back the names and the place that the field had, in place of those of its layer."""
+def _with_field_source(result: Result, source: Source) -> Result:
+    """Return the result with the names and position of the field's `source`, instead of those of its layer."""
     if not _same_sizes(result.source, source):  # the user has typed a pixel size
         source = replace(result.source, name=source.name, channel_names=source.channel_names)
     edits: dict[str, Any] = {name: getattr(result.source, name) for name in ("vertex_threshold", "vertices_edited")}

@@ -46,7 +46,7 @@ class FieldList(QTreeWidget):
         self.set_rows([*(other for other in self.rows if other.folder != row.folder), row])
 
     def keyboardSearch(self, search: str | None) -> None:
-        """Leave letters to the widget's tools."""
+        """Disable type-ahead search, since letters are the widget's shortcuts."""
 
     def _insert(self, row: Row) -> QTreeWidgetItem:
         count = "failed" if row.folder is None else "" if row.count is None else str(row.count)

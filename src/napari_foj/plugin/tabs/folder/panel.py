@@ -59,7 +59,7 @@ class FolderPanel(QWidget):
             (self.start_button.clicked, self._start_or_stop),
             (self.report_button.clicked, self._open_report),
             (self.fields.picked, self._open),
-            (self.editor.status, self._tell),
+            (self.editor.status, self._show_status),
             (self.editor.listed, self._take_listing),
             (self._runner.idle, self._ended),
             (self._ticker.timeout, self._show_progress),
@@ -173,7 +173,7 @@ class FolderPanel(QWidget):
             self.fields.set_rows(listing.rows)
         self._update()
 
-    def _tell(self, text: str, failed: bool) -> None:
+    def _show_status(self, text: str, failed: bool) -> None:
         """Show a status message. A failure is also shown above the tabs while the user is in another tab."""
         self.status.say(text, failed)
         if failed and not self.isVisible():

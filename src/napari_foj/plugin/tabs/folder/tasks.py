@@ -26,7 +26,7 @@ class Row:
 
     @classmethod
     def of(cls, summary: dict[Any, Any], out: Path) -> "Row":
-        """Make one from a row of a batch's summary."""
+        """Build a `Row` from a row of a batch's summary."""
         known = {name: value for name, value in summary.items() if not pd.isna(value)}
         folder = out / known["folder"] if known.get("folder") else None
         name = folder.name if folder else Path(known["file"]).name

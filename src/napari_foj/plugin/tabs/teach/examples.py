@@ -71,7 +71,7 @@ class Examples:
         return self.images[-1]
 
     def follow(self, documents: Sequence[Document]) -> None:
-        """Take in the corrections and the channels of the open documents, and forget the images without examples."""
+        """Update the corrections and channels from the open documents, and drop closed images that have no examples."""
         for each in self.images:
             each.corrected = []
         followed = []

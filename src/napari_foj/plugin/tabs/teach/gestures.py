@@ -80,7 +80,7 @@ class SolvedPlane:
             cells = patches_of(np.where(np.isin(seen, self._cut_by((rows, columns), labels)), 0, seen), start)
         if not cells:
             raise ValueError("There is no whole cell in view. Zoom out until there are some.")
-        return cells + patches_of(self._ground(labels)[rows, columns], start, is_cell=False)
+        return cells + patches_of(self._background_mask(labels)[rows, columns], start, is_cell=False)
 
     def corrections(self) -> list[Patch]:
         """Return the cells that the user has split, merged or painted, and the objects that they have deleted."""
@@ -90,13 +90,13 @@ class SolvedPlane:
         labels = self._labels()
         cut = self._cut_by(self._whole, labels)
         cells = np.where(np.isin(labels, np.setdiff1d(labels[flags > 0], cut)), labels, 0)
-        deleted = self._ground(labels) & (flags & REASSIGNED > 0)
+        deleted = self._background_mask(labels) & (flags & REASSIGNED > 0)
         return patches_of(cells, self._start) + patches_of(ndimage.label(deleted)[0], self._start, is_cell=False)
 
     def _labels(self) -> np.ndarray:
         return regions(self._result)[self._plane]
 
-    def _ground(self, labels: np.ndarray) -> np.ndarray:
+    def _background_mask(self, labels: np.ndarray) -> np.ndarray:
         """Return the mask of the background. In a tissue, what the user deleted or left unlabelled may be cells."""
         ground, corrections = (labels == 0) & ~missing(self._result, self._plane), corrections_of(self._result)
         if self._result.parameters.objects:

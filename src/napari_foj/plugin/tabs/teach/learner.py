@@ -60,7 +60,7 @@ class Learner(QObject):
         shown = stack, self._in_view(inputs, stack)
         session.start(partial(tasks.learn, images, session.document.settings.parameters, shown), self._receive)
         self._view, self._learning, self._stopped, self._stage = session.view, True, False, None
-        self._tell("")
+        self._set_message("")
 
     def use(self, parameters: Parameters) -> None:
         """Solve the current image with these, but with its own planes."""
@@ -99,7 +99,7 @@ class Learner(QObject):
         session = self._session
         if self._learning and session.activity not in (Activity.WORKING, Activity.STOPPING):
             self._learning = False
-            self._conclude()
+            self._finish_training()
         if self._view is not None and session.settled:
             self.end_preview()
 
@@ -107,10 +107,10 @@ class Learner(QObject):
         if not self._learning or self._session.view is not self._view:
             self.end_preview()
 
-    def _conclude(self) -> None:
+    def _finish_training(self) -> None:
         stage, session = self._stage, self._session
         if stage is None or not (stage.progress == 1 or self._stopped):
-            self._tell("Learn ended before it had a guide to keep, so nothing has changed.")
+            self._set_message("Learn ended before it had a guide to keep, so nothing has changed.")
             return
         sentences = [stage.message]
         if stage.progress < 1:
@@ -118,9 +118,9 @@ class Learner(QObject):
             self._examples.taught = stage.parameters
         if session.result is not None and corrections_of(session.result).labels_given:
             sentences.append(_LABELS_STAY)
-        self._tell(" ".join(sentences))
+        self._set_message(" ".join(sentences))
         self.use(stage.parameters)
 
-    def _tell(self, message: str) -> None:
+    def _set_message(self, message: str) -> None:
         self.message = message
         self.changed.emit()

@@ -84,7 +84,7 @@ class Overlay:
         return layer
 
     def _raise(self, layer: Vectors) -> None:
-        """Lift it over the images and the results that have been added since."""
+        """Move the layer above any images and results that have been added since."""
         layers = self._viewer.layers
         if any(role_of(other) != marks.ROLE for other in list(layers)[layers.index(layer) + 1 :]):
             selected = set(layers.selection)

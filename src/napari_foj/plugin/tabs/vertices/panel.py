@@ -213,7 +213,7 @@ class VertexPanel(QWidget):
     def _show_patch(self) -> None:
         patch = None
         if (points := self.points) is not None:
-            if not self._cursor_leads():
+            if not self._follows_cursor():
                 active = points.selected_data.active
                 position = points.data[min(points.selected_data) if active is None else active]
                 patch = patch_at(points.metadata[KEY]["result"], position)
@@ -221,11 +221,11 @@ class VertexPanel(QWidget):
                 patch = patch_at(points.metadata[KEY]["result"], points.world_to_data(self._viewer.cursor.position))
         self.patch_view.set_patch(patch, self.channel.currentData())
 
-    def _cursor_leads(self) -> bool:
+    def _follows_cursor(self) -> bool:
         return self.follow_cursor.isChecked() or self.points is None or not self.points.selected_data
 
     def _cursor_moved(self) -> None:
-        if self.isVisible() and self._cursor_leads():
+        if self.isVisible() and self._follows_cursor():
             self._show_patch()
 
     def _selection_changed(self) -> None:
