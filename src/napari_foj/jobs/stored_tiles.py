@@ -24,6 +24,7 @@ from ..model.solution import GuideMaps
 from ..model.source import Source
 from ..model.vertices import Vertices
 from ..regions.confidence import confidence
+from ..regions.watershed import EMPTY
 from ..result import Result
 from ..segmentation import find_regions
 from ..walls.graph import graph as graph_of
@@ -42,7 +43,6 @@ _GUIDE = tuple(field.name for field in fields(GuideMaps))
 _HALO, _HALO_CELLS = 128, 3
 # A window holds this many pixels round the cells that it measures, since walls are fitted together with those nearby.
 _MARGIN = 48
-_EMPTY = 0.6  # the mean of the guide's background, above which the region finder takes a region for ground
 _NO_SEGMENTS = Segments(np.empty((0, 2)), np.empty((0, 2)), *np.empty((3, 0), int))
 
 
@@ -236,7 +236,7 @@ def _is_bare_ground(window: Result, labels: np.ndarray) -> bool:
     """Say whether a window holds only empty ground. That is one region in a whole plane, but none in a part of one."""
     if window.guide is None or not labels.any():
         return False
-    return bool(window.guide.background.reshape(labels.shape)[labels > 0].mean() > _EMPTY)
+    return bool(window.guide.background.reshape(labels.shape)[labels > 0].mean() > EMPTY)
 
 
 def _clipped(segments: Segments, core: tuple[slice, slice], shape: tuple[int, ...]) -> Segments:

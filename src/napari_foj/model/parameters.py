@@ -30,8 +30,8 @@ REGION_SETTINGS = ("region_detail", "min_area", "objects")
 
 # Patches that overlap along one side of a patch. The cost grows with its square, whatever the patch size.
 _OVERLAP = {"draft": 4.2, "balanced": 6.5, "best": 9.5}
-# The guide starts each patch near its answer, so fewer are needed to outvote those that go astray.
-_GUIDED_OVERLAP = {"draft": 3.5, "balanced": 4.2, "best": 6.5}
+# The guide starts each line near its place, so fewer patches are needed to outvote those that go astray.
+_GUIDED_OVERLAP = {"draft": 4.2, "balanced": 4.2, "best": 6.5}
 # The guide bins an image as far as leaves its cells this many pixels across.
 _GUIDED_SIZE = 27
 _PATCH_IN_CELLS, _PATCH_IN_WIDTHS, _LEAST_PATCH, _MOST_PATCH = 0.55, 3.5, 11, 41
@@ -159,7 +159,9 @@ def effective_stride(parameters: Parameters) -> int:
         return parameters.stride
     if parameters.quality == "paper":
         return 1
-    overlap = (_GUIDED_OVERLAP if parameters.guide else _OVERLAP)[parameters.quality]
+    overlap = (_GUIDED_OVERLAP if parameters.guide and parameters.structure != "edges" else _OVERLAP)[
+        parameters.quality
+    ]
     return max(1 if parameters.quality == "best" else 2, round(parameters.patch_size / overlap))
 
 

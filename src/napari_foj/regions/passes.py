@@ -18,8 +18,9 @@ _LEAST_RISES, _BY_DETAIL = {"steps": 0.55, "lines": 0.95}, (2.8, 1.0, 0.15)
 _SHARPNESS = 20.0
 # A wall in a volume has so much area that it is sure to have a weak spot, so more than its lowest pass must count.
 _VOLUME_SHARPNESS = 10.0
-# There a pass rises by these shares: a line shows in every section, but a step fades between cells of like shade.
-_VOLUME_RISES = {"alone": 0.11, "steps": 0.33, "lines": 1.4}
+# There a pass must rise by these shares of the usual. Stained walls and steps fade somewhere; dark lines are mostly
+# those of electron micrographs, whose organelles have closed walls too.
+_VOLUME_RISES = {"alone": 0.11, "edges": 0.2, "bright_lines": 0.35, "dark_lines": 1.25}
 
 
 def wall_kind(parameters: Parameters) -> str:
@@ -42,7 +43,10 @@ def pass_heights(relief: np.ndarray, parameters: Parameters) -> Witness:
     least = _LEAST_RISES[kind] * np.interp(parameters.region_detail, (0, 0.5, 1), _BY_DETAIL)
     lowness = at_pass = np.exp(np.float32(-_SHARPNESS) * relief)
     if relief.ndim == 3:
-        least, sharpness = least * _VOLUME_RISES[kind if parameters.guide else "alone"], _VOLUME_SHARPNESS
+        least, sharpness = (
+            least * _VOLUME_RISES[parameters.structure if parameters.guide else "alone"],
+            _VOLUME_SHARPNESS,
+        )
         at_pass = np.exp(np.float32(-sharpness) * relief)
 
     def judge(adjacency: Adjacency) -> np.ndarray:

@@ -13,7 +13,7 @@ from .merging import Adjacency, Witness, adjacency_of, merge
 from .passes import pass_heights, relief_of, wall_kind
 
 # The mean of the guide's background above which a region is no cell, among objects and in a tissue.
-_EMPTY_AMONG_OBJECTS, _EMPTY = 0.5, 0.6
+_EMPTY_AMONG_OBJECTS, EMPTY = 0.5, 0.6
 # At three times the R that suits the cells, regions below this share of the mean cell's area go.
 _SMALL = 0.75
 # Two regions that together exceed a cell need less support to stay apart: by the root of this ratio, within limits.
@@ -77,7 +77,7 @@ class Watershed:
 
     @property
     def _empty(self) -> float:
-        return _EMPTY_AMONG_OBJECTS if self._parameters.objects else _EMPTY
+        return _EMPTY_AMONG_OBJECTS if self._parameters.objects else EMPTY
 
     def _support(self, adjacency: Adjacency, strictness: float) -> np.ndarray:
         p, areas = self._parameters, adjacency.areas[adjacency.pairs]
