@@ -7,9 +7,9 @@ from .sampling import Sampler
 _SHARES = {
     walled.membranes: 14,
     walled.optical_sections: 8,
-    walled.pavement: 8,
-    walled.sections: 8,
-    walled.etched: 8,
+    walled.pavement: 9,
+    walled.sections: 12,
+    walled.etched: 10,
     walled.drawn_walls: 9,
     walled.random_walls: 8,
     walled.mosaic: 9,
