@@ -35,7 +35,7 @@ def analyze(
         Integers, floats or booleans in any unit, as a NumPy, Dask, Zarr, xarray or Torch array. Of multiscale data
         the finest level is used. The last two axes other than `channel_axis` are rows and columns, and any others
         index planes, which `Parameters.planes` can link. NaN, infinities, hot pixels and stuck lines count as
-        missing, and so do scale bars, banners and blank borders, with a warning.
+        missing, and so do scale bars, banners, blank borders and padding, with a warning.
     parameters : Parameters, optional
         The patch size, the consistency weights and the model. `suggest_parameters` chooses them from the image.
     channel_axis : int, optional

@@ -158,7 +158,7 @@ def _add_arguments(command: argparse.ArgumentParser) -> None:
 
     add = command.add_argument_group("parameters", _PRECEDENCE).add_argument
     add("--parameters", "--params", type=Path, metavar="JSON", help="the parameters.json of an export")
-    add("--auto", action="store_true", help="choose the parameters from each image")
+    add("--auto", action="store_true", help="choose the parameters from each image, but keep any channels given")
     add("--resume", action="store_true", help="go on with the settings of the results in --out, also the widget's")
     text = "the channels to outline, by number from 0 or by name, such as 0,2 or GFP; every channel is measured"
     add("--channels", type=parse_channels, default=(), metavar="LIST", help=text)
