@@ -1,6 +1,6 @@
 """Make the screenshots of the README and the manual from real runs, in docs/images/.
 
-xvfb-run -a -s "-screen 0 1600x1000x24" python scripts/screenshots.py [tissue grains photograph movie folder]
+xvfb-run -a -s "-screen 0 1600x1000x24" python scripts/screenshots.py [SCENE...]
 """
 
 import os
@@ -22,6 +22,7 @@ from qtpy.QtCore import QEventLoop, QTimer  # noqa: E402
 from napari_foj.plugin import micrographs  # noqa: E402
 
 FOLDER = Path(__file__).resolve().parents[1] / "docs" / "images"
+_CLUMPS = (110, 100), (290, 170), (170, 300)  # of the example cells
 
 
 def spin(until: Callable[[], bool] = lambda: True) -> None:
@@ -67,6 +68,33 @@ class Scene:
         centres = self.widget.session.view.measured.table.filter(like="axis-").to_numpy()
         self.widget.measure.table.selectRow(int(np.linalg.norm(centres - place, axis=1).argmin()))
         self.viewer.reset_view()
+
+
+def slider() -> Scene:
+    """An animation of R going up and down again, and then λ_B."""
+    scene = Scene("tissue")
+    controls, frames = scene.widget.form.parameters, []
+    scene.viewer.scene.camera.zoom *= 1.5
+    for control, values in (controls.patch_size, (15, 29, 37, 45, 15)), (controls.boundary_weight, (0.3, 10)):
+        for value in values:
+            control.set_value(value)
+            scene.wait()
+            picture = scene.window()
+            frames.append(picture.crop((round(0.25 * picture.width), 0, *picture.size)))
+    frames[0].save(FOLDER / "slider.webp", save_all=True, append_images=frames[1:], duration=900, quality=55, method=6)
+    return scene
+
+
+def teach() -> Scene:
+    scene = Scene("grains")
+    tab, regions = scene.widget.teach, scene.widget.session.result.regions()
+    chosen = np.concatenate([regions[row - 22 : row + 22, column - 22 : column + 22] for row, column in _CLUMPS])
+    layer = scene.viewer.add_labels(regions * np.isin(regions, chosen))
+    scene.widget.tabs.setCurrentWidget(tab)
+    tab.tools.take_layer(layer)
+    scene.viewer.layers.remove(layer)
+    save(scene.window(tab), "teach")
+    return scene
 
 
 def tissue() -> Scene:
@@ -138,7 +166,7 @@ def folder() -> Scene:
 
 
 def main() -> None:
-    for task in (tissue, grains, photograph, movie, folder):
+    for task in (slider, tissue, teach, grains, photograph, movie, folder):
         if task.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             task().viewer.close()
 

@@ -57,8 +57,9 @@ def window_in_view(viewer: "Viewer", source: Source, shape: tuple[int, ...]) -> 
     return slice(int(start[0]), int(stop[0])), slice(int(start[1]), int(stop[1]))
 
 
-def middle_of(window: Window, side: int = VIEW_SIDE) -> Window:
-    """Crop a window to its middle `side` × `side` pixels."""
+def middle_of(window: Window, side: int | None = None) -> Window:
+    """Crop a window to its middle `side` × `side` pixels, by default `VIEW_SIDE`."""
+    side = side or VIEW_SIDE
     rows, columns = (
         slice(start := max(cut.start, (cut.start + cut.stop - side) // 2), min(cut.stop, start + side))
         for cut in window
