@@ -14,6 +14,9 @@ from .passes import pass_heights, relief_of, wall_kind
 
 # The mean of the guide's background above which a region is no cell, among objects and in a tissue.
 _EMPTY_AMONG_OBJECTS, EMPTY = 0.5, 0.6
+# In a tissue, a region is no ground if this share of its outline lies against regions of so many cells' area.
+_LARGE_SHARE, _LARGE = 0.3, 8
+_PLAIN = 2.5  # the support at which a wall stays even between regions that look empty
 # At three times the R that suits the cells, regions below this share of the mean cell's area go.
 _SMALL = 0.75
 # Two regions that together exceed a cell need less support to stay apart: by the root of this ratio, within limits.
@@ -68,6 +71,8 @@ class Watershed:
             return cells
         emptiness = np.bincount(cells, self._adjacency.region_sums[:, self._shades] - self._empty * self.areas)
         is_ground = emptiness[cells] > 0
+        if not p.objects and is_ground.any():
+            is_ground &= ~self._is_among_large(self._adjacency.merged(cells))[cells]
         # Where there is nothing but ground, the plane is one region, as it is without the guide.
         return np.where(is_ground, 0, cells) if p.objects or not is_ground[1:].all() else cells
 
@@ -78,6 +83,13 @@ class Watershed:
     @property
     def _empty(self) -> float:
         return _EMPTY_AMONG_OBJECTS if self._parameters.objects else EMPTY
+
+    def _is_among_large(self, regions: Adjacency) -> np.ndarray:
+        """A very large cell looks empty too, but it has large neighbours, where ground lies against usual cells."""
+        p = self._parameters
+        is_large = regions.areas > _LARGE * self._cell_area(max(p.cell_size, guide_cell_size(p)))
+        votes = regions.border_sums[:, :1] * (is_large[regions.pairs[:, ::-1]] - _LARGE_SHARE)
+        return np.bincount(regions.pairs.ravel(), votes.ravel(), len(is_large)) > 0
 
     def _support(self, adjacency: Adjacency, strictness: float) -> np.ndarray:
         p, areas = self._parameters, adjacency.areas[adjacency.pairs]
@@ -91,7 +103,7 @@ class Watershed:
         doubted = areas.min(axis=1) < self._least_area()
         if self._guide is not None:
             support *= np.sqrt((areas.sum(axis=1) / self._cell_area(guide_cell_size(p))).clip(*_JOINED_AREAS))
-            doubted |= means[..., self._shades].min(axis=1) > self._empty
+            doubted |= (means[..., self._shades].min(axis=1) > self._empty) & (support < _PLAIN)
         # A doubted border goes, but after those that have less support.
         return np.where(doubted & np.isfinite(support), 1 - 1 / (1 + support.clip(max=1e9)), support)
 
