@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import io
 import json
 import os
 import platform
@@ -84,7 +85,7 @@ class Bench:
 
     def folder(self):
         """Turned and mirrored copies of the tissue, each with Auto and its export."""
-        with tempfile.TemporaryDirectory() as root, contextlib.redirect_stdout(None):
+        with tempfile.TemporaryDirectory() as root, contextlib.redirect_stdout(io.StringIO()):
             (images := Path(root, "images")).mkdir()
             for index in range(FIELDS):
                 field = np.rot90(self.tissue[:: 1 - 2 * (index // 4 % 2)], index)

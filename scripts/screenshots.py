@@ -71,16 +71,17 @@ class Scene:
 
 
 def slider() -> Scene:
-    """An animation of R going up and down again, and then λ_B."""
+    """An animation of the field, and then of its outlines as R goes up and down again, and λ_B up."""
     scene = Scene("tissue")
-    controls, frames = scene.widget.form.parameters, []
     scene.viewer.scene.camera.zoom *= 1.5
+    controls, pictures = scene.widget.form.parameters, [scene.window()]
+    scene.widget.view_switch.outlines.click()
     for control, values in (controls.patch_size, (15, 29, 37, 45, 15)), (controls.boundary_weight, (0.3, 10)):
         for value in values:
             control.set_value(value)
             scene.wait()
-            picture = scene.window()
-            frames.append(picture.crop((round(0.25 * picture.width), 0, *picture.size)))
+            pictures.append(scene.window())
+    frames = [picture.crop((round(0.25 * picture.width), 0, *picture.size)) for picture in pictures]
     frames[0].save(FOLDER / "slider.webp", save_all=True, append_images=frames[1:], duration=900, quality=55, method=6)
     return scene
 
