@@ -16,8 +16,8 @@ from .watershed import Watershed
 LOW_CONFIDENCE = 0.6
 
 # Logistic regressions of cell F on the `symptoms`, which `python -m training.confidence` fits to generated scenes.
-_GUIDED = (-5.0, 3.0, 6.0, 0.0, 0.0)
-_FIELD_ALONE = (-3.0, 4.0, 0.0, 0.0, -2.0)
+_GUIDED = (-6.37, 4.45, 4.57)
+_FIELD_ALONE = (-5.33, 3.68, 4.68)
 _STRICTER = 1.8  # regions are found again with this many times more, and less, support asked of their borders
 
 # Edits keep the field, so they keep the estimate.
@@ -37,7 +37,7 @@ def confidence(result: Solution, check: Check = never_cancel) -> np.ndarray:
 
 
 def symptoms(watershed: Watershed, boundaries: np.ndarray, guide: GuideMaps | None) -> np.ndarray:
-    """Give 1, the regions' stability, the walls' crispness, how much of them was used, and how few the regions are."""
+    """Give 1, the share of regions that survive a change of strictness, and the walls' mean height on their borders."""
     cells, areas = watershed.cells(), watershed.areas
     others = [watershed.cells(strictness) for strictness in (1 / _STRICTER, _STRICTER)]
     count, *other_counts = (int(np.count_nonzero(np.unique(each))) for each in (cells, *others))
@@ -50,9 +50,7 @@ def symptoms(watershed: Watershed, boundaries: np.ndarray, guide: GuideMaps | No
         differ = labels[one] != labels[other]
         on_border[one] |= differ
         on_border[other] |= differ
-    squares = np.square(walls)
-    used = squares[on_border].sum() / (squares.sum() + 1e-6)
-    return np.array([1, stability, walls[on_border].sum() / (on_border.sum() + 1e-6), used, (1 + count) ** -0.5])
+    return np.array([1, stability, walls[on_border].sum() / (on_border.sum() + 1e-6)])
 
 
 def crispness(wall: np.ndarray) -> float:
