@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .api import analyze, analyze_steps, suggest_parameters, teach
     from .io.foj import load, save
-    from .jobs.to_zarr import analyze_to_zarr
     from .measure.event_table import event_table
     from .measure.region_table import region_table
     from .measure.summary import summary
@@ -18,6 +17,7 @@ if TYPE_CHECKING:
     from .measure.wall_table import wall_table
     from .model.parameters import Parameters
     from .result import Result
+    from .to_zarr import analyze_to_zarr
 
 __version__ = version("napari-foj")
 __all__ = [
@@ -43,7 +43,7 @@ _HOMES = {
     "Result": ".result",
     "analyze": ".api",
     "analyze_steps": ".api",
-    "analyze_to_zarr": ".jobs.to_zarr",
+    "analyze_to_zarr": ".to_zarr",
     "event_table": ".measure.event_table",
     "load": ".io.foj",
     "region_table": ".measure.region_table",

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
-from .auto.choose import choose
+from .auto.choose import choose, with_auto_size
 from .jobs import job
 from .jobs.stack import Stack
 from .model.execution import Execution
@@ -204,4 +204,6 @@ def _steps(
     image: Any, parameters: Parameters | None, channel_axis: int | None, mask: Any, engine: str, device: Any
 ) -> Iterator[job.Step]:
     stack = Stack.from_python(image, channel_axis, mask)
-    return job.run(stack, Parameters() if parameters is None else parameters, Execution(engine, device))
+    parameters, execution = Parameters() if parameters is None else parameters, Execution(engine, device)
+    job.check_request(stack, parameters, execution)
+    return job.run(stack, with_auto_size(stack, parameters), execution)

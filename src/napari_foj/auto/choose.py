@@ -7,7 +7,7 @@ from ..calibration.outlined import check_channels, outlined
 from ..guide.weights import loaded
 from ..jobs.stack import Stack
 from ..model.execution import Check, never_cancel
-from ..model.parameters import LIMITS, Parameters, natural_patch_size
+from ..model.parameters import LIMITS, Parameters, coarseness, natural_patch_size
 from ..solver.threads import serial_torch
 from .candidates import Candidate, Specimen, channel_images
 from .channels import wall_channels
@@ -19,6 +19,7 @@ from .suggest import fit_line_width, suggest
 _LEAST_BELIEF = 0.21
 # What a taught guide was taught with, and so needs.
 _TAUGHT = frozenset({"structure", "guide", "channels"})
+_LIKE_SIZE = 1.6  # the factor by which cells may differ from the size that the guide is told
 _WORDS = {
     "bright_lines": "bright walls, cells",
     "dark_lines": "dark walls, cells",
@@ -66,6 +67,30 @@ def choose(
     size = min(suggested.patch_size, *stack.shape[-2:])
     chosen: dict[str, Any] = {"patch_size": max(size, kept.get("stride") or 0)} | kept
     return Choice(replace(suggested, **chosen), _description(found, base))
+
+
+def with_auto_size(stack: Stack, parameters: Parameters, check: Check = never_cancel) -> Parameters:
+    """Carry out `Parameters.auto_size`. R keeps its ratio to the R that suits the cells."""
+    if not (parameters.auto_size and parameters.guide):
+        return parameters
+    stack.check_size(parameters.patch_size)
+    check_channels(parameters, stack.channels)
+    if (size := other_cell_size(stack, parameters, check)) is None:
+        return parameters
+    keep = frozenset(vars(parameters)) - {"patch_size", "line_width"}
+    suited = choose(stack, replace(parameters, cell_size=size, stride=None), keep, check).parameters
+    least, most = LIMITS["patch_size"]
+    patch = max(natural_patch_size(suited) * coarseness(parameters), least)
+    return replace(suited, patch_size=round(min(patch, most, *stack.shape[-2:])))
+
+
+def other_cell_size(stack: Stack, parameters: Parameters, check: Check) -> float | None:
+    """Give the size of the cells, if there plainly are some and it is far from `parameters.cell_size`."""
+    if not any(stack.calibration(check).span):
+        return None
+    found, _ = _recognise(stack, parameters, parameters.structure, {"channels": parameters.channels}, check)
+    size = found.cell_size if found else parameters.cell_size
+    return None if 1 / _LIKE_SIZE < size / parameters.cell_size < _LIKE_SIZE else size
 
 
 def _recognise(

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..auto.choose import choose
+from ..auto.choose import choose, with_auto_size
 from ..io.read.description import named_planes, section_spacing
 from ..jobs.stack import Stack
 from ..model.axes import plane_metric, unit_symbols
@@ -24,11 +24,16 @@ def choose_parameters(
     parameters, notes = _with_planes(options.parameters, source, stack.shape, options, assumed)
     if options.channels:
         parameters = replace(parameters, channels=channel_numbers(options.channels, source, stack.channels))
+    if {"cell_size", "patch_size", "line_width", "stride"}.intersection(options.flags):
+        parameters = replace(parameters, auto_size=False)
     if options.auto:
         choice = choose(stack, parameters, options.chosen | ({"channels"} if options.channels else set()), check)
         parameters = choice.parameters
         seen = f"Auto saw {choice.description}, with {stack.calibration().describe()}"
         notes = (f"{seen}; {_choices(parameters, options)}.", *notes)
+    elif (suited := with_auto_size(stack, parameters, check)) != parameters:
+        sizes = f"{suited.cell_size:.0f} px across, not {parameters.cell_size:.0f}"
+        parameters, notes = suited, (f"Its cells are about {sizes}, so R is {suited.patch_size}.", *notes)
     return parameters, (*notes, *_unused_flags(parameters, options))
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral, Real
 
 from .taught_guide import TaughtGuide
@@ -85,6 +85,9 @@ class Parameters:
         The channels to outline, numbered from 0; all of them if empty. Every channel is measured in any case.
     taught_guide : optional
         The guide that `teach` made, in place of the one that ships.
+    auto_size : bool
+        Whether a run first measures the cells, and suits `cell_size`, R and `line_width` to them if they are far larger
+        or smaller. `teach` turns it on. The result's parameters hold the sizes that were used.
     """
 
     patch_size: int = 21
@@ -106,6 +109,7 @@ class Parameters:
     plane_spacing: float = 1.0
     channels: tuple[int, ...] = ()
     taught_guide: TaughtGuide | None = None
+    auto_size: bool = field(default=False, compare=False)  # it acts before a run, so it tells no two results apart
 
     def __post_init__(self) -> None:
         for name, (low, high) in LIMITS.items():
@@ -115,7 +119,7 @@ class Parameters:
                 raise ValueError(f"{name} is {value!r}; choose one of {', '.join(map(repr, choices))}.")
         if self.stride is not None:
             self._check_number("stride", 1, self.patch_size, " (the patch size), or None")
-        for name in ("refine", "guide", "objects"):
+        for name in ("refine", "guide", "objects", "auto_size"):
             if (value := getattr(self, name)) not in (True, False):
                 raise TypeError(f"{name} is {value!r}; give True or False.")
             object.__setattr__(self, name, bool(value))

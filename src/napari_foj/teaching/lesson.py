@@ -9,7 +9,7 @@ import torch
 from scipy import ndimage
 
 from ..auto.candidates import channel_images
-from ..auto.choose import choose
+from ..auto.choose import choose, other_cell_size
 from ..guide.infer import resized, survey, zoom_for
 from ..guide.network import Network
 from ..guide.weights import loaded
@@ -24,7 +24,7 @@ from .examples import Example, Window, windows_of
 
 _FEWEST_CELLS = 4
 _HELD_OUT = 0.25  # of the cells
-_CLEARLY_BETTER = 0.05  # in mean overlap, for the examples to overrule Auto's kind of wall
+_CLEARLY_BETTER = 0.1  # in mean overlap, for the examples to overrule Auto's kind of wall
 _MOST_TRUST = 0.3  # the weight of the untaught maps on unknown pixels, if it finds every example
 _MOST_JUDGED = 1 << 20  # of the guide's pixels, in the windows on which it is judged
 
@@ -59,6 +59,9 @@ class Lesson:
             self._see_as(choose(stacks[0], told, keep | {"structure", "channels"}, check).parameters)
         if any(window.background.any() for window in self._windows):
             self.parameters = replace(self.parameters, objects=True)
+        # Auto may measure other images only if it agrees with the examples on theirs.
+        agrees = other_cell_size(stacks[0], self.parameters, check) is None
+        self.parameters = replace(self.parameters, auto_size=agrees)
         self._untaught = self._maps(loaded(None), structure)
         self.untaught_overlaps = self._overlaps(self._untaught)
         self.held_out = self._hold_out()

@@ -14,7 +14,7 @@ from ...parts.controls import Checklist, Dropdown, Number, Slider, Switch
 _RESPECTED = frozenset({"structure", "line_width", "guide", "objects", "planes", "plane_spacing", "channels"})
 # Setting one of these says what the specimen is, and is no attempt to tune the solver.
 _NO_TUNING = frozenset({*REGION_SETTINGS, "planes", "plane_spacing", "channels"})
-_WITHOUT_CONTROL = ("cell_size", "plane_spacing", "taught_guide")
+_WITHOUT_CONTROL = ("cell_size", "plane_spacing", "taught_guide", "auto_size")
 _PATCH_IN_CELLS = 0.55  # R over the size of a cell, where Auto has not measured that
 
 
@@ -108,7 +108,7 @@ class ParameterControls(QObject):
         if self.lines:
             values["color_model"] = "constant"
         values["stride"] = values["stride"] or None
-        return replace(self._filled, **values)
+        return replace(self._filled, **values, auto_size=False)  # the sizes on show are those of the run
 
     def region_settings(self) -> dict[str, Any]:
         return {name: self._controls[name].value() for name in REGION_SETTINGS}

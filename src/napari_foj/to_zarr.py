@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..model.execution import Execution
-from ..model.parameters import Parameters
-from ..model.source import Source
-from .stack import Stack
-from .stored_job import run_to_store
+from .auto.choose import with_auto_size
+from .jobs.job import check_request
+from .jobs.stack import Stack
+from .jobs.stored_job import run_to_store
+from .model.execution import Execution
+from .model.parameters import Parameters
+from .model.source import Source
 
 
 def analyze_to_zarr(
@@ -91,7 +93,9 @@ def analyze_to_zarr(
         raise TypeError(f"units is {units!r}; give names such as 'µm', and the pixel size as scale.")
     source = Source(scale=tuple(map(float, steps)), units=tuple(map(str, names)))
     store, parameters = Path(path).expanduser().resolve(), Parameters() if parameters is None else parameters
-    run_to_store(stack, store, parameters, Execution(engine, device), source, overwrite=overwrite, progress=progress)
+    check_request(stack, parameters, execution := Execution(engine, device))
+    parameters = with_auto_size(stack, parameters)
+    run_to_store(stack, store, parameters, execution, source, overwrite=overwrite, progress=progress)
     return store
 
 
