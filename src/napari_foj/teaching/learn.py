@@ -28,6 +28,7 @@ _MAP_WEIGHTS = 2.0, 2.0, 0.5  # as in training
 _GOOD_ENOUGH = 0.9  # a score at which the examples hold nothing to learn
 _CHANCE = 0.05  # by which scores on a few cells differ anyway
 _LEAST_FIT = 0.4  # on the very cells that were shown
+_BLEND = 0.7  # the share of the way from the untaught weights to the taught ones
 
 
 @dataclass(frozen=True)
@@ -81,9 +82,16 @@ def learn(
                 )
                 return
             crops = lesson.crops(np.ones_like(held_out))
-        taught = replace(untaught, taught_guide=packed(trainer.frozen(), count))
+        model = _best_blend(trainer, lesson) if done == _STEPS else trainer.frozen()
+        taught = replace(untaught, taught_guide=packed(model, count))
         message = f"Taught on {count} cells. {verdict}" if done == _STEPS else f"Learning from {count} cells…"
         yield Progress(taught, done / _STEPS, message, helped)
+
+
+def _best_blend(trainer: "_Trainer", lesson: Lesson) -> Network:
+    """Weights part of the way back carry over better to other images (Wortsman et al., 2022), if they still fit."""
+    taught, blended = trainer.frozen(), trainer.frozen(_BLEND)
+    return blended if _score(lesson.overlaps(blended)) > _score(lesson.overlaps(taught)) - 2 * _CHANCE else taught
 
 
 def _score(overlaps: np.ndarray) -> float:
@@ -117,9 +125,13 @@ class _Trainer:
                 self._optimiser.step()
         self._done = until
 
-    def frozen(self) -> Network:
+    def frozen(self, share: float = 1.0) -> Network:
+        """Give a copy that has gone this share of the way from the untaught weights."""
         with serial_torch():
-            return copy.deepcopy(self._model).requires_grad_(False)
+            model = copy.deepcopy(self._model).requires_grad_(False)
+            for weight, untaught in zip(model.parameters(), loaded(None).parameters(), strict=True):
+                weight.lerp_(untaught, 1 - share)
+            return model
 
     def _gradients(self, crops: Crops, step: int, shard: int) -> tuple[Tensor, ...]:
         planes, hints, maps, weights = crops.batch(_CROPS, np.random.default_rng((step, shard)))
