@@ -28,7 +28,7 @@ _WARM_UP, _RATE, _DECAY = 200, 3e-3, 0.03
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--steps", type=int, default=12000)
+    parser.add_argument("--steps", type=int, default=20000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--checkpoint", type=Path, default=Path("build/guide-checkpoint.pt"))
     parser.add_argument("--out", type=Path, default=Path(network.__file__).with_name("weights.npz"))

@@ -31,7 +31,7 @@ def main() -> None:
     random, rows = Sampler(arguments.seed), {True: [], False: []}
     while len(rows[True]) + len(rows[False]) < arguments.scenes:
         scene = make_scene(random)
-        if scene.kind == "nothing":
+        if scene.kind in ("nothing", "photograph"):
             continue
         image, truth = record(scene, random), _without_specks(label(scene.layout.labels, connectivity=1))
         parameters = foj.suggest_parameters(image, channel_axis=0)

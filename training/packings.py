@@ -139,9 +139,11 @@ def objects(random: Sampler, size: float, cover: float, *, touching: float, vari
 def leaves(random: Sampler) -> np.ndarray:
     """Shapes of all sizes that hide one another, as in a photograph."""
     labels, length = np.ones((FINE_SIDE,) * 2, np.int64), random.log_uniform(6, 60)
-    places = GRID + random.uniform(0, 0.3) * length * np.stack([refine(random.rough(3, length)) for _ in range(2)])
-    for label in range(2, int(random.log_uniform(3, 30))):
-        centre, radius = random.rng.uniform(-SIDE / 2, SIDE / 2, 2), random.log_uniform(5, 120)
+    raggedness, largest = random.log_uniform(0.005, 0.25), random.log_uniform(20, 120)
+    places = GRID + raggedness * length * np.stack([refine(random.rough(3, length)) for _ in range(2)])
+    radii = [random.log_uniform(3, largest) for _ in range(int(random.log_uniform(4, 40) * (120 / largest) ** 0.7))]
+    for label, radius in enumerate(sorted(radii, key=lambda each: -each * random.log_uniform(1, 6)), 2):
+        centre = random.rng.uniform(-SIDE / 2, SIDE / 2, 2)
         box, reach = _ellipse(random, places, centre, radius, random.log_uniform(1, 12), boxy=random.happens(0.5))
         labels[box][reach < 1] = label
     return labels

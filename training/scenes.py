@@ -1,6 +1,6 @@
 """The mixture of scenes that the guide is trained on."""
 
-from . import separate, walled
+from . import separate, walled, without_cells
 from .painting import Scene
 from .sampling import Sampler
 
@@ -18,7 +18,8 @@ _SHARES = {
     separate.bubbles: 4.5,
     separate.rings: 5,
     separate.stones: 4,
-    separate.clutter: 5.5,
+    without_cells.photograph: 8,
+    without_cells.clutter: 3.5,
 }
 
 

@@ -1,4 +1,4 @@
-"""Scenes of separate things on a background, and scenes with no cells at all."""
+"""Scenes of separate things on a background."""
 
 import numpy as np
 from scipy import ndimage
@@ -6,7 +6,7 @@ from scipy import ndimage
 from . import packings
 from .layout import Layout
 from .painting import FULL_WIDTH, Scene, relief, ridge, textures, uneven
-from .sampling import FINE, SIDE, Sampler, coarsen, step
+from .sampling import SIDE, Sampler, coarsen, step
 
 
 def colonies(random: Sampler, size: float) -> Scene:
@@ -124,29 +124,3 @@ def nuclei(random: Sampler, size: float) -> Scene:
         random.uniform(0, 1) * channels[0] + 0.1 * random.rough(3, 40) for _ in range(2 * random.happens(0.12))
     ]
     return Scene(channels, layout, "objects", size)
-
-
-def clutter(random: Sampler, size: float) -> Scene:
-    """No cells: an empty field, clouds, fibres, speckles, or the overlapping shapes of a photograph."""
-    empty = Layout(np.zeros((FINE * SIDE,) * 2, np.int64))
-    if random.happens(0.4):
-        layout = Layout(packings.leaves(random))
-        image = layout.by_cell(random.white(layout.count))
-        for texture in (
-            random.rough(1.5, random.log_uniform(3, 30)),
-            random.smooth(50),
-            random.strokes(80, 25, 0.8, 0.05, 0.5),
-        ):
-            image += texture * random.uniform(0, 0.8) * layout.by_cell(random.rng.random(layout.count) ** 3)
-        return Scene([ndimage.gaussian_filter(image, random.log_uniform(0.3, 1.5))], layout, "nothing", size)
-    image = np.zeros((SIDE, SIDE), np.float32)
-    if random.happens(0.3):
-        image += random.log_uniform(0.1, 1) * random.rough(random.log_uniform(2, 20), 80)
-    if random.happens(0.3):
-        width, scatter = random.log_uniform(0.6, 2), random.log_uniform(0.05, 2)
-        image += random.sign(0.8) * random.strokes(
-            random.log_uniform(2, 200), random.log_uniform(8, 150), width, random.log_uniform(0.003, 0.1), scatter
-        )
-    if random.happens(0.2):
-        image += random.sign(0.8) * random.spots(random.log_uniform(2, 600), random.log_uniform(0.6, 1.4))
-    return Scene([image] * (1 + 2 * random.happens(0.15)), empty, "nothing", size)

@@ -163,7 +163,7 @@ def _mean_size(look: Survey) -> float:
 
 
 def _is_fine_enough(look: Survey) -> bool:
-    return _mean_size(look) < 1.5 * _LEAST_SIZE and votes_of(look)[1:].max() > 0.8
+    return _mean_size(look) < 1.5 * _LEAST_SIZE and votes_of(look)[1:-1].max() > 0.8
 
 
 def _judged(candidate: Candidate, maps: GuideMaps, cells: np.ndarray, again: np.ndarray) -> Candidate:

@@ -13,7 +13,7 @@ from .candidates import Specimen, channel_images, votes_of
 
 _SIDE, _MOST_CHANNELS = 144, 24  # binned pixels that each channel is judged on; and the clearest channels that are
 _ALIKE = 0.8  # the correlation at which channels show one thing, as those of a tinted picture do
-_WALLS = np.array([0, 1, 1, 0.7, 0.4])  # how well each of the guide's kinds outlines cells; nuclei come last
+_WALLS = np.array([0, 1, 1, 0.7, 0.4, 0])  # how well each of the guide's kinds outlines cells; nuclei come last
 _TOGETHER = 1.15  # all the channels stay unless one alone does better by this factor
 
 

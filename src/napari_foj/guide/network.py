@@ -12,7 +12,7 @@ CHANNELS = 3  # of the image, at most
 FEATURES = 6  # planes that the network is shown
 STRIDE = 16  # of the coarsest level: sides are multiples of this, and so are the shifts that change nothing
 MAPS = ("wall", "depth", "background")
-KINDS = ("nothing", "bright_lines", "dark_lines", "mosaic", "objects")
+KINDS = ("nothing", "bright_lines", "dark_lines", "mosaic", "objects", "photograph")
 SURVEY_STRIDE = 8
 USUAL_SIZE = 28.0  # pixels across a cell, in the middle of what it was trained on
 
