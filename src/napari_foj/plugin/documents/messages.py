@@ -130,6 +130,8 @@ def _describe_auto_choice(request: Request, suggestion: Suggestion | None) -> st
 
 def _seen(suggestion: Suggestion) -> str:
     text = f"Auto saw {suggestion.description}."
+    if not suggestion.parameters.guide and "guide" not in suggestion.kept:
+        text += " If it has cells, show it a few in the Teach tab."
     return f"{text} Separate objects is ticked under Regions." if suggestion.parameters.objects else text
 
 
