@@ -44,6 +44,7 @@ class Candidate:
     line_width: float
     kind: str  # one of the guide's `KINDS`
     vote: float  # the survey's for this structure, at the scale where that is highest
+    photograph: float  # its vote that this is a photograph, at this binning
     reliability: float = 0.0  # the share of cells that a second reading finds again, times the walls' crispness
 
     @property
@@ -95,7 +96,7 @@ class Specimen:
             width = float(np.clip(finest * np.sqrt(max(blurred**2 - 1, 1)), *LIMITS["line_width"]))
             for binning, look in self.surveys.items():
                 size = cell_size or binning * _mean_size(look)
-                candidate = Candidate(name, binning, size, round(width, 1), kind, shares[clearest])
+                candidate = Candidate(name, binning, size, round(width, 1), kind, shares[clearest], votes[binning][-1])
                 if binning == 1 or size >= _LEAST_SIZE * binning:
                     yield crispness(look.maps.wall) * np.sqrt(shares[binning]) * shares[clearest], candidate
 

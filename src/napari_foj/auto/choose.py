@@ -1,5 +1,6 @@
 """Parameters chosen from a stack of any size."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,8 +16,10 @@ from .overview import overview
 from .suggest import fit_line_width, suggest
 
 # Below this reliability times the survey's vote, the field alone does better: every photograph has patches that could
-# be cells, but they come and go with the scale, and are of no one kind.
-_LEAST_BELIEF = 0.21
+# be cells, but they come and go with the scale, and are of no one kind. Steps need more than lines, as most
+# photographs pass for them, and a mosaic of a few shades is the field's own model.
+_LEAST_BELIEF = {"bright_lines": 0.11, "dark_lines": 0.11, "objects": 0.18, "mosaic": 0.26}
+_FEW_PLANES = 4  # a stack of more is hardly ever a photograph
 # What a taught guide was taught with, and so needs.
 _TAUGHT = frozenset({"structure", "guide", "channels"})
 _LIKE_SIZE = 1.6  # the factor by which cells may differ from the size that the guide is told
@@ -102,7 +105,14 @@ def _recognise(
         channels = kept["channels"] if "channels" in kept else wall_channels(planes, spans, check)
         specimen = Specimen([channel_images(plane, spans, channels) for plane in planes], check)
         best = specimen.best(structure, kept.get("cell_size"), loaded(current.taught_guide))
-    return best if kept.get("guide") or best.reliability * best.vote >= _LEAST_BELIEF else None, channels
+    return best if kept.get("guide") or _is_credible(best, stack) else None, channels
+
+
+def _is_credible(candidate: Candidate, stack: Stack) -> bool:
+    belief = candidate.reliability * candidate.vote
+    if math.prod(stack.shape[:-2]) > _FEW_PLANES:
+        return belief >= min(_LEAST_BELIEF.values())
+    return belief - candidate.photograph >= _LEAST_BELIEF[candidate.kind]
 
 
 def _description(found: Candidate | None, parameters: Parameters) -> str:

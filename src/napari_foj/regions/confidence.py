@@ -16,8 +16,8 @@ from .watershed import Watershed
 LOW_CONFIDENCE = 0.6
 
 # Logistic regressions of cell F on the `symptoms`, which `python -m training.confidence` fits to generated scenes.
-_GUIDED = (-6.37, 4.45, 4.57)
-_FIELD_ALONE = (-5.33, 3.68, 4.68)
+_GUIDED = (-6.53, 5.43, 3.82)
+_FIELD_ALONE = (-4.72, 3.09, 4.25)
 _STRICTER = 1.8  # regions are found again with this many times more, and less, support asked of their borders
 
 # Edits keep the field, so they keep the estimate.
