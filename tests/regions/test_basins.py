@@ -24,3 +24,8 @@ def test_each_pixel_belongs_to_the_minimum_that_it_runs_down_to(shape, seed):
 
 def test_a_plateau_is_one_basin():
     assert (descend(np.zeros((7, 9))) == 1).all()
+
+
+def test_a_flat_floor_of_any_shape_is_one_basin():
+    floor = np.hypot(*(np.indices((31, 31)) - 15))
+    assert (descend(np.maximum(floor, 10)) == 1).all()
