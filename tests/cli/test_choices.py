@@ -40,7 +40,7 @@ def test_auto_finds_the_cells_says_what_it_saw_and_can_be_repeated_from_its_expo
 
 @pytest.fixture
 def nuclei(monkeypatch):
-    found = Candidate("edges", 1, 20, 3, "objects", 1)
+    found = Candidate("edges", 1, 20, 3, "objects", 1, 0)
     monkeypatch.setattr("napari_foj.auto.choose._recognise", lambda *_: (found, ()))
 
 

@@ -49,11 +49,12 @@ def test_every_parameter_has_a_flag_that_overrides_the_file(folder):
     (folder / "p.json").write_text('{"patch_size": 9,\r\n"wedges": 4}', encoding="utf-16")
     flags = "--patch-size 15 --boundary-weight 1 --color-weight 2 --quality best --stride 3 --no-refine"
     flags += " --structure dark_lines --line-width 2.5 --color-model constant --guide --cell-size 22"
-    flags += " --region-detail 0.7 --min-area 30 --objects --planes depth --plane-spacing 2.5"
+    flags += " --region-detail 0.7 --min-area 30 --objects --planes depth --plane-spacing 2.5 --auto-size"
     _, settings = parse(["analyze", "in", "--out", "out", "--parameters", "p.json", *flags.split()])
     assert settings.parameters == foj.Parameters(
         15, 1, 2, 4, "constant", "best", 3, False, "dark_lines", 2.5, True, 22, 0.7, 30, True, "depth", 2.5
     )
+    assert settings.parameters.auto_size
     assert {*settings.flags, "wedges", "channels", "taught_guide"} == {field.name for field in fields(foj.Parameters)}
 
 

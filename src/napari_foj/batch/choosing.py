@@ -14,6 +14,7 @@ from ..model.planes import axis_to_link
 from ..model.source import Source
 from .options import Options
 
+_SIZES = frozenset({"cell_size", "patch_size", "line_width", "stride"})
 _SPECIMENS = {"time": "the frames of a movie", "depth": "the sections of a volume"}
 
 
@@ -24,7 +25,7 @@ def choose_parameters(
     parameters, notes = _with_planes(options.parameters, source, stack.shape, options, assumed)
     if options.channels:
         parameters = replace(parameters, channels=channel_numbers(options.channels, source, stack.channels))
-    if {"cell_size", "patch_size", "line_width", "stride"}.intersection(options.flags):
+    if _SIZES.intersection(options.flags) and "auto_size" not in options.flags:
         parameters = replace(parameters, auto_size=False)
     if options.auto:
         choice = choose(stack, parameters, options.chosen | ({"channels"} if options.channels else set()), check)
@@ -113,6 +114,7 @@ def _unused_flags(parameters: Parameters, options: Options) -> list[str]:
     needs = {
         "line_width": (parameters.structure != "edges", "--structure bright_lines or dark_lines"),
         "cell_size": (parameters.guide, "--guide"),
+        "auto_size": (parameters.guide, "--guide"),
         "plane_spacing": (parameters.planes == "depth", "--planes depth"),
     }
     return [

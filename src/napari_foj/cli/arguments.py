@@ -37,6 +37,7 @@ _PARAMETER_HELP = {
     "objects": "separate objects, such as nuclei, on a background of 0",
     "planes": "unrelated planes, or a movie or a volume in which each cell has one label; --auto goes by the axes",
     "plane_spacing": "the distance between a volume's sections over the size of a pixel (default: the file's, or 1)",
+    "auto_size": "suit the sizes to cells that are far from --cell-size; on in a file from teach, unless you give one",
 }
 
 

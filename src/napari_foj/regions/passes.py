@@ -20,7 +20,7 @@ _SHARPNESS = 20.0
 _VOLUME_SHARPNESS = 10.0
 # There a pass must rise by these shares of the usual. Stained walls and steps fade somewhere; dark lines are mostly
 # those of electron micrographs, whose organelles have closed walls too.
-_VOLUME_RISES = {"alone": 0.11, "edges": 0.3, "bright_lines": 0.35, "dark_lines": 1.25}
+_VOLUME_RISES = {"alone": 0.11, "edges": 0.24, "bright_lines": 0.35, "dark_lines": 1.25}
 
 
 def wall_kind(parameters: Parameters) -> str:

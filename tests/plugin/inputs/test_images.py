@@ -135,7 +135,10 @@ def test_tuning_follows_the_plane_in_view_and_all_planes_solves_the_rest(viewer,
     assert tuple(boundaries.translate) == (10, 0, 0)
 
 
-def test_all_planes_starts_with_the_one_in_view_and_stop_keeps_the_finished(viewer, user, gate):
+@pytest.mark.parametrize("cores", [1, 2])
+def test_all_planes_starts_with_the_one_in_view_and_stop_keeps_the_finished(viewer, user, gate, monkeypatch, cores):
+    """That plane is solved alone, and then as many at once as there are cores."""
+    monkeypatch.setattr("torch.get_num_threads", lambda: cores)
     viewer.add_image(stack := np.stack([corner(seed=plane) for plane in range(4)]))
     viewer.dims.set_current_step(0, 3)
     gate.free = 2
@@ -143,9 +146,9 @@ def test_all_planes_starts_with_the_one_in_view_and_stop_keeps_the_finished(view
     user.start(gate)
     user.press("Stop")
     smoothed = user.wait().smoothed
-    assert user.status == "Stopped at 2 of 4 planes."
-    np.testing.assert_array_equal(smoothed[2:], foj.analyze(stack).smoothed[2:])
-    assert np.isnan(smoothed[:2]).all()
+    assert user.status == f"Stopped at {1 + cores} of 4 planes."
+    np.testing.assert_array_equal(smoothed[3 - cores :], foj.analyze(stack).smoothed[3 - cores :])
+    assert np.isnan(smoothed[: 3 - cores]).all()
 
 
 @pytest.mark.window(True)

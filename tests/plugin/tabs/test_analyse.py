@@ -30,7 +30,7 @@ UNUSUAL = [
 def test_every_parameter_survives_a_file_and_the_controls_exactly(user, tmp_path, monkeypatch):
     assert user.parameters.value() == foj.Parameters()
     for field in fields(foj.Parameters):
-        if field.name != "taught_guide":
+        if field.name not in ("taught_guide", "auto_size"):
             assert any(getattr(parameters, field.name) != field.default for parameters in UNUSUAL), field.name
     monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (str(tmp_path / "p.json"), ""))
     for parameters in UNUSUAL:
@@ -41,6 +41,11 @@ def test_every_parameter_survives_a_file_and_the_controls_exactly(user, tmp_path
     user.press("Load…")
     assert "patch_sise" in user.status
     assert user.parameters.value() == UNUSUAL[-1]
+
+
+def test_the_sizes_on_show_are_never_changed_behind_the_sliders(user):
+    user.parameters.set_value(foj.Parameters(guide=True, auto_size=True))
+    assert not user.parameters.value().auto_size
 
 
 def test_settings_without_a_control_outlast_every_change_and_the_guide_takes_its_size_from_r(user):
