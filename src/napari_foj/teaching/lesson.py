@@ -59,7 +59,7 @@ class Lesson:
             self._see_as(choose(stacks[0], told, keep | {"structure", "channels"}, check).parameters)
         if any(window.background.any() for window in self._windows):
             self.parameters = replace(self.parameters, objects=True)
-        # Auto may measure other images only if it agrees with the examples on theirs.
+        # Auto may measure other images unless it contradicts the examples on theirs.
         agrees = other_cell_size(stacks[0], self.parameters, check) is None
         self.parameters = replace(self.parameters, auto_size=agrees)
         self._untaught = self._maps(loaded(None), structure)
